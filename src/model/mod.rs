@@ -1,0 +1,146 @@
+//! An optimisation model as plain data, in the user's own terms.
+
+mod dag;
+mod operator;
+
+use std::ops::Range;
+
+pub use dag::{Dag, Node, NodeId, Span};
+pub use operator::{Binary, Unary, choose};
+
+/// A model: minimise or maximise an objective, with bounds on variables and on constraint bodies.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Model {
+    pub(crate) dag: Dag,
+    /// The `(variable, coefficient)` pairs that every [`Body::linear`] indexes.
+    pub(crate) linear_terms: Vec<(u32, f64)>,
+    /// Roots of the shared subexpressions. Each precedes, in the arena, every node that uses it.
+    pub(crate) definitions: Vec<NodeId>,
+    pub(crate) variables: Vec<Variable>,
+    pub(crate) constraints: Vec<Constraint>,
+    pub(crate) objectives: Vec<Objective>,
+    pub(crate) complementarities: Vec<Complementarity>,
+    /// Names of the imported functions.
+    pub(crate) functions: Vec<String>,
+    pub(crate) strings: Vec<Vec<u8>>,
+    pub(crate) suffixes: Vec<Suffix>,
+    pub(crate) names: Names,
+    /// How many variables were declared integer or binary. They are solved as continuous.
+    pub(crate) integer_count: usize,
+    pub(crate) echo: Echo,
+}
+
+/// An interval. A missing side is infinite, and neither side is NaN.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bounds {
+    pub lower: f64,
+    pub upper: f64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Variable {
+    pub bounds: Bounds,
+    /// Zero unless the model gives one.
+    pub start: f64,
+}
+
+/// A function of the variables: an expression plus linear terms.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Body {
+    pub expression: NodeId,
+    pub linear: Range<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Constraint {
+    pub body: Body,
+    pub bounds: Bounds,
+    /// The rate of change of the optimal objective with the bound; zero unless the model gives one.
+    pub dual_start: f64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Objective {
+    pub body: Body,
+    pub maximise: bool,
+}
+
+/// The constraint's body is >= 0 where the variable is at its lower bound, <= 0 at its upper
+/// bound, and 0 between them. The constraint's own bounds are infinite.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Complementarity {
+    pub constraint: u32,
+    pub variable: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SuffixTarget {
+    Variable,
+    Constraint,
+    Objective,
+    Problem,
+}
+
+/// Named values attached to some variables, constraints or objectives. Unlisted ones are 0.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Suffix {
+    pub name: String,
+    pub target: SuffixTarget,
+    pub values: Vec<(u32, f64)>,
+}
+
+/// The user's names. A list is empty when none were given.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Names {
+    pub variables: Vec<String>,
+    pub constraints: Vec<String>,
+    pub objectives: Vec<String>,
+}
+
+/// What the model's writer expects to find repeated in the answer.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Echo {
+    pub options: Vec<i64>,
+    pub bound_tolerance: Option<f64>,
+}
+
+impl Bounds {
+    pub const FREE: Self = Self { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
+
+    /// How far `value` lies outside; infinite if it is undefined.
+    pub fn violation(self, value: f64) -> f64 {
+        if value.is_finite() { (self.lower - value).max(value - self.upper).max(0.0) } else { f64::INFINITY }
+    }
+
+    /// The nearest point of the interval. Unlike `f64::clamp`, it tolerates crossed bounds.
+    pub fn project(self, value: f64) -> f64 {
+        value.max(self.lower).min(self.upper)
+    }
+}
+
+impl Model {
+    pub(crate) fn linear(&self, body: &Body) -> &[(u32, f64)] {
+        &self.linear_terms[body.linear.start as usize..body.linear.end as usize]
+    }
+
+    pub(crate) fn suffix(&self, name: &str, target: SuffixTarget) -> Option<&Suffix> {
+        self.suffixes.iter().find(|suffix| suffix.name == name && suffix.target == target)
+    }
+
+    /// The user's name for a variable, or AMPL's generic one.
+    pub(crate) fn variable_name(&self, index: usize) -> String {
+        name_or(&self.names.variables, index, "_svar")
+    }
+
+    pub(crate) fn constraint_name(&self, index: usize) -> String {
+        name_or(&self.names.constraints, index, "_scon")
+    }
+
+    pub(crate) fn objective_name(&self, index: usize) -> String {
+        name_or(&self.names.objectives, index, "_sobj")
+    }
+}
+
+fn name_or(names: &[String], index: usize, generic: &str) -> String {
+    names.get(index).cloned().unwrap_or_else(|| format!("{generic}[{}]", index + 1))
+}

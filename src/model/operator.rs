@@ -1,0 +1,148 @@
+//! The scalar operators of an expression and their values.
+//!
+//! A value outside an operator's domain is NaN or infinite. Truth is 1, falsehood 0.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Unary {
+    Negate,
+    Abs,
+    Floor,
+    Ceil,
+    Not,
+    Sqrt,
+    Exp,
+    Log,
+    Log10,
+    Logistic,
+    Sin,
+    Cos,
+    Tan,
+    Asin,
+    Acos,
+    Atan,
+    Sinh,
+    Cosh,
+    Tanh,
+    Asinh,
+    Acosh,
+    Atanh,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Binary {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+    /// sign(a)·|a|^b
+    SignedPower,
+    Remainder,
+    /// a / b, rounded towards zero
+    Quotient,
+    Atan2,
+    Min,
+    Max,
+    /// a to b significant digits
+    Precision,
+    /// a rounded to b decimals
+    Round,
+    /// a truncated to b decimals
+    Truncate,
+    Less,
+    LessOrEqual,
+    Equal,
+    NotEqual,
+    And,
+    Or,
+}
+
+impl Unary {
+    #[inline(always)]
+    pub fn apply(self, a: f64) -> f64 {
+        match self {
+            Self::Negate => -a,
+            Self::Abs => a.abs(),
+            Self::Floor => a.floor(),
+            Self::Ceil => a.ceil(),
+            Self::Not => truth(a == 0.0, a, a),
+            Self::Sqrt => a.sqrt(),
+            Self::Exp => a.exp(),
+            Self::Log => a.ln(),
+            Self::Log10 => a.log10(),
+            Self::Logistic => 1.0 / (1.0 + (-a).exp()),
+            Self::Sin => a.sin(),
+            Self::Cos => a.cos(),
+            Self::Tan => a.tan(),
+            Self::Asin => a.asin(),
+            Self::Acos => a.acos(),
+            Self::Atan => a.atan(),
+            Self::Sinh => a.sinh(),
+            Self::Cosh => a.cosh(),
+            Self::Tanh => a.tanh(),
+            Self::Asinh => a.asinh(),
+            Self::Acosh => a.acosh(),
+            Self::Atanh => a.atanh(),
+        }
+    }
+}
+
+impl Binary {
+    #[inline(always)]
+    pub fn apply(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Divide => a / b,
+            Self::Power => defined(a.powf(b), a, b),
+            Self::SignedPower => defined(a.abs().powf(b).copysign(a), a, b),
+            Self::Remainder => a % b,
+            Self::Quotient => (a / b).trunc(),
+            Self::Atan2 => a.atan2(b),
+            Self::Min => defined(a.min(b), a, b),
+            Self::Max => defined(a.max(b), a, b),
+            Self::Precision if a == 0.0 || b < 1.0 => a,
+            Self::Precision => to_decimals(a, b - 1.0 - a.abs().log10().floor(), f64::round_ties_even),
+            Self::Round => to_decimals(a, b, f64::round_ties_even),
+            Self::Truncate => to_decimals(a, b, f64::trunc),
+            Self::Less => truth(a < b, a, b),
+            Self::LessOrEqual => truth(a <= b, a, b),
+            Self::Equal => truth(a == b, a, b),
+            Self::NotEqual => truth(a != b, a, b),
+            // The second operand may be undefined where the first settles the answer.
+            Self::And if a == 0.0 => 0.0,
+            Self::And => truth(b != 0.0, a, b),
+            Self::Or if a != 0.0 => truth(true, a, a),
+            Self::Or => truth(b != 0.0, a, b),
+        }
+    }
+}
+
+/// The value of `if condition then yes else no`. The other branch may be undefined.
+#[inline(always)]
+pub fn choose(condition: f64, yes: f64, no: f64) -> f64 {
+    defined(if condition != 0.0 { yes } else { no }, condition, condition)
+}
+
+/// Keeps an undefined operand from vanishing in operators that would swallow it.
+#[inline(always)]
+fn defined(value: f64, a: f64, b: f64) -> f64 {
+    if a.is_nan() || b.is_nan() { f64::NAN } else { value }
+}
+
+#[inline(always)]
+fn truth(holds: bool, a: f64, b: f64) -> f64 {
+    defined(f64::from(holds), a, b)
+}
+
+fn to_decimals(a: f64, decimals: f64, to_integer: fn(f64) -> f64) -> f64 {
+    let shift = 10f64.powf(decimals.trunc().abs());
+    if decimals < 0.0 {
+        to_integer(a / shift) * shift
+    } else if (a * shift).is_finite() {
+        to_integer(a * shift) / shift
+    } else {
+        a
+    }
+}

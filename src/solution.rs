@@ -1,0 +1,145 @@
+//! What a solve reports: its progress on the way, and its answer.
+
+use std::time::Duration;
+
+/// How a solve ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Status {
+    /// The optimality conditions hold to `tol`.
+    Solved,
+    /// Progress ended where they hold to `acceptable_tol`.
+    Acceptable,
+    /// No nearby point violates the constraints less.
+    Infeasible,
+    /// The objective improves without limit over feasible points.
+    Unbounded,
+    IterationLimit,
+    CpuTimeLimit,
+    WallTimeLimit,
+    /// The caller asked to stop.
+    Interrupted,
+    /// No step makes progress, yet the optimality conditions do not hold.
+    Stalled,
+    /// No point was found at which the functions and their derivatives are defined.
+    Undefined,
+}
+
+impl Status {
+    /// AMPL's `solve_result_num`, with Ipopt's choice of numbers.
+    pub fn code(self) -> u32 {
+        match self {
+            Self::Solved => 0,
+            Self::Acceptable => 1,
+            Self::Infeasible => 200,
+            Self::Unbounded => 300,
+            Self::IterationLimit => 400,
+            Self::CpuTimeLimit => 401,
+            Self::WallTimeLimit => 402,
+            Self::Interrupted => 403,
+            Self::Stalled => 500,
+            Self::Undefined => 550,
+        }
+    }
+}
+
+/// The answer to a model. With f as the user wrote it, a solution satisfies
+/// ∇f = Jᵀ·`duals` + `lower_multipliers` + `upper_multipliers`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Solution {
+    pub status: Status,
+    pub objective: f64,
+    pub primals: Vec<f64>,
+    pub duals: Vec<f64>,
+    pub lower_multipliers: Vec<f64>,
+    pub upper_multipliers: Vec<f64>,
+    pub iterations: usize,
+    /// The constraint bodies at `primals`.
+    pub(crate) bodies: Vec<f64>,
+    /// The optimality conditions on the scaled problem that the engine solved.
+    pub(crate) scaled: Residuals,
+    /// The same on the user's model.
+    pub(crate) unscaled: Residuals,
+    pub(crate) effort: Effort,
+}
+
+/// The objective, and the largest error in each optimality condition.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Residuals {
+    pub objective: f64,
+    pub stationarity: f64,
+    pub violation: f64,
+    pub complementarity: f64,
+    /// The worst of the three, each relative to the size of its terms.
+    pub overall: f64,
+}
+
+/// How often a task ran and how long it took in all.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    pub count: usize,
+    pub time: Duration,
+}
+
+/// Where the work of a solve went.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Effort {
+    /// Compiling the expressions and forming the standard problem.
+    pub setup: Tally,
+    pub values: Tally,
+    pub jacobians: Tally,
+    pub hessians: Tally,
+    pub analyses: Tally,
+    pub factorisations: Tally,
+    pub solves: Tally,
+}
+
+impl Tally {
+    pub fn record<T>(&mut self, task: impl FnOnce() -> T) -> T {
+        let start = std::time::Instant::now();
+        let result = task();
+        self.count += 1;
+        self.time += start.elapsed();
+        result
+    }
+}
+
+/// Which rule accepted a step.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum StepKind {
+    /// Iteration 0: no step yet.
+    #[default]
+    Start,
+    /// The filter, for lowering the objective.
+    Objective,
+    /// The filter, for lowering the violation or the objective.
+    Violation,
+    /// The filter, after a second-order correction.
+    Corrected,
+    /// The descent inequality of the penalty function.
+    Descent,
+    /// A move off a saddle point or a stationary point of the violation.
+    Escape,
+}
+
+/// One row of the iteration log: an iterate and the step that led to it.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Iteration {
+    pub number: usize,
+    /// The second-order method has fallen back on penalty descent.
+    pub safeguarded: bool,
+    /// In the user's units and sense.
+    pub objective: f64,
+    /// In the user's units.
+    pub violation: f64,
+    pub stationarity: f64,
+    pub mu: f64,
+    pub rho: f64,
+    pub beta: f64,
+    pub step_norm: f64,
+    pub dual_step: f64,
+    pub primal_step: f64,
+    pub trials: usize,
+    pub kind: StepKind,
+}
