@@ -1,7 +1,10 @@
 //! A nonlinear optimisation solver built on the linearized quadratic penalty method.
 
 mod model;
+mod nl;
 mod solution;
+mod text;
 
 pub use model::Model;
+pub use nl::read;
 pub use solution::{Solution, Status};

@@ -1,0 +1,141 @@
+//! The ten lines of text that open every .nl file.
+
+use nom::Parser;
+use nom::combinator::opt;
+use nom::multi::many_m_n;
+use nom::number::Endianness;
+
+use super::fault::Result;
+use super::scanner::Scanner;
+use super::tokens::{Binary, Text, Tokens};
+use crate::model::Echo;
+
+#[derive(Clone, Copy)]
+pub enum Format {
+    Text,
+    Binary(Binary),
+}
+
+/// What the file promises to hold. No count exceeds the file's length.
+pub struct Header {
+    pub format: Format,
+    pub echo: Echo,
+    pub variables: usize,
+    pub constraints: usize,
+    pub objectives: usize,
+    pub functions: usize,
+    pub integers: usize,
+    pub jacobian_entries: usize,
+    pub gradient_entries: usize,
+    pub defined_variables: usize,
+}
+
+type Lines<'a> = Scanner<'a, Text>;
+
+pub fn announces_binary(file: &[u8]) -> bool {
+    matches!(file, [b'b' | b'z' | b'h' | b'B' | b'Z' | b'H', 1..=255, ..])
+}
+
+impl Header {
+    /// Returns the body of the file, ready for its format's `next_record`, and the header.
+    pub fn parse(file: &[u8]) -> Result<(&[u8], Self)> {
+        let lines = &mut Scanner::new(file, Text);
+        let letter = lines.letter("a format letter")?.to_ascii_lowercase();
+        if !b"gbzh".contains(&letter) {
+            return Err(lines.fault("this is not a .nl file, which starts with g, b, z or h"));
+        }
+        let echo = echo(lines)?;
+
+        let [variables, constraints, objectives, _, _, logical] = counts(lines, 3, "the size of the model")?;
+        if logical > 0 {
+            return Err(lines.fault(format!("logical constraints are not supported, and the model has {logical}")));
+        }
+        let variables = held(lines, variables, 1, "variables")?;
+        let constraints = held(lines, constraints, 6, "constraints")?;
+        let objectives = held(lines, objectives, 6, "objectives")?;
+
+        counts::<2>(lines, 2, "the counts of nonlinear constraints and objectives")?;
+        counts::<2>(lines, 2, "the counts of network constraints")?;
+        counts::<2>(lines, 2, "the counts of nonlinear variables")?;
+
+        let [_, functions, arithmetic] = counts(lines, 2, "the counts of network variables and functions")?;
+        let functions = held(lines, functions, 6, "imported functions")?;
+        let format = format(lines, letter, arithmetic)?;
+
+        let integers = total(counts::<5>(lines, 2, "the counts of integer variables")?).min(variables as u64) as usize;
+
+        let [jacobian, gradient] = counts(lines, 2, "the counts of non-zeros")?;
+        let jacobian_entries = held(lines, jacobian, 3, "Jacobian entries")?;
+        let gradient_entries = held(lines, gradient, 3, "gradient entries")?;
+
+        counts::<2>(lines, 2, "the lengths of the longest names")?;
+
+        let defined = total(counts::<5>(lines, 5, "the counts of defined variables")?);
+        let defined_variables = held(lines, defined, 6, "defined variables")?;
+
+        let body = match format {
+            Format::Text => lines.rest(),
+            Format::Binary(_) => lines.rest().splitn(2, |&byte| byte == b'\n').nth(1).unwrap_or_default(),
+        };
+        let header = Self {
+            format,
+            echo,
+            variables,
+            constraints,
+            objectives,
+            functions,
+            integers,
+            jacobian_entries,
+            gradient_entries,
+            defined_variables,
+        };
+        Ok((body, header))
+    }
+}
+
+fn echo(line: &mut Lines) -> Result<Echo> {
+    let count = line.take(|text, input| opt(|input| text.integer(input)).parse(input), "a count")?.unwrap_or(0);
+    if !(0..=9).contains(&count) {
+        return Err(line.fault(format!("the header may have up to 9 options, not {count}")));
+    }
+    let options: Vec<_> = (0..count).map(|_| line.integer("an option of the header")).collect::<Result<_>>()?;
+    let bound_tolerance = (options.get(1) == Some(&3)).then(|| line.real("the bound tolerance")).transpose()?;
+    Ok(Echo { options, bound_tolerance })
+}
+
+/// The first `N` counts of the next line, of which all but `required` may be absent and are then 0.
+fn counts<const N: usize>(lines: &mut Lines, required: usize, expected: &str) -> Result<[u64; N]> {
+    let found = lines.next_record().take(
+        |text, input| many_m_n(required, N, (|input| text.integer(input)).map_res(u64::try_from)).parse(input),
+        expected,
+    )?;
+    Ok(std::array::from_fn(|field| found.get(field).copied().unwrap_or(0)))
+}
+
+fn total<const N: usize>(counts: [u64; N]) -> u64 {
+    counts.into_iter().fold(0, u64::saturating_add)
+}
+
+/// Refuses a count before memory is set aside for it, given the fewest bytes that one item takes.
+fn held(lines: &Lines, count: u64, least_bytes: usize, items: &str) -> Result<usize> {
+    if count > (lines.rest().len() / least_bytes) as u64 {
+        Err(lines.fault(format!(
+            "the header declares {count} {items}, more than the file can hold; it may have been cut off"
+        )))
+    } else if count > i32::MAX as u64 {
+        Err(lines.fault(format!("the header declares {count} {items}; the limit is {}", i32::MAX)))
+    } else {
+        Ok(count as usize)
+    }
+}
+
+fn format(line: &Lines, letter: u8, arithmetic: u64) -> Result<Format> {
+    let order = match (letter, arithmetic) {
+        (b'g', _) => return Ok(Format::Text),
+        (_, 0) => Endianness::Native,
+        (_, 1) => Endianness::Little,
+        (_, 2) => Endianness::Big,
+        _ => return Err(line.fault(format!("arithmetic of kind {arithmetic} is not IEEE; write the file as text"))),
+    };
+    Ok(Format::Binary(Binary { order, short_opcodes: letter != b'b', wide_integers: letter == b'h' }))
+}

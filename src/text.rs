@@ -1,0 +1,110 @@
+//! Text as users supply it and as they see it: decoded on the way in, escaped on the way out.
+
+use std::borrow::Cow;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+/// Undoes what editors and shells do to a file: a byte-order mark, UTF-16, CRLF and lone CR.
+/// A clean file is borrowed without being scanned.
+pub fn decode(bytes: &[u8]) -> Cow<'_, [u8]> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
+        [1..=127, 0, ..] => (UTF_16LE, 0),
+        [0, 1..=127, ..] => (UTF_16BE, 0),
+        _ => (UTF_8, 0),
+    });
+    let text = if encoding == UTF_8 {
+        Cow::Borrowed(&bytes[mark..])
+    } else {
+        Cow::Owned(encoding.decode_without_bom_handling(&bytes[mark..]).0.into_owned().into_bytes())
+    };
+    // The first line shows the convention. In a file that uses LF, a CR may be part of a string.
+    match memchr::memchr2(b'\r', b'\n', &text) {
+        Some(end) if text[end] == b'\r' => Cow::Owned(with_line_feeds(&text)),
+        _ => text,
+    }
+}
+
+fn with_line_feeds(text: &[u8]) -> Vec<u8> {
+    let mut clean = Vec::with_capacity(text.len());
+    let mut start = 0;
+    for end in memchr::memchr_iter(b'\r', text) {
+        clean.extend_from_slice(&text[start..end]);
+        if text.get(end + 1) != Some(&b'\n') {
+            clean.push(b'\n');
+        }
+        start = end + 1;
+    }
+    clean.extend_from_slice(&text[start..]);
+    clean
+}
+
+/// Reads a text file that may be absent. Bytes that are not UTF-8 are replaced.
+pub fn read_optional(path: &Path) -> io::Result<Option<String>> {
+    match fs::read(path) {
+        Ok(bytes) => Ok(Some(String::from_utf8_lossy(&decode(&bytes)).into_owned())),
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        Err(error) => Err(error),
+    }
+}
+
+/// Spells out control characters, so that a user's text can neither start a line nor steer a terminal.
+pub fn escape(text: &str) -> String {
+    let mut escaped = String::with_capacity(text.len());
+    for character in text.chars() {
+        if character.is_control() || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
+            escaped.extend(character.escape_default());
+        } else {
+            escaped.push(character);
+        }
+    }
+    escaped
+}
+
+/// A user's text, escaped, shortened and quoted for a message.
+pub fn quote(text: &str) -> String {
+    const LONGEST: usize = 60;
+    match text.char_indices().nth(LONGEST) {
+        Some((end, _)) => format!("\"{}...\"", escape(&text[..end])),
+        None => format!("\"{}\"", escape(text)),
+    }
+}
+
+/// A path, escaped for a message.
+pub fn show(path: &Path) -> String {
+    escape(&path.to_string_lossy())
+}
+
+/// The file with the given extension that belongs to a stub, which may end in `.nl` and hold other dots.
+pub fn beside(stub: &Path, extension: &str) -> PathBuf {
+    if stub.extension().is_some_and(|found| found == "nl") {
+        return stub.with_extension(extension);
+    }
+    let mut name = stub.as_os_str().to_owned();
+    name.push(".");
+    name.push(extension);
+    name.into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_carriage_return_inside_a_clean_file_is_kept() {
+        assert_eq!(*decode(b"a\nb\rc\n"), *b"a\nb\rc\n");
+        assert_eq!(*decode(b"a\r\nb\rc\n"), *b"a\nb\nc\n");
+    }
+
+    #[test]
+    fn control_characters_are_spelt_out() {
+        assert_eq!(escape("flow[é]\n1\x1b[2J\u{2028}"), r"flow[é]\n1\u{1b}[2J\u{2028}");
+    }
+
+    #[test]
+    fn dots_in_a_stub_are_kept() {
+        assert_eq!(beside(Path::new("run.1"), "sol"), Path::new("run.1.sol"));
+        assert_eq!(beside(Path::new("run.1.nl"), "sol"), Path::new("run.1.sol"));
+    }
+}
