@@ -2,9 +2,11 @@
 
 mod model;
 mod nl;
+mod options;
 mod solution;
 mod text;
 
 pub use model::Model;
 pub use nl::read;
+pub use options::Options;
 pub use solution::{Solution, Status};

@@ -1,0 +1,74 @@
+//! The solver's options: what they are, and how users set them.
+
+mod declare;
+mod ipopt;
+mod reference;
+mod sources;
+mod syntax;
+mod table;
+#[cfg(test)]
+mod tests;
+mod value;
+
+use anyhow::{Result, anyhow, bail};
+
+use crate::text;
+use declare::Declaration;
+pub use reference::listing;
+pub use sources::{Settings, Sources};
+use table::DECLARATIONS;
+pub use table::{Hessian, Method, MuStrategy, Options, Scaling};
+
+impl Options {
+    /// Sets an option from text, as `name=value` does on the command line.
+    ///
+    /// An option or value of Ipopt's that means nothing here changes nothing, and a one-line notice is returned.
+    pub fn set(&mut self, name: &str, value: &str) -> Result<Option<String>> {
+        let Some(declaration) = declaration(name) else {
+            if ipopt::has_option(name) {
+                return Ok(Some(format!(
+                    "Ipopt's option {} has no meaning in lqp and is ignored.",
+                    text::escape(name)
+                )));
+            }
+            return Err(unknown(name));
+        };
+        let name = declaration.name;
+        if (declaration.set)(self, value).is_some() {
+            Ok(None)
+        } else if ipopt::has_value(name, value) {
+            Ok(Some(format!("Ipopt's {name}={value} has no counterpart in lqp and is ignored.")))
+        } else if value.is_empty() {
+            bail!("option {name} needs a value: {}", declaration.allowed())
+        } else {
+            bail!("option {name} must be {}, not {}", declaration.allowed(), text::quote(value))
+        }
+    }
+}
+
+impl Declaration {
+    fn names(&self) -> impl Iterator<Item = &'static str> {
+        std::iter::once(self.name).chain(self.aliases.iter().copied())
+    }
+
+    fn allowed(&self) -> String {
+        (self.describe)(self.range)
+    }
+}
+
+fn declaration(name: &str) -> Option<&'static Declaration> {
+    DECLARATIONS.iter().find(|declaration| declaration.names().any(|known| known.eq_ignore_ascii_case(name)))
+}
+
+fn unknown(name: &str) -> anyhow::Error {
+    // No option is this long, and comparing costs time in proportion to the length.
+    let wanted: String = name.chars().take(64).flat_map(char::to_lowercase).collect();
+    let known = DECLARATIONS.iter().flat_map(Declaration::names).chain(ipopt::options());
+    let nearest = known
+        .map(|known| (1.0 - strsim::normalized_damerau_levenshtein(known, &wanted), known))
+        .min_by(|first, second| first.0.total_cmp(&second.0));
+    match nearest {
+        Some((..=0.5, nearest)) => anyhow!("unknown option {}; did you mean {nearest}?", text::quote(name)),
+        _ => anyhow!("unknown option {}; `lqp -=` lists the options", text::quote(name)),
+    }
+}

@@ -1,0 +1,126 @@
+//! Gathers options from the environment, the command line and the options file, in rising precedence.
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+
+use super::syntax::{Assignment, assignments};
+use super::value::FILE_NAME;
+use super::{Options, declaration};
+use crate::text;
+
+pub struct Sources<'a> {
+    /// The name of the environment variable, and its contents.
+    pub variable: (&'a str, &'a str),
+    pub arguments: &'a [String],
+    /// Read unless `option_file_name` names another.
+    pub default_file: &'a Path,
+}
+
+/// The options in force, and what to tell the user about them.
+#[derive(Debug, Default)]
+pub struct Settings {
+    pub options: Options,
+    /// The last choice made for each option.
+    pub choices: Vec<Choice>,
+    notices: Vec<(String, String)>,
+}
+
+#[derive(Debug)]
+pub struct Choice {
+    pub name: &'static str,
+    pub value: String,
+    pub source: String,
+}
+
+impl Settings {
+    pub fn gather(sources: &Sources) -> Result<Self> {
+        let mut settings = Self::default();
+        let (variable, contents) = sources.variable;
+        settings.apply_all(contents, variable).with_context(|| format!("in {variable}"))?;
+
+        let arguments: Vec<_> = sources.arguments.iter().map(|argument| keep_file_name_whole(argument)).collect();
+        settings.apply_all(&arguments.join(" "), "the command line")?;
+
+        match settings.options.option_file_name.clone() {
+            None => _ = settings.apply_file(sources.default_file)?,
+            Some(path) if path.as_os_str().is_empty() => {}
+            Some(path) => {
+                if !settings.apply_file(&path)? {
+                    settings.notify("option_file_name", format!("There is no options file {}.", text::show(&path)));
+                }
+            }
+        }
+        Ok(settings)
+    }
+
+    /// At most one line for each option, however often it was given.
+    pub fn notices(&self) -> impl Iterator<Item = &str> {
+        self.notices.iter().map(|(_, notice)| notice.as_str())
+    }
+
+    fn apply_all(&mut self, text: &str, source: &str) -> Result<()> {
+        assignments(text)?.iter().try_for_each(|assignment| self.apply(assignment, source))
+    }
+
+    /// Returns whether the file exists. As in Ipopt, its first setting of an option wins.
+    fn apply_file(&mut self, path: &Path) -> Result<bool> {
+        let source = text::show(path);
+        let Some(contents) = text::read_optional(path).with_context(|| format!("cannot read {source}"))? else {
+            return Ok(false);
+        };
+        let mut seen = HashSet::new();
+        for assignment in assignments(&contents).with_context(|| source.clone())? {
+            let name = canonical(assignment.name);
+            if name == "option_file_name" {
+                self.notify(&name, format!("option_file_name is ignored inside {source}."));
+            } else if seen.insert(name) {
+                self.apply(&assignment, &source).with_context(|| {
+                    format!("{source}: line {}", 1 + contents[..assignment.offset].matches('\n').count())
+                })?;
+            }
+        }
+        Ok(true)
+    }
+
+    fn apply(&mut self, Assignment { name, value, .. }: &Assignment, source: &str) -> Result<()> {
+        let known = declaration(name);
+        let notice = match known {
+            Some(known) if value == "?" => Some(format!("{}={}", known.name, (known.get)(&self.options))),
+            _ => self.options.set(name, value)?,
+        };
+        if let Some(notice) = notice {
+            self.notify(name, notice);
+        } else if let Some(known) = known {
+            self.choices.retain(|choice| choice.name != known.name);
+            self.choices.push(Choice { name: known.name, value: (known.get)(&self.options), source: source.into() });
+        }
+        Ok(())
+    }
+
+    fn notify(&mut self, name: &str, notice: String) {
+        let name = canonical(name);
+        self.notices.retain(|(earlier, _)| *earlier != name);
+        self.notices.push((name, notice));
+    }
+}
+
+fn canonical(name: &str) -> String {
+    declaration(name).map_or(name, |known| known.name).to_ascii_lowercase()
+}
+
+/// An argument may hold several assignments, but Pyomo also passes `output_file=a b` without quotes.
+fn keep_file_name_whole(argument: &str) -> Cow<'_, str> {
+    match argument.split_once('=') {
+        Some((name, value))
+            if declaration(name).is_some_and(|known| known.allowed() == FILE_NAME)
+                && !value.starts_with(['"', '\''])
+                && !value.contains('=') =>
+        {
+            format!("{name}=\"{}\"", value.replace('"', "\"\"")).into()
+        }
+        _ => argument.into(),
+    }
+}

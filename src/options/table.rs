@@ -1,0 +1,120 @@
+//! Every option, declared once. Parsing, `lqp -=` and docs/options.md all come from here.
+
+use std::path::PathBuf;
+
+use super::declare::{choices, options};
+use super::value::Range::{Above, Any, AtLeast, Between, Fraction, NonZero};
+
+choices! {
+    Method { SecondOrder = "second-order", FirstOrder = "first-order" }
+    MuStrategy { Adaptive = "adaptive", Monotone = "monotone" }
+    Scaling { GradientBased = "gradient-based", None = "none", UserScaling = "user-scaling" }
+    Hessian { Exact = "exact", LimitedMemory = "limited-memory" }
+}
+
+options! {
+    "Method" {
+        /// `first-order` is the linearized quadratic penalty method as published. `second-order` adds the Hessian
+        /// and multipliers to the same step.
+        method: Method = Method::SecondOrder, Any;
+        /// The starting penalty ρ. `auto` is 1e8 for the second-order method and 10 for the first-order one.
+        rho: Option<f64> = None, Above(0.0);
+        /// The factor τ by which the penalty rises.
+        rho_growth: f64 = 10.0, Above(1.0);
+        /// Hold the penalty at its starting value.
+        constant_rho: bool = false, Any;
+        /// The starting proximal weight β of the first-order method.
+        beta: f64 = 1.0, Above(0.0);
+        /// The floor of the first-order method's proximal weight.
+        beta_min: f64 = 1e-8, Above(0.0);
+        /// The factor μ by which the proximal weight rises when a step fails the descent test.
+        beta_growth: f64 = 2.0, Above(1.0);
+        /// Hold the proximal weight at its starting value.
+        constant_beta: bool = false, Any;
+        /// Whether the barrier parameter is chosen afresh at each iteration, or lowered only when a barrier problem
+        /// is solved.
+        mu_strategy: MuStrategy = MuStrategy::Adaptive, Any;
+        /// The starting barrier parameter.
+        mu_init: f64 = 0.1, Above(0.0);
+        /// `limited-memory` builds a quasi-Newton model and evaluates no second derivatives.
+        hessian_approximation: Hessian = Hessian::Exact, Any;
+        /// How many past steps the limited-memory model keeps.
+        limited_memory_max_history: usize = 6, AtLeast(1.0);
+        /// How many threads to use; 0 means one for each core.
+        threads: usize = 0, Between(0.0, 1024.0);
+    }
+    "Termination" {
+        /// The largest error in the optimality conditions of the scaled problem at a solution.
+        tol: f64 = 1e-8, Above(0.0);
+        /// The largest constraint violation at a solution, absolute and unscaled.
+        constr_viol_tol: f64 = 1e-4, Above(0.0);
+        /// The largest dual infeasibility at a solution, absolute and unscaled.
+        dual_inf_tol: f64 = 1.0, Above(0.0);
+        /// The largest complementarity error at a solution, absolute and unscaled.
+        compl_inf_tol: f64 = 1e-4, Above(0.0);
+        /// Like `tol`, for a point that is accepted when progress ends.
+        acceptable_tol: f64 = 1e-6, Above(0.0);
+        /// Stop after this many acceptable iterates in a row; 0 means never.
+        acceptable_iter: usize = 15, Any;
+        /// Like `constr_viol_tol`, for an acceptable point.
+        acceptable_constr_viol_tol: f64 = 1e-2, Above(0.0);
+        /// Like `dual_inf_tol`, for an acceptable point.
+        acceptable_dual_inf_tol: f64 = 1e10, Above(0.0);
+        /// Like `compl_inf_tol`, for an acceptable point.
+        acceptable_compl_inf_tol: f64 = 1e-2, Above(0.0);
+        /// The size of a variable beyond which the iterates are taken to diverge.
+        diverging_iterates_tol: f64 = 1e20, Above(0.0);
+        /// The most iterations. `auto` is 3000 for the second-order method and 100000 for the first-order one.
+        max_iter | maxit: Option<usize> = None, Any;
+        /// The most processor time, in seconds.
+        max_cpu_time: f64 = 1e20, AtLeast(0.0);
+        /// The most elapsed time, in seconds.
+        max_wall_time: f64 = 1e20, AtLeast(0.0);
+    }
+    "Starting point" {
+        /// How far the start is moved inside a bound, relative to the bound's size if that exceeds 1.
+        bound_push: f64 = 0.01, Above(0.0);
+        /// The most that the start is moved inside, as a fraction of the gap between two bounds.
+        bound_frac: f64 = 0.01, Fraction(0.5);
+        /// Start from the model's duals and its `ipopt_zL_in` and `ipopt_zU_in` suffixes as well as its primals.
+        warm_start_init_point: bool = false, Any;
+        /// Replaces `bound_push` in a warm start.
+        warm_start_bound_push: f64 = 1e-9, Above(0.0);
+        /// The least bound multiplier in a warm start.
+        warm_start_mult_bound_push: f64 = 1e-9, Above(0.0);
+    }
+    "Model" {
+        /// Which objective to optimise, counted from 1; 0 seeks any feasible point.
+        objno: usize = 1, Any;
+        /// Simplify the model before solving it.
+        presolve: bool = true, Any;
+        /// Scale by the gradients at the start, not at all, or by the model's `scaling_factor` suffixes.
+        nlp_scaling_method: Scaling = Scaling::GradientBased, Any;
+        /// Gradient-based scaling shrinks a function whose gradient has an entry larger than this.
+        nlp_scaling_max_gradient: f64 = 100.0, Above(0.0);
+        /// A further factor on the objective. A negative one flips its sense.
+        obj_scaling_factor: f64 = 1.0, NonZero;
+        /// A shared library of imported functions, in place of those in `AMPLFUNC`. The flag `-i` sets it too.
+        function_library: Option<PathBuf> = None, Any;
+    }
+    "Input and output" {
+        /// How much to print: 0 nothing, 1 the outcome and warnings, 3 also the summary, 4 also the problem's size,
+        /// 5 also the iterations.
+        print_level | outlev: usize = 5, Between(0.0, 12.0);
+        /// Suppress the banner.
+        sb: bool = false, Any;
+        /// List the options that were set, and where each came from.
+        print_user_options: bool = false, Any;
+        /// Show where the time went.
+        print_timing_statistics: bool = false, Any;
+        /// A file that also receives the log.
+        output_file: Option<PathBuf> = None, Any;
+        /// Like `print_level`, for `output_file`.
+        file_print_level: usize = 5, Between(0.0, 12.0);
+        /// The options file to read in place of `lqp.opt`. An empty name means none.
+        option_file_name: Option<PathBuf> = None, Any;
+        /// Without `-AMPL`, the sum of: 1 write the .sol file, 2 print the primals, 4 print the duals, 8 omit the
+        /// closing message.
+        wantsol: usize = 0, Between(0.0, 15.0);
+    }
+}

@@ -1,0 +1,126 @@
+//! The types that an option may have: how each is read, shown and described.
+
+use std::path::PathBuf;
+
+use crate::text;
+
+/// The numbers that an option accepts. Only `AtLeast` includes infinity.
+#[derive(Clone, Copy)]
+pub enum Range {
+    Any,
+    NonZero,
+    Above(f64),
+    AtLeast(f64),
+    Between(f64, f64),
+    /// Above 0, and at most this.
+    Fraction(f64),
+}
+
+impl Range {
+    fn contains(self, value: f64) -> bool {
+        match self {
+            Self::Any => value.is_finite(),
+            Self::NonZero => value.is_finite() && value != 0.0,
+            Self::Above(lower) => value.is_finite() && value > lower,
+            Self::AtLeast(lower) => value >= lower,
+            Self::Between(lower, upper) => (lower..=upper).contains(&value),
+            Self::Fraction(upper) => value > 0.0 && value <= upper,
+        }
+    }
+
+    fn qualify(self, noun: &str) -> String {
+        match self {
+            Self::Any => noun.into(),
+            Self::NonZero => format!("{noun} other than 0"),
+            Self::Above(lower) => format!("{noun} > {lower}"),
+            Self::AtLeast(lower) => format!("{noun} >= {lower}"),
+            Self::Between(lower, upper) => format!("{noun} from {lower} to {upper}"),
+            Self::Fraction(upper) => format!("{noun} > 0 and <= {upper}"),
+        }
+    }
+}
+
+pub trait Value: Sized {
+    fn parse(text: &str, range: Range) -> Option<Self>;
+    fn show(&self) -> String;
+    fn describe(range: Range) -> String;
+}
+
+impl Value for f64 {
+    /// Ipopt's options files may have Fortran's exponents, as in `1d-3`.
+    fn parse(text: &str, range: Range) -> Option<Self> {
+        text.replace(['d', 'D'], "e").parse().ok().filter(|&value| range.contains(value))
+    }
+
+    fn show(&self) -> String {
+        if *self == 0.0 || (1e-2..1e4).contains(&self.abs()) { self.to_string() } else { format!("{self:e}") }
+    }
+
+    fn describe(range: Range) -> String {
+        range.qualify("a number")
+    }
+}
+
+impl Value for usize {
+    /// Scripts often pass a whole number as a float, as in `1e3` or `100.0`.
+    fn parse(text: &str, range: Range) -> Option<Self> {
+        f64::parse(text, range).filter(|value| *value >= 0.0 && value.fract() == 0.0).map(|value| value as usize)
+    }
+
+    fn show(&self) -> String {
+        self.to_string()
+    }
+
+    fn describe(range: Range) -> String {
+        range.qualify("a whole number")
+    }
+}
+
+impl Value for bool {
+    fn parse(text: &str, _: Range) -> Option<Self> {
+        match text.to_ascii_lowercase().as_str() {
+            "yes" | "true" | "1" => Some(true),
+            "no" | "false" | "0" => Some(false),
+            _ => None,
+        }
+    }
+
+    fn show(&self) -> String {
+        if *self { "yes" } else { "no" }.into()
+    }
+
+    fn describe(_: Range) -> String {
+        "yes or no".into()
+    }
+}
+
+/// `None` leaves the choice to the solver.
+impl<T: Value> Value for Option<T> {
+    fn parse(text: &str, range: Range) -> Option<Self> {
+        if text.eq_ignore_ascii_case("auto") { Some(None) } else { T::parse(text, range).map(Some) }
+    }
+
+    fn show(&self) -> String {
+        self.as_ref().map_or_else(|| "auto".into(), T::show)
+    }
+
+    fn describe(range: Range) -> String {
+        format!("{}, or auto", T::describe(range))
+    }
+}
+
+pub const FILE_NAME: &str = "a file name";
+
+impl Value for Option<PathBuf> {
+    fn parse(text: &str, _: Range) -> Option<Self> {
+        Some(Some(text.into()))
+    }
+
+    fn show(&self) -> String {
+        self.as_deref().map_or_else(|| "unset".into(), text::show)
+    }
+
+    fn describe(_: Range) -> String {
+        FILE_NAME.into()
+    }
+}
