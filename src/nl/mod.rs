@@ -8,6 +8,8 @@ mod names;
 mod opcode;
 mod scanner;
 mod segments;
+#[cfg(test)]
+mod tests;
 mod tokens;
 
 use std::borrow::Cow;
