@@ -1,0 +1,40 @@
+//! The `lqp` executable.
+
+mod arguments;
+mod identity;
+mod job;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+
+use crate::{options, report};
+use arguments::Command;
+use identity::Identity;
+
+/// Runs the command line of this process.
+///
+/// Clients read a .sol file only after a successful exit, so any finished solve succeeds, whatever it found.
+pub fn run() -> ExitCode {
+    // An embedding program may have its own logger already.
+    let _ = env_logger::Builder::from_env(env_logger::Env::new().default_filter_or("warn")).try_init();
+    match dispatch() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            report::print_error(&error);
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn dispatch() -> Result<()> {
+    let mut words = std::env::args_os();
+    let identity = Identity::of(words.next().unwrap_or_default().as_ref());
+    match arguments::parse(words)? {
+        Command::Help => report::print(arguments::USAGE),
+        Command::Version => report::print(&identity.version_line()),
+        Command::ListOptions => report::print(&options::listing()),
+        Command::Solve(request) => job::run(&request, identity)?,
+    }
+    Ok(())
+}

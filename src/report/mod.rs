@@ -1,0 +1,111 @@
+//! The log of a solve, laid out so that Ipopt's users and the scripts that parse its log can read it.
+//!
+//! Pyomo takes every line that starts with a digit for an iteration, so no other line may.
+
+mod iteration;
+mod number;
+mod problem;
+mod sink;
+mod summary;
+mod values;
+
+use std::time::Duration;
+
+use anyhow::Result;
+
+use crate::model::Model;
+use crate::options::Settings;
+use crate::sol::{self, SOLVER};
+use crate::solution::{Iteration, Solution};
+use sink::{Level, Sink};
+pub use sink::{print, print_error};
+pub use values::{duals, primals};
+
+/// The elapsed time of each stage of a run.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Timings {
+    pub reading: Duration,
+    pub solving: Duration,
+    pub writing: Duration,
+}
+
+pub struct Report<'a> {
+    settings: &'a Settings,
+    /// Standard output, then `output_file` if there is one.
+    sinks: Vec<Sink>,
+}
+
+impl<'a> Report<'a> {
+    pub fn open(settings: &'a Settings, as_ipopt: bool) -> Result<Self> {
+        let options = &settings.options;
+        let mut sinks = vec![Sink::console(options.print_level, as_ipopt)];
+        if let Some(path) = options.output_file.as_deref().filter(|path| !path.as_os_str().is_empty()) {
+            sinks.push(Sink::file(path, options.file_print_level)?);
+        }
+        Ok(Self { settings, sinks })
+    }
+
+    /// Introduces the solver and its settings.
+    pub fn start(&mut self, echo: bool) {
+        let settings = self.settings;
+        if !settings.options.sb {
+            self.write(Level::Problem, "lqp: nonlinear optimisation by the linearized quadratic penalty method\n");
+        }
+        self.write(Level::Problem, &format!("This is {SOLVER}, running with linear solver faer.\n\n"));
+        let choices = settings.choices.iter();
+        if settings.options.print_user_options {
+            let rows =
+                choices.map(|choice| format!("  {:<28} = {:<16} ({})\n", choice.name, choice.value, choice.source));
+            self.write(Level::Outcome, &format!("List of user-set options:\n{}\n", rows.collect::<String>()));
+        } else if echo && !settings.choices.is_empty() {
+            let assignments = choices.map(|choice| format!(" {}={}", choice.name, choice.value));
+            self.write(Level::Problem, &format!("Options:{}\n\n", assignments.collect::<String>()));
+        }
+        self.remarks("Note", settings.notices());
+        self.flush();
+    }
+
+    pub fn model(&mut self, model: &Model) {
+        self.remarks("Warning", problem::warnings(model, &self.settings.options));
+        self.write(Level::Problem, &problem::statistics(model));
+        self.flush();
+    }
+
+    pub fn iteration(&mut self, iteration: &Iteration) {
+        // Ipopt's table has no column for the penalty.
+        log::debug!("iteration {}: rho = {:e}", iteration.number, iteration.rho);
+        if !self.sinks.iter().any(|sink| sink.wants(Level::Iterations)) {
+            return;
+        }
+        self.write(Level::Iterations, &iteration::row(iteration));
+        // The first rows show at once, as nothing is known yet of how long an iteration takes.
+        self.sinks.iter_mut().for_each(if iteration.number < 3 { Sink::flush } else { Sink::flush_if_due });
+    }
+
+    pub fn finish(mut self, solution: &Solution, timings: Timings) {
+        self.write(Level::Summary, &summary::results(solution));
+        for sink in &mut self.sinks {
+            sink.write(Level::Summary, &summary::total_time(&solution.effort, timings, sink.read_as_ipopt));
+        }
+        if self.settings.options.print_timing_statistics {
+            self.write(Level::Outcome, &summary::timing_table(&solution.effort, timings));
+        }
+        self.write(Level::Outcome, &format!("EXIT: {}\n", sol::outcome(solution.status)));
+        self.flush();
+    }
+
+    fn remarks(&mut self, label: &str, remarks: impl IntoIterator<Item = impl AsRef<str>>) {
+        let lines: String = remarks.into_iter().map(|remark| format!("{label}: {}\n", remark.as_ref())).collect();
+        if !lines.is_empty() {
+            self.write(Level::Outcome, &(lines + "\n"));
+        }
+    }
+
+    fn write(&mut self, level: Level, text: &str) {
+        self.sinks.iter_mut().for_each(|sink| sink.write(level, text));
+    }
+
+    fn flush(&mut self) {
+        self.sinks.iter_mut().for_each(Sink::flush);
+    }
+}

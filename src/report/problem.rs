@@ -1,0 +1,76 @@
+//! What the log says of a model before it is solved.
+
+use crate::model::{Bounds, Model};
+use crate::options::Options;
+use crate::text;
+
+/// The ways in which the problem solved differs from the model given.
+pub fn warnings(model: &Model, options: &Options) -> Vec<String> {
+    let mut warnings = Vec::new();
+    match model.integer_count {
+        0 => {}
+        1 => warnings.push("1 integer variable is relaxed: it is treated as continuous.".into()),
+        count => warnings.push(format!("{count} integer variables are relaxed: they are treated as continuous.")),
+    }
+    if model.suffixes.iter().any(|suffix| matches!(suffix.name.as_str(), "sosno" | "sos")) {
+        warnings.push("SOS constraints are ignored.".into());
+    }
+    let objectives = model.objectives.len();
+    if objectives > 1 && (1..=objectives).contains(&options.objno) {
+        let name = text::quote(&model.objective_name(options.objno - 1));
+        warnings.push(format!("Of {objectives} objectives, only {name} is optimised; objno chooses which."));
+    }
+    warnings
+}
+
+pub fn statistics(model: &Model) -> String {
+    let variables = Census::of(model.variables.iter().map(|variable| variable.bounds));
+    let rows = Census::of(model.constraints.iter().map(|constraint| constraint.bounds));
+    let pairs = model.complementarities.len();
+    let entries = model.constraints.iter().map(|constraint| constraint.body.linear.len()).sum();
+
+    let total = |label: &str, count: usize| format!("{label:.<53}: {count:>8}\n");
+    let part = |label: &str, count: usize| if count > 0 { format!("{label:>53}: {count:>8}\n") } else { String::new() };
+    let sides = |census: &Census| {
+        part("with only lower bounds", census.lower)
+            + &part("with lower and upper bounds", census.both)
+            + &part("with only upper bounds", census.upper)
+    };
+    [
+        total("Total number of variables", model.variables.len()),
+        sides(&variables),
+        part("fixed", variables.fixed),
+        total("Total number of equality constraints", rows.fixed),
+        total("Total number of inequality constraints", model.constraints.len() - rows.fixed - pairs),
+        sides(&rows),
+        if pairs > 0 { total("Total number of complementarity constraints", pairs) } else { String::new() },
+        total("Number of nonzeros in the constraint Jacobian", entries),
+        "\n".into(),
+    ]
+    .concat()
+}
+
+/// How many intervals there are of each kind.
+#[derive(Default)]
+struct Census {
+    lower: usize,
+    upper: usize,
+    both: usize,
+    fixed: usize,
+}
+
+impl Census {
+    fn of(intervals: impl Iterator<Item = Bounds>) -> Self {
+        let mut census = Self::default();
+        for Bounds { lower, upper } in intervals {
+            match (lower.is_finite(), upper.is_finite()) {
+                (true, true) if lower == upper => census.fixed += 1,
+                (true, true) => census.both += 1,
+                (true, false) => census.lower += 1,
+                (false, true) => census.upper += 1,
+                (false, false) => {}
+            }
+        }
+        census
+    }
+}

@@ -1,0 +1,186 @@
+//! The .sol file, in the one text layout that AMPL, JuMP and all of Pyomo's readers accept.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::Path;
+
+use anyhow::{Context, Result};
+
+use crate::model::{Echo, Model, SuffixTarget};
+use crate::options::Options;
+use crate::solution::{Solution, Status};
+use crate::text;
+
+pub const SOLVER: &str = concat!("lqp ", env!("CARGO_PKG_VERSION"));
+
+/// Writes the solution of a model as a .sol file. A reader finds the whole file or none of it.
+pub fn write(path: &Path, model: &Model, options: &Options, solution: &Solution) -> Result<()> {
+    replace(path, |file| {
+        let mut out = BufWriter::with_capacity(1 << 16, file);
+        contents(&mut out, model, options, solution)?;
+        out.flush()
+    })
+    .with_context(|| format!("cannot write {}", text::show(path)))
+}
+
+/// Removes the answer of an earlier run, so that it cannot be mistaken for this one's.
+pub fn discard(path: &Path) -> Result<()> {
+    let outcome = match (path.is_file(), path.is_symlink()) {
+        (false, _) => Ok(()),
+        (true, false) => fs::remove_file(path),
+        (true, true) => File::create(path).map(drop),
+    };
+    outcome.with_context(|| format!("cannot remove the earlier {}", text::show(path)))
+}
+
+/// How the solve ended, in the words of Ipopt that clients look for.
+pub fn outcome(status: Status) -> &'static str {
+    match status {
+        Status::Solved => "Optimal Solution Found.",
+        Status::Acceptable => "Solved To Acceptable Level.",
+        Status::Infeasible => "Converged to a point of local infeasibility. Problem may be infeasible.",
+        Status::Unbounded => "Iterates diverging; problem might be unbounded.",
+        Status::IterationLimit => "Maximum Number of Iterations Exceeded.",
+        Status::CpuTimeLimit => "Maximum CPU Time Exceeded.",
+        Status::WallTimeLimit => "Maximum Wallclock Time Exceeded.",
+        Status::Interrupted => "Stopped on request.",
+        Status::Stalled => "No step makes progress, and the point is not optimal.",
+        Status::Undefined => "Invalid number in a function or derivative.",
+    }
+}
+
+/// The line that AMPL shows after a solve.
+pub fn message(options: &Options, solution: &Solution) -> String {
+    let timed_out = matches!(solution.status, Status::CpuTimeLimit | Status::WallTimeLimit);
+    let feasible = solution.unscaled.violation <= options.constr_viol_tol;
+    // JuMP tells a time limit from other limits by these words.
+    let remark = if timed_out && feasible { " Stopped at the time limit, feasible solution." } else { "" };
+    format!("{SOLVER}: {}{remark}", outcome(solution.status))
+}
+
+fn replace(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
+    // Renaming would destroy a link, device or pipe, so these are written in place.
+    if fs::symlink_metadata(path).is_ok_and(|found| !found.is_file()) {
+        return fill(&File::create(path)?);
+    }
+    let folder = path.parent().unwrap_or(Path::new(""));
+    // Unlike a usual temporary file, this one gets the permissions of any new file.
+    let draft = tempfile::Builder::new().prefix(".lqp-").make_in(folder, |path| File::create_new(path))?;
+    fill(draft.as_file())?;
+    draft.persist(path)?;
+    Ok(())
+}
+
+/// Pyomo's appsi interface reads by line number: the message is line 2, and the duals start on line 13.
+fn contents(out: &mut impl Write, model: &Model, options: &Options, solution: &Solution) -> io::Result<()> {
+    writeln!(out, " \n{}\n", message(options, solution))?;
+    let counts = [model.constraints.len(), solution.duals.len(), model.variables.len(), solution.primals.len()];
+    preamble(out, &model.echo, counts)?;
+    for &value in solution.duals.iter().chain(&solution.primals) {
+        number(out, value)?;
+    }
+    writeln!(out, "objno {} {}", options.objno.saturating_sub(1), solution.status.code())?;
+    // appsi wants these two first, in this order, even when they are empty.
+    suffix(out, "ipopt_zU_out", SuffixTarget::Variable, &solution.upper_multipliers)?;
+    suffix(out, "ipopt_zL_out", SuffixTarget::Variable, &solution.lower_multipliers)
+}
+
+fn preamble(out: &mut impl Write, echo: &Echo, counts: [usize; 4]) -> io::Result<()> {
+    // No reader takes fewer than three options.
+    let mut options = echo.options.clone();
+    options.resize(options.len().max(3), 0);
+    writeln!(out, "Options\n{}", options.len() + if echo.bound_tolerance.is_some() { 2 } else { 0 })?;
+    options.iter().try_for_each(|option| writeln!(out, "{option}"))?;
+    counts.iter().try_for_each(|count| writeln!(out, "{count}"))?;
+    echo.bound_tolerance.map_or(Ok(()), |tolerance| number(out, tolerance))
+}
+
+/// A real-valued suffix, of which only the non-zeros are listed.
+fn suffix(out: &mut impl Write, name: &str, target: SuffixTarget, values: &[f64]) -> io::Result<()> {
+    let kind = match target {
+        SuffixTarget::Variable => 4,
+        SuffixTarget::Constraint => 5,
+        SuffixTarget::Objective => 6,
+        SuffixTarget::Problem => 7,
+    };
+    let listed = values.iter().enumerate().filter(|(_, value)| **value != 0.0);
+    writeln!(out, "suffix {kind} {} {} 0 0\n{name}", listed.clone().count(), name.len() + 1)?;
+    for (index, &value) in listed {
+        write!(out, "{index} ")?;
+        number(out, value)?;
+    }
+    Ok(())
+}
+
+/// The shortest digits that read back as the same value.
+fn number(out: &mut impl Write, value: f64) -> io::Result<()> {
+    out.write_all(zmij::Buffer::new().format(value).as_bytes())?;
+    out.write_all(b"\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn example(first_line: &str) -> (Model, Solution) {
+        let rest = "2 1 0\n0 0\n0 0\n0 0 0\n0 0 0 1\n0 0 0 0 0\n0 0\n0 0\n0 0 0 0 0\nC0\nn0\nr\n3\nb\n3\n3\n";
+        let solution = Solution {
+            status: Status::Solved,
+            objective: 0.0,
+            primals: vec![0.1 + 0.2, -1e-300],
+            duals: vec![2.5],
+            lower_multipliers: vec![0.0, 0.75],
+            upper_multipliers: vec![0.0, -0.0],
+            iterations: 3,
+            bodies: vec![0.0],
+            scaled: Default::default(),
+            unscaled: Default::default(),
+            effort: Default::default(),
+        };
+        (crate::nl::parse(format!("{first_line}\n{rest}").as_bytes()).unwrap(), solution)
+    }
+
+    fn written(first_line: &str) -> String {
+        let (model, solution) = example(first_line);
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("model.sol");
+        write(&path, &model, &Options::default(), &solution).unwrap();
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1, "a draft was left behind");
+        fs::read_to_string(path).unwrap()
+    }
+
+    #[test]
+    fn the_layout_is_the_one_that_every_reader_accepts() {
+        let expected = format!(
+            " \n{SOLVER}: Optimal Solution Found.\n\nOptions\n3\n1\n1\n0\n1\n1\n2\n2\n2.5\n0.30000000000000004\n\
+             -1e-300\nobjno 0 0\nsuffix 4 0 13 0 0\nipopt_zU_out\nsuffix 4 1 13 0 0\nipopt_zL_out\n1 0.75\n"
+        );
+        assert_eq!(written("g3 1 1 0"), expected);
+    }
+
+    #[test]
+    fn unusual_header_options_are_echoed_readably() {
+        assert!(written("g0").contains("Options\n3\n0\n0\n0\n1\n1\n2\n2\n2.5\n"));
+        assert!(written("g3 1 3 0 0.125").contains("Options\n5\n1\n3\n0\n1\n1\n2\n2\n0.125\n2.5\n"));
+    }
+
+    #[test]
+    fn a_failed_write_leaves_no_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let outcome = replace(&folder.path().join("model.sol"), |mut file| {
+            file.write_all(b"half an answer")?;
+            Err(io::ErrorKind::StorageFull.into())
+        });
+        assert_eq!(outcome.unwrap_err().kind(), io::ErrorKind::StorageFull);
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
+    }
+
+    #[test]
+    fn a_time_limit_is_called_feasible_only_if_it_is() {
+        let (_, mut solution) = example("g3 1 1 0");
+        solution.status = Status::CpuTimeLimit;
+        assert!(message(&Options::default(), &solution).contains("time limit, feasible solution"));
+        solution.unscaled.violation = 1.0;
+        assert!(!message(&Options::default(), &solution).contains("feasible"));
+    }
+}
