@@ -51,6 +51,7 @@ macro_rules! options {
 macro_rules! choices {
     ($($name:ident { $($variant:ident = $word:literal),+ })+) => {$(
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[allow(clippy::enum_variant_names, reason = "variants are named as users spell them")]
         pub enum $name {
             $($variant),+
         }
