@@ -5,7 +5,7 @@ mod operator;
 
 use std::ops::Range;
 
-pub use dag::{Dag, Node, NodeId, Span};
+pub use dag::{Dag, Node, NodeId};
 pub use operator::{Binary, Unary, choose};
 
 /// A model: minimise or maximise an objective, with bounds on variables and on constraint bodies.
@@ -125,6 +125,15 @@ impl Model {
 
     pub(crate) fn suffix(&self, name: &str, target: SuffixTarget) -> Option<&Suffix> {
         self.suffixes.iter().find(|suffix| suffix.name == name && suffix.target == target)
+    }
+
+    /// A suffix as one value for each of `count` items.
+    pub(crate) fn suffix_values(&self, name: &str, target: SuffixTarget, count: usize) -> Option<Vec<f64>> {
+        let mut values = vec![0.0; count];
+        for &(index, value) in &self.suffix(name, target)?.values {
+            values[index as usize] = value;
+        }
+        Some(values)
     }
 
     /// The user's name for a variable, or AMPL's generic one.

@@ -1,0 +1,45 @@
+//! First values for λ and z.
+
+use anyhow::Result;
+
+use super::state::State;
+use super::step::Curvature;
+use crate::kkt::Convexity;
+use crate::vector::{all_finite, assign, norm_max};
+
+/// A larger estimate says more about a nearly singular J than about the solution.
+const LARGEST_ESTIMATE: f64 = 1e3;
+
+pub fn initialise(state: &mut State) -> Result<()> {
+    if !state.options.warm_start_init_point {
+        return estimate(state);
+    }
+    let (lambda, net) = state.problem.starting_multipliers();
+    state.lambda = lambda;
+    // A tiny z on a distant bound is pushed no further than to match the near ones in gap · z.
+    let push = state.options.warm_start_mult_bound_push;
+    let sides = state.barrier.sides().zip(&state.current.gaps);
+    assign(&mut state.z, sides.map(|((index, sign), gap)| (sign * net[index]).max(push / gap.max(1.0))));
+    state.mu = state.mu.min(state.mean_complementarity().max(state.options.tol / 10.0));
+    Ok(())
+}
+
+/// Sets λ to the least-squares solution of the stationarity condition for the present z.
+pub fn estimate(state: &mut State) -> Result<()> {
+    state.lambda.fill(0.0);
+    let mut force: Vec<f64> = state.problem.gradient().iter().map(|entry| -entry).collect();
+    state.barrier.add_force(&state.z, 0.0, &mut force);
+    if state.lambda.is_empty() || norm_max(&force) == 0.0 {
+        return Ok(());
+    }
+    state.form_model(Curvature::None);
+    state.diagonal.fill(0.0);
+    state.beta = 1.0;
+    let is_solved = state.factor()? == Convexity::Convex
+        && state.kkt.solve(&mut force, &mut state.lambda, None) == Convexity::Convex;
+    if !(is_solved && all_finite(&state.lambda) && norm_max(&state.lambda) <= LARGEST_ESTIMATE) {
+        state.lambda.fill(0.0);
+    }
+    state.beta = 0.0;
+    Ok(())
+}

@@ -1,0 +1,126 @@
+//! `method=second-order`: the LQP step with the Lagrangian's Hessian and multipliers, accepted by
+//! a filter, and the paper's descent as its safeguard.
+
+use anyhow::Result;
+
+use super::barrier_update::BarrierUpdate;
+use super::line_search::LineSearch;
+use super::monitor::Monitor;
+use super::safeguard::Safeguard;
+use super::state::State;
+use super::step::{Curvature, LARGEST_BETA, Penalty};
+use super::{escape, multipliers};
+use crate::kkt::Convexity;
+use crate::knob;
+use crate::solution::Status;
+use crate::vector::{add_scaled, max_of, norm_2};
+
+pub const FIRST_RHO: f64 = 1e8;
+const LARGEST_RHO: f64 = 1e20;
+const FIRST_BETA: f64 = 1e-4;
+const SMALLEST_BETA: f64 = 1e-30;
+
+pub fn run(state: &mut State, monitor: &mut Monitor) -> Result<Status> {
+    state.penalty = Penalty::new(state.options.rho.unwrap_or(knob("RHO", FIRST_RHO)));
+    multipliers::initialise(state)?;
+    let mut barrier_update = BarrierUpdate::new(state);
+    let mut line_search = LineSearch::new(&state.current);
+    let mut safeguard = Safeguard::new(state);
+    let mut last_beta = 0.0;
+    let mut idle = 0;
+    let mut short = 0;
+    let mut ending = monitor.review(state);
+    loop {
+        match ending {
+            Some(Status::Solved) if monitor.limit_reached().is_none() && escape::leave_saddle(state)? => {
+                barrier_update = BarrierUpdate::new(state);
+                line_search.filter.clear();
+                ending = monitor.review(state);
+                continue;
+            }
+            Some(status) => return Ok(status),
+            None => {}
+        }
+        barrier_update.review(state, monitor.target());
+        if let Some(approximation) = &mut state.quasi_newton {
+            approximation.update(&state.problem, &state.current.w, &state.lambda);
+        }
+        state.form_model(Curvature::Lagrangian);
+        state.beta = 0.0;
+        let mut length = None;
+        if compute_step(state, &mut barrier_update, &mut last_beta)? {
+            if barrier_update.is_corrected {
+                length = line_search.advance(state, knob("CORRT", 1.0) as usize);
+                if length.is_none() {
+                    state.solve(state.aim());
+                }
+            }
+            if length.is_none() && short < knob("SHORT", 1e9) as usize {
+                length = line_search.advance(state, usize::MAX);
+            }
+        }
+        if let Some(length) = length {
+            if unmet_part(state, state.trial.violation) <= knob("LAMUNMET", 0.5) {
+                add_scaled(&mut state.lambda, length, &state.step.lambda);
+            }
+            state.advance_bound_multipliers();
+            short =
+                if length < knob("SHORTA", 1e-3) && state.errors.violation > monitor.target() { short + 1 } else { 0 };
+            let moved = max_of(&state.current.w, &state.trial.w, |a, b| (a - b).abs() / a.abs().max(1e-100));
+            idle = if moved < 1e-15 { idle + 1 } else { 0 };
+            if idle >= 10 {
+                idle = 0;
+                barrier_update.hold(state);
+                if !barrier_update.force_down(state) {
+                    return Ok(monitor.verdict_when_stuck(state));
+                }
+            }
+            ending = monitor.review(state);
+        } else {
+            short = 0;
+            state.relinearize();
+            if barrier_update.hold(state) && knob("RETRY", 1.0) > 0.0 {
+                continue;
+            }
+            ending = safeguard.run(state, monitor, &mut line_search.filter)?;
+            last_beta = 0.0;
+        }
+    }
+}
+
+/// Raises β until the model is convex, and ρ until the step meets the linearized constraints.
+fn compute_step(state: &mut State, barrier_update: &mut BarrierUpdate, last_beta: &mut f64) -> Result<bool> {
+    let mut previous_unmet = f64::INFINITY;
+    while state.beta < LARGEST_BETA {
+        if state.factor()? == Convexity::NotConvex || barrier_update.solve(state) == Convexity::NotConvex {
+            state.beta = match (state.beta, *last_beta) {
+                (0.0, 0.0) => FIRST_BETA,
+                (0.0, last) => (last / 3.0).max(SMALLEST_BETA),
+                (beta, last) if last == 0.0 || beta > 1e5 * last => 100.0 * beta,
+                (beta, _) => 8.0 * beta,
+            };
+            continue;
+        }
+        let unmet = unmet_part(state, state.current.violation);
+        let wanted = knob("UNMET", 1e-3);
+        let is_helping = unmet < knob("HELP", 0.99) * previous_unmet;
+        if unmet > wanted && is_helping && state.penalty.rho < LARGEST_RHO && !state.options.constant_rho {
+            state.penalty.rho = (state.penalty.rho * knob("RHOG", 1e3)).min(LARGEST_RHO);
+            if unmet > knob("UNMET2", 0.1) {
+                previous_unmet = unmet;
+                continue;
+            }
+        }
+        if state.beta > 0.0 {
+            *last_beta = state.beta;
+        }
+        return Ok(true);
+    }
+    Ok(false)
+}
+
+/// ‖F + Jd‖ = ‖Δλ‖ / ρ as a part of the violation, or of the little that does not matter yet.
+fn unmet_part(state: &State, violation: f64) -> f64 {
+    let harmless = knob("HARM", 1e-2) * state.mu.min(1e-4).max(state.options.tol);
+    norm_2(&state.step.lambda) / state.penalty.rho / violation.max(harmless)
+}

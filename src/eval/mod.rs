@@ -1,0 +1,215 @@
+//! Values and exact sparse derivatives of a model's functions.
+//!
+//! The functions are split into terms (`split`), terms of one shape are differentiated once
+//! (`derivative`) and evaluated in blocks (`program`), and the chain rule carries the results
+//! through defined variables and long sums (`chain`). Outside a domain, results are not finite.
+
+mod chain;
+mod derivative;
+mod formula;
+mod group;
+mod program;
+mod shape;
+mod split;
+#[cfg(test)]
+mod tests;
+
+use chain::Chain;
+use group::Group;
+
+use crate::imported::Function;
+use crate::model::{Body, Model};
+use crate::sparse::{self, Matrix, PatternBuilder, Rows};
+use crate::threads::Threads;
+
+/// The highest derivatives wanted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    First,
+    Second,
+}
+
+/// Evaluates the *functions* of a model: its constraint bodies, then its objective.
+pub struct Evaluator {
+    variables: usize,
+    functions: usize,
+    threads: Threads,
+    groups: Vec<Group>,
+    intermediate_depths: Vec<u32>,
+    constants: Vec<f64>,
+    /// The linear terms of the sums.
+    linear: Matrix,
+    linear_places: Vec<u32>,
+    inputs: Vec<f64>,
+    sums: Vec<f64>,
+    weights: Vec<f64>,
+    /// Derivatives with respect to the inputs, and where the groups write in them.
+    jacobian: Matrix,
+    gradient_places: Vec<u32>,
+    hessian: Matrix,
+    hessian_places: Vec<u32>,
+    /// Absent when the inputs are just the variables.
+    chain: Option<Chain>,
+    no_links: Matrix,
+    is_linear: Vec<bool>,
+}
+
+impl Evaluator {
+    pub fn new(
+        model: &Model,
+        objective: Option<&Body>,
+        imported: &[Function],
+        order: Order,
+        threads: &Threads,
+    ) -> Self {
+        let split = split::split(model, objective);
+        let (variables, functions) = (model.variables.len(), model.constraints.len() + 1);
+        let (inputs, sums) = (variables + split.intermediate_depths.len(), split.constants.len());
+        let mut is_linear = vec![true; sums];
+        let through_intermediates = split.linear.iter().filter(|addend| addend.source as usize >= variables);
+        for addend in split.families.iter().flat_map(|family| &family.uses).chain(through_intermediates) {
+            is_linear[addend.sum as usize] = false;
+        }
+        let groups: Vec<Group> =
+            split.families.into_iter().map(|family| Group::new(family, order, model, imported)).collect();
+
+        let (mut linear, places) =
+            sparse::pattern((sums, inputs), split.linear.iter().map(|term| (term.sum, term.source)));
+        for (term, place) in split.linear.into_iter().zip(places) {
+            linear.data_mut()[place as usize] += term.coefficient;
+        }
+        let gradient_entries = groups.iter().flat_map(Group::gradient_entries);
+        let (jacobian, mut linear_places) =
+            sparse::pattern((sums, inputs), sparse::coordinates(&linear).chain(gradient_entries));
+        let gradient_places = linear_places.split_off(linear.nnz());
+        linear_places.shrink_to_fit();
+        let (hessian, hessian_places) =
+            sparse::pattern((inputs, inputs), groups.iter().flat_map(Group::hessian_entries));
+
+        Self {
+            chain: (inputs > variables).then(|| Chain::new(&jacobian, &hessian, functions)),
+            no_links: PatternBuilder::new().finish(variables),
+            intermediate_depths: split.intermediate_depths,
+            constants: split.constants,
+            inputs: vec![0.0; inputs],
+            sums: vec![0.0; sums],
+            weights: vec![0.0; sums],
+            variables,
+            functions,
+            threads: threads.clone(),
+            groups,
+            linear,
+            linear_places,
+            jacobian,
+            gradient_places,
+            hessian,
+            hessian_places,
+            is_linear,
+        }
+    }
+
+    /// Whether a function is nothing but its [`Self::linear_part`].
+    pub fn is_linear(&self, function: usize) -> bool {
+        self.is_linear[function]
+    }
+
+    /// The constant and the `(variable, coefficient)` terms of a linear function.
+    pub fn linear_part(&self, function: usize) -> (f64, impl Iterator<Item = (usize, f64)> + Clone) {
+        (self.constants[function], self.linear.entries(function))
+    }
+
+    /// Marks the variables that appear in a nonlinear term or in an intermediate.
+    pub fn nonlinear_variables(&self) -> Vec<bool> {
+        let mut is_nonlinear = vec![false; self.inputs.len()];
+        let in_terms = self.groups.iter().flat_map(Group::gradient_entries).map(|(_, input)| input);
+        let in_intermediates = (self.functions..self.sums.len()).flat_map(|sum| self.linear.columns(sum)).copied();
+        in_terms.chain(in_intermediates).for_each(|input| is_nonlinear[input as usize] = true);
+        is_nonlinear.truncate(self.variables);
+        is_nonlinear
+    }
+
+    /// Moves to the point `x` and computes [`Self::values`].
+    pub fn evaluate(&mut self, x: &[f64]) {
+        self.inputs[..self.variables].copy_from_slice(x);
+        self.sums.copy_from_slice(&self.constants);
+        let mut groups = self.groups.iter_mut().peekable();
+        let mut first = 0;
+        for level in self.intermediate_depths.chunk_by(|a, b| a == b) {
+            while let Some(group) = groups.next_if(|group| group.depth() == level[0]) {
+                group.add_values(&self.inputs, &mut self.sums, &self.threads);
+            }
+            for intermediate in first..first + level.len() {
+                let sum = self.functions + intermediate;
+                let linear: f64 = self.linear.entries(sum).map(|(input, factor)| factor * self.inputs[input]).sum();
+                self.inputs[self.variables + intermediate] = self.sums[sum] + linear;
+            }
+            first += level.len();
+        }
+        groups.for_each(|group| group.add_values(&self.inputs, &mut self.sums, &self.threads));
+        sparse::add_product(&self.linear, &self.inputs, &mut self.sums[..self.functions]);
+    }
+
+    /// Computes [`Self::jacobian`] and [`Self::links`] at the point last evaluated.
+    pub fn differentiate(&mut self) {
+        let entries = self.jacobian.data_mut();
+        entries.fill(0.0);
+        sparse::scatter(self.linear.data(), &self.linear_places, entries);
+        let mut places = self.gradient_places.as_slice();
+        for group in &mut self.groups {
+            group.differentiate(&self.inputs, &self.threads);
+            group.add_gradients(&mut places, entries);
+        }
+        if let Some(chain) = &mut self.chain {
+            chain.update_jacobian(&self.jacobian);
+        }
+    }
+
+    /// Computes [`Self::hessian`] for a weighted sum of the functions, at the point last differentiated.
+    pub fn weigh_curvature(&mut self, weights: &[f64]) {
+        self.weights[..self.functions].copy_from_slice(weights);
+        if self.chain.is_some() {
+            self.pass_weights_to_intermediates();
+        }
+        self.hessian.data_mut().fill(0.0);
+        let mut places = self.hessian_places.as_slice();
+        for group in &mut self.groups {
+            group.add_hessians(&self.weights, &mut places, self.hessian.data_mut());
+        }
+        if let Some(chain) = &mut self.chain {
+            chain.update_hessian(&self.hessian);
+        }
+    }
+
+    /// A reverse sweep: an intermediate weighs what the weighted sum gains per unit of it.
+    fn pass_weights_to_intermediates(&mut self) {
+        self.weights[self.functions..].fill(0.0);
+        for sum in (0..self.functions).chain((self.functions..self.weights.len()).rev()) {
+            let weight = self.weights[sum];
+            for (input, partial) in self.jacobian.entries(sum) {
+                if input >= self.variables && weight != 0.0 {
+                    self.weights[input - self.variables + self.functions] += weight * partial;
+                }
+            }
+        }
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.sums[..self.functions]
+    }
+
+    /// A row per function, so the last row is the objective's gradient.
+    pub fn jacobian(&self) -> &Matrix {
+        self.chain.as_ref().map_or(&self.jacobian, |chain| &chain.jacobian)
+    }
+
+    /// The lower triangle of a matrix S over the variables and then the links. With L the links,
+    /// the Hessian is `[I Lᵀ] S [I; L]`.
+    pub fn hessian(&self) -> &Matrix {
+        self.chain.as_ref().map_or(&self.hessian, |chain| &chain.hessian)
+    }
+
+    /// The gradients of long sums whose outer products are kept out of the Hessian's pattern.
+    pub fn links(&self) -> &Matrix {
+        self.chain.as_ref().map_or(&self.no_links, |chain| &chain.links)
+    }
+}

@@ -1,0 +1,120 @@
+//! The fast factorisation: one pivot order for all iterations, with no pivot search.
+//!
+//! A variable j and its paired row i form a block `[h a; a -δ]` in which both h and δ may vanish.
+//! Adding c times row and column i to row and column j makes the first pivot `h + 2ca - c²δ`, which
+//! is safely away from zero. This congruence keeps the inertia and is undone in each solve, so
+//! single pivots do the work of a 2×2 pivot.
+
+use anyhow::Result;
+
+use super::ldl::Ldl;
+use super::matrix::KktMatrix;
+use super::{ordering, pairing};
+use crate::sparse::{self, NONE, Rows};
+use crate::threads::Threads;
+
+/// The size of c. It is irrational so that models with round coefficients cannot cancel a pivot.
+const MIXING: f64 = 0.1 * std::f64::consts::FRAC_1_PI;
+/// An unpaired diagonal is at least this large in the factor. Refinement removes the difference.
+const SMALLEST_UNPAIRED_PIVOT: f64 = 1e-10;
+
+pub struct FixedOrder {
+    ldl: Ldl,
+    position: Vec<u32>,
+    pairs: Vec<Pair>,
+    unpaired: Vec<u32>,
+    /// Places in the factored matrix: of the lower triangle, the diagonal, then the paired rows' copies.
+    places: Vec<u32>,
+    permuted: Vec<f64>,
+}
+
+struct Pair {
+    variable: u32,
+    row: u32,
+    /// Where the entry a lies in the lower triangle.
+    place: u32,
+    mixing: f64,
+}
+
+impl FixedOrder {
+    /// Pairs by the matrix's present values.
+    pub fn analyse(matrix: &KktMatrix, threads: &Threads) -> Result<Self> {
+        let mates = pairing::pair(matrix);
+        let position = ordering::order(matrix, &mates);
+        let pair = |row: usize| {
+            let offset = matrix.lower.columns(row).binary_search(&mates[row]).ok()?;
+            Some(Pair {
+                variable: mates[row],
+                row: row as u32,
+                place: (matrix.lower.span(row).start + offset) as u32,
+                mixing: 0.0,
+            })
+        };
+        let pairs: Vec<Pair> = (matrix.primal..matrix.size()).filter_map(pair).collect();
+        let unknowns = 0..matrix.size() as u32;
+        let copies = pairs
+            .iter()
+            .flat_map(|pair| matrix.lower.columns(pair.row as usize).iter().map(|&column| (pair.variable, column)));
+        let entries =
+            sparse::coordinates(&matrix.lower).chain(unknowns.clone().map(|index| (index, index))).chain(copies);
+        let moved = entries.map(|(a, b)| (position[a as usize], position[b as usize]));
+        let (ldl, places) = Ldl::analyse(matrix.size(), moved, threads)?;
+        let unpaired = unknowns.filter(|&unknown| mates[unknown as usize] == NONE).collect();
+        Ok(Self { ldl, position, pairs, unpaired, places, permuted: vec![0.0; matrix.size()] })
+    }
+
+    /// The number of positive eigenvalues, unless a pivot vanished.
+    pub fn factor(&mut self, matrix: &KktMatrix) -> Option<usize> {
+        let (lower_places, rest) = self.places.split_at(matrix.lower.nnz());
+        let (diagonal_places, mut copy_places) = rest.split_at(matrix.size());
+        let entries = self.ldl.entries();
+        entries.fill(0.0);
+        sparse::scatter(matrix.lower.data(), lower_places, entries);
+        for (&place, diagonal) in diagonal_places.iter().zip(&matrix.diagonal) {
+            entries[place as usize] += diagonal;
+        }
+        let (smallest, smallest_row, gamma) = (
+            crate::knob("LIFT", SMALLEST_UNPAIRED_PIVOT),
+            crate::knob("LIFTR", SMALLEST_UNPAIRED_PIVOT),
+            crate::knob("MIX", MIXING),
+        );
+        for &unknown in &self.unpaired {
+            let pivot = &mut entries[diagonal_places[unknown as usize] as usize];
+            if unknown as usize >= matrix.primal {
+                *pivot = pivot.min(-smallest_row);
+            } else if pivot.abs() < smallest {
+                *pivot = smallest;
+            }
+        }
+
+        for pair in &mut self.pairs {
+            let (own, row) = (diagonal_places[pair.variable as usize] as usize, pair.row as usize);
+            let (h, a, delta) = (entries[own], matrix.lower.data()[pair.place as usize], -matrix.diagonal[row]);
+            let c = a / (delta + a.abs() / gamma + f64::MIN_POSITIVE) * if h < 0.0 { -1.0 } else { 1.0 };
+            pair.mixing = c;
+            let values = &matrix.lower.data()[matrix.lower.span(row)];
+            let (places, rest) = copy_places.split_at(values.len());
+            copy_places = rest;
+            places.iter().zip(values).for_each(|(&place, value)| entries[place as usize] += c * value);
+            entries[own] += c * (a - c * delta);
+            entries[lower_places[pair.place as usize] as usize] -= c * delta;
+        }
+        self.ldl.factor()
+    }
+
+    pub fn solve(&mut self, right_side: &[f64], solution: &mut [f64]) {
+        sparse::scatter(right_side, &self.position, &mut self.permuted);
+        for pair in &self.pairs {
+            self.permuted[self.position[pair.variable as usize] as usize] +=
+                pair.mixing * right_side[pair.row as usize];
+        }
+        self.ldl.solve_in_place(&mut self.permuted);
+        solution
+            .iter_mut()
+            .zip(&self.position)
+            .for_each(|(value, &position)| *value = self.permuted[position as usize]);
+        for pair in &self.pairs {
+            solution[pair.row as usize] += pair.mixing * solution[pair.variable as usize];
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! Solves the linear system of a step,
+//!
+//! ```text
+//! [ H + D    Jᵀ ] [ d ]   [ r ]
+//! [ J       -Δ  ] [ y ] = [ c ]
+//! ```
+//!
+//! with D and Δ diagonal. The last variables are slacks: each appears in one of the last rows, with
+//! coefficient -1, and is eliminated before the matrix is factored.
+
+mod fixed_order;
+mod ldl;
+mod matrix;
+mod ordering;
+mod pairing;
+mod pivoting;
+mod refine;
+#[cfg(test)]
+mod tests;
+
+use anyhow::Result;
+use fixed_order::FixedOrder;
+use matrix::KktMatrix;
+use pivoting::Pivoting;
+use refine::Refiner;
+
+use crate::solution::Effort;
+use crate::sparse::{Matrix, Rows};
+use crate::threads::Threads;
+
+/// A refined residual this many times the wanted one condemns the fixed order.
+const TOLERABLE_EXCESS: f64 = 1e3;
+
+/// The largest residual wanted in the variables' equations and in the rows'.
+#[derive(Clone, Copy)]
+pub struct Accuracy {
+    pub stationarity: f64,
+    pub feasibility: f64,
+}
+
+/// What a factorisation says of `H + D + Jᵀ Δ⁻¹ J`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Convexity {
+    /// The inertia is (variables, rows), so the step is a minimiser.
+    Convex,
+    NotConvex,
+}
+
+pub struct Kkt {
+    matrix: KktMatrix,
+    variables: usize,
+    threads: Threads,
+    slack_diagonal: Vec<f64>,
+    row_diagonal: Vec<f64>,
+    fixed_order: Option<FixedOrder>,
+    pivoting: Option<Pivoting>,
+    /// Whether the present factors are the pivoting ones.
+    pivoted: bool,
+    /// The pivot search stays on until this many factorisations have been made.
+    pivot_until: usize,
+    failures: u32,
+    refiner: Refiner,
+    right_side: Vec<f64>,
+    solution: Vec<f64>,
+    pub effort: Effort,
+}
+
+impl Kkt {
+    /// `hessian` and `links` are as `Evaluator::hessian` describes; `jacobian` has no slack columns.
+    pub fn new(
+        hessian: &Matrix,
+        links: &Matrix,
+        jacobian: &Matrix,
+        slacks: usize,
+        unbounded: Vec<bool>,
+        threads: &Threads,
+    ) -> Self {
+        let matrix = KktMatrix::new(hessian, links, jacobian, slacks, unbounded);
+        Self {
+            variables: jacobian.cols(),
+            threads: threads.clone(),
+            slack_diagonal: vec![0.0; slacks],
+            row_diagonal: vec![0.0; slacks],
+            fixed_order: None,
+            pivoting: None,
+            pivoted: false,
+            pivot_until: if (matrix.size() as f64) < crate::knob("PIVN", 0.0) { usize::MAX } else { 0 },
+            failures: 0,
+            refiner: Refiner::default(),
+            right_side: vec![0.0; matrix.size()],
+            solution: vec![0.0; matrix.size()],
+            effort: Effort::default(),
+            matrix,
+        }
+    }
+
+    /// Takes the values of H, which is zero if absent, and of J.
+    pub fn load(&mut self, hessian: Option<&Matrix>, links: &Matrix, jacobian: &Matrix) {
+        self.matrix.load(hessian, links, jacobian);
+    }
+
+    /// Factors with D = `primal_diagonal` + `beta` and Δ = `row_diagonal`.
+    pub fn factor(
+        &mut self,
+        primal_diagonal: &[f64],
+        beta: f64,
+        row_diagonal: impl Fn(usize) -> f64,
+    ) -> Result<Convexity> {
+        let KktMatrix { diagonal, primal, inequalities, .. } = &mut self.matrix;
+        let (of_variables, of_slacks) = primal_diagonal.split_at(self.variables);
+        diagonal.iter_mut().zip(of_variables).for_each(|(diagonal, given)| *diagonal = given + beta);
+        diagonal[*primal..inequalities.end]
+            .iter_mut()
+            .enumerate()
+            .for_each(|(row, diagonal)| *diagonal = -row_diagonal(row));
+        for (slack, diagonal) in diagonal[inequalities.clone()].iter_mut().enumerate() {
+            self.slack_diagonal[slack] = (of_slacks[slack] + beta).max(1e-100);
+            self.row_diagonal[slack] = -*diagonal;
+            *diagonal -= 1.0 / self.slack_diagonal[slack];
+        }
+
+        if self.effort.factorisations.count >= self.pivot_until {
+            let fixed_order = match &mut self.fixed_order {
+                Some(analysed) => analysed,
+                empty => {
+                    empty.insert(self.effort.analyses.record(|| FixedOrder::analyse(&self.matrix, &self.threads))?)
+                }
+            };
+            self.pivoted = false;
+            match self.effort.factorisations.record(|| fixed_order.factor(&self.matrix)) {
+                Some(positive) if positive == self.matrix.primal => return Ok(Convexity::Convex),
+                Some(positive) if positive < self.matrix.primal => return Ok(Convexity::NotConvex),
+                // The caller's answer to a singular matrix, a larger β, usually cures a zero pivot too.
+                None if beta == 0.0 => return Ok(Convexity::NotConvex),
+                // In exact arithmetic the rows always give their share of negative eigenvalues.
+                _ => self.condemn_fixed_order("its inertia is impossible"),
+            }
+        }
+        Ok(self.factor_with_pivoting())
+    }
+
+    fn factor_with_pivoting(&mut self) -> Convexity {
+        let pivoting = self.pivoting.get_or_insert_with(|| Pivoting::new(&self.matrix));
+        self.pivoted = true;
+        let positive = self.effort.factorisations.record(|| pivoting.factor(&self.matrix));
+        if positive == Some(self.matrix.primal) { Convexity::Convex } else { Convexity::NotConvex }
+    }
+
+    /// Pivots for a spell that doubles with each failure. The order after it is paired afresh.
+    fn condemn_fixed_order(&mut self, reason: &str) {
+        log::debug!("the fixed pivot order is given up: {reason}");
+        self.fixed_order = None;
+        self.pivot_until = self.effort.factorisations.count + (1 << self.failures.min(20));
+        self.failures += 1;
+    }
+
+    /// Overwrites r in `primal` with d and c in `dual` with y; without `accuracy`, unrefined.
+    /// A pivot search called in on the way may find that the matrix was not convex after all.
+    pub fn solve(&mut self, primal: &mut [f64], dual: &mut [f64], accuracy: Option<Accuracy>) -> Convexity {
+        let (of_variables, of_slacks) = primal.split_at_mut(self.variables);
+        let (rows, inequalities) = (self.matrix.primal..self.matrix.inequalities.end, self.matrix.inequalities.clone());
+        self.right_side[..self.variables].copy_from_slice(of_variables);
+        self.right_side[rows.clone()].copy_from_slice(dual);
+        for ((right, slack), diagonal) in
+            self.right_side[inequalities.clone()].iter_mut().zip(&*of_slacks).zip(&self.slack_diagonal)
+        {
+            *right += slack / diagonal;
+        }
+
+        let mut convexity = Convexity::Convex;
+        if self.solve_condensed(accuracy) > TOLERABLE_EXCESS && !self.pivoted {
+            self.condemn_fixed_order("refinement stalled");
+            convexity = self.factor_with_pivoting();
+            self.solve_condensed(accuracy);
+        }
+
+        of_variables.copy_from_slice(&self.solution[..self.variables]);
+        for (slack, row) in inequalities.enumerate() {
+            // Either of the slack's two equations gives it; dividing by a small diagonal loses digits.
+            of_slacks[slack] = if self.slack_diagonal[slack] >= 1.0 {
+                (of_slacks[slack] + self.solution[row]) / self.slack_diagonal[slack]
+            } else {
+                let change: f64 =
+                    self.matrix.lower.entries(row).map(|(column, entry)| entry * of_variables[column]).sum();
+                change - self.row_diagonal[slack] * self.solution[row] - dual[row - rows.start]
+            };
+        }
+        dual.copy_from_slice(&self.solution[rows]);
+        convexity
+    }
+
+    /// Returns the residual as a multiple of the wanted one.
+    fn solve_condensed(&mut self, accuracy: Option<Accuracy>) -> f64 {
+        let mut apply = |right_side: &[f64], solution: &mut [f64]| {
+            self.effort.solves.record(|| match (&mut self.fixed_order, &mut self.pivoting) {
+                (_, Some(pivoting)) if self.pivoted => pivoting.solve(right_side, solution),
+                (Some(fixed_order), _) => fixed_order.solve(right_side, solution),
+                _ => solution.fill(f64::NAN),
+            });
+        };
+        apply(&self.right_side, &mut self.solution);
+        accuracy.map_or(0.0, |accuracy| {
+            self.refiner.refine(&self.matrix, &self.right_side, &mut self.solution, accuracy, apply)
+        })
+    }
+}

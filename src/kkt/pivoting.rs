@@ -1,0 +1,68 @@
+//! The dependable factorisation: scaled, with a pivot search and delayed pivots, by `feral`.
+
+use feral::symbolic::SupernodeParams;
+use feral::{CscMatrix, FactorStatus, NumericParams, Solver};
+
+use super::matrix::KktMatrix;
+use crate::sparse;
+
+/// A pivot is at least this fraction of its column.
+const PIVOT_THRESHOLD: f64 = 1e-3;
+/// Floors for the rows' diagonal, tried in turn while dependent rows leave pivots of mere rounding error.
+const ROW_PIVOT_FLOORS: [f64; 5] = [0.0, 1e-13, 1e-10, 1e-7, 1e-4];
+
+pub struct Pivoting {
+    solver: Solver,
+    matrix: CscMatrix,
+    /// Places of the lower triangle, then of the diagonal.
+    places: Vec<u32>,
+}
+
+impl Pivoting {
+    pub fn new(matrix: &KktMatrix) -> Self {
+        let size = matrix.size();
+        let entries = sparse::coordinates(&matrix.lower).chain((0..size as u32).map(|index| (index, index)));
+        let (columns, places) = sparse::pattern((size, size), entries.map(|(row, column)| (column, row)));
+        let (starts, rows, values) = columns.into_raw_storage();
+        let widen = |indices: Vec<u32>| indices.into_iter().map(|index| index as usize).collect();
+        let mut parameters = NumericParams::default();
+        parameters.bk.pivot_threshold = crate::knob("PIVT", PIVOT_THRESHOLD);
+        parameters.bk.zero_tol = crate::knob("ZTOL", 1e-30);
+        parameters.bk.null_pivot_tol = parameters.bk.zero_tol;
+        parameters.bk.zero_tol_2x2 = parameters.bk.zero_tol.powi(2);
+        parameters.bk.null_pivot_tol_2x2 = parameters.bk.zero_tol_2x2;
+        parameters.scaling = feral::scaling::ScalingStrategy::InfNorm;
+        Self {
+            solver: Solver::with_params(parameters, SupernodeParams::default()).with_parallel(false),
+            matrix: CscMatrix { n: size, col_ptr: widen(starts), row_idx: widen(rows), values },
+            places,
+        }
+    }
+
+    /// The number of positive eigenvalues, unless the matrix is singular.
+    pub fn factor(&mut self, matrix: &KktMatrix) -> Option<usize> {
+        let (lower_places, diagonal_places) = self.places.split_at(matrix.lower.nnz());
+        for floor in ROW_PIVOT_FLOORS {
+            self.matrix.values.fill(0.0);
+            sparse::scatter(matrix.lower.data(), lower_places, &mut self.matrix.values);
+            for (unknown, (&place, &diagonal)) in diagonal_places.iter().zip(&matrix.diagonal).enumerate() {
+                self.matrix.values[place as usize] +=
+                    if unknown < matrix.primal { diagonal } else { diagonal.min(-floor) };
+            }
+            if !matches!(self.solver.factor(&self.matrix, None), FactorStatus::Success) {
+                return None;
+            }
+            let inertia = self.solver.inertia()?;
+            if inertia.negative >= matrix.size() - matrix.primal {
+                return Some(inertia.positive);
+            }
+        }
+        None
+    }
+
+    pub fn solve(&mut self, right_side: &[f64], solution: &mut [f64]) {
+        if self.solver.solve_into(right_side, solution).is_err() {
+            solution.fill(f64::NAN);
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! Carries a point back to the user's model, and measures the optimality conditions there.
+
+use super::Problem;
+use crate::model::Bounds;
+use crate::solution::Residuals;
+use crate::sparse::Rows;
+
+/// A row with slopes above this may miss its bound in proportion, as the same error in x moves it more.
+const ORDINARY_SLOPE: f64 = 100.0;
+const LARGEST_SLOPE_ALLOWANCE: f64 = 100.0;
+
+/// A point in the user's terms: ∇f = Jᵀ·`duals` + `reduced_costs` at a solution.
+pub struct Answer {
+    pub primals: Vec<f64>,
+    pub duals: Vec<f64>,
+    pub reduced_costs: Vec<f64>,
+    pub bodies: Vec<f64>,
+    /// 1 when minimising, -1 when maximising.
+    pub sense: f64,
+    pub residuals: Residuals,
+    /// The largest violation relative to the size of its bound and the steepness of its row.
+    pub relative_violation: f64,
+}
+
+impl Problem<'_> {
+    /// The answer at the point last linearized. `net` holds the lower less the upper bound multipliers.
+    pub fn answer(&self, lambda: &[f64], net: &[f64]) -> Answer {
+        let (m, sense, scale) =
+            (self.model.constraints.len(), self.scales.objective.signum(), self.scales.objective.abs());
+        let mut duals = vec![0.0; m];
+        for ((&row, row_scale), lambda) in self.rows.iter().zip(&self.scales.rows).zip(lambda) {
+            duals[row as usize] = -lambda * row_scale / scale;
+        }
+        // A fixed variable's multiplier is whatever makes it stationary.
+        let (mut reduced_costs, _) = self.lagrangian_gradient(&duals);
+        reduced_costs.iter_mut().filter(|cost| !cost.is_finite()).for_each(|cost| *cost = 0.0);
+        for (index, &variable) in self.variables.iter().enumerate() {
+            reduced_costs[variable as usize] = net[index] / (scale * self.scales.unit(index));
+        }
+        self.presolve.restore_duals(&self.evaluator, &mut duals, &mut reduced_costs);
+
+        let (residuals, relative_violation) = self.measure(&duals, &reduced_costs);
+        duals.iter_mut().chain(&mut reduced_costs).for_each(|multiplier| *multiplier = sense * *multiplier + 0.0);
+        let bodies = self.evaluator.values()[..m].to_vec();
+        Answer { primals: self.x.clone(), duals, reduced_costs, bodies, sense, residuals, relative_violation }
+    }
+
+    /// ±∇f - Jᵀ·`duals` of the minimisation, and per variable the sum of its terms' magnitudes.
+    fn lagrangian_gradient(&self, duals: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let (mut gradient, mut sizes) = (vec![0.0; self.x.len()], vec![0.0; self.x.len()]);
+        let weights = duals.iter().map(|dual| -dual).chain([self.scales.objective.signum()]);
+        for (function, weight) in weights.enumerate().filter(|&(_, weight)| weight != 0.0) {
+            for (variable, partial) in self.evaluator.jacobian().entries(function) {
+                gradient[variable] += weight * partial;
+                sizes[variable] += (weight * partial).abs();
+            }
+        }
+        (gradient, sizes)
+    }
+
+    fn measure(&self, duals: &[f64], reduced_costs: &[f64]) -> (Residuals, f64) {
+        let (values, jacobian) = (self.evaluator.values(), self.evaluator.jacobian());
+        let mut residuals = Residuals { objective: values[duals.len()], ..Residuals::default() };
+        let (mut relative_violation, mut size) = (0.0f64, 1.0f64);
+        let mut check = |value: f64, bounds: Bounds, multiplier: f64, allowance: f64| {
+            let violation = bounds.violation(value);
+            residuals.violation = residuals.violation.max(violation);
+            relative_violation =
+                relative_violation.max(violation / (allowance * bounds.project(value).abs().clamp(1.0, f64::MAX)));
+            residuals.complementarity = residuals.complementarity.max(complementarity(value, bounds, multiplier));
+        };
+        for (row, constraint) in self.model.constraints.iter().enumerate() {
+            let slope = crate::vector::norm_max(&jacobian.data()[jacobian.span(row)]);
+            check(
+                values[row],
+                constraint.bounds,
+                duals[row],
+                (slope / ORDINARY_SLOPE).clamp(1.0, LARGEST_SLOPE_ALLOWANCE),
+            );
+        }
+        for ((variable, &value), &cost) in self.model.variables.iter().zip(&self.x).zip(reduced_costs) {
+            check(value, variable.bounds, cost, 1.0);
+        }
+        let (gradient, sizes) = self.lagrangian_gradient(duals);
+        for variable in 0..self.x.len() {
+            let error = (gradient[variable] - reduced_costs[variable]).abs();
+            if error.is_finite() {
+                residuals.stationarity = residuals.stationarity.max(error);
+                size = size.max(sizes[variable]);
+            } else if !self.presolve.is_fixed(variable) {
+                residuals.stationarity = f64::INFINITY;
+            }
+        }
+        residuals.overall = relative_violation.max(residuals.stationarity.max(residuals.complementarity) / size);
+        (residuals, relative_violation)
+    }
+}
+
+/// A multiplier times the relative distance, at most 1, to the bound that its sign points at.
+fn complementarity(value: f64, bounds: Bounds, multiplier: f64) -> f64 {
+    let (bound, distance) =
+        if multiplier > 0.0 { (bounds.lower, value - bounds.lower) } else { (bounds.upper, bounds.upper - value) };
+    match multiplier.is_finite() {
+        true if bound.is_finite() => multiplier.abs() * (distance / bound.abs().max(1.0)).clamp(0.0, 1.0),
+        true => multiplier.abs(),
+        false => f64::INFINITY,
+    }
+}

@@ -1,0 +1,262 @@
+//! The user's model in standard form: `min f(w)` subject to `F(w) = 0` and `l <= w <= u`.
+//!
+//! w holds the variables that are not fixed, then a slack for each inequality. F holds the
+//! equalities, then the inequalities less their slacks. Everything is scaled.
+
+mod answer;
+mod presolve;
+mod scaling;
+mod selection;
+mod start;
+
+pub use answer::Answer;
+use presolve::Presolve;
+use scaling::Scales;
+use selection::Selection;
+
+use crate::eval::{Evaluator, Order};
+use crate::imported::Function;
+use crate::model::{Bounds, Model};
+use crate::options::{Hessian, Method, Options};
+use crate::solution::Effort;
+use crate::sparse::{self, Matrix, NONE, Rows};
+use crate::threads::Threads;
+use crate::vector::{all_finite, max_of, sum_of};
+
+/// A function or derivative has no finite value at the point asked for.
+#[derive(Clone, Copy, Debug)]
+pub struct Undefined;
+
+pub struct Problem<'a> {
+    model: &'a Model,
+    objective: Option<usize>,
+    evaluator: Evaluator,
+    presolve: Presolve,
+    /// The model's index of each free variable and of each row.
+    variables: Vec<u32>,
+    rows: Vec<u32>,
+    /// The right side of each equality.
+    targets: Vec<f64>,
+    scales: Scales,
+    /// How far past its bounds a slack may go, which gives every inequality an interior.
+    slack_margin: f64,
+    /// The user's variables at the point last evaluated.
+    x: Vec<f64>,
+    gradient: Vec<f64>,
+    objective_row: Selection,
+    jacobian: Selection,
+    hessian: Selection,
+    links: Selection,
+    weights: Vec<f64>,
+    pub effort: Effort,
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(model: &'a Model, imported: &[Function], options: &Options, threads: &Threads) -> Self {
+        let objective = options.objno.checked_sub(1).filter(|&index| index < model.objectives.len());
+        let exact = options.method == Method::SecondOrder && options.hessian_approximation == Hessian::Exact;
+        let body = objective.map(|index| &model.objectives[index].body);
+        let evaluator =
+            Evaluator::new(model, body, imported, if exact { Order::Second } else { Order::First }, threads);
+        let presolve = Presolve::new(model, &evaluator, options.presolve);
+
+        let (n, m) = (model.variables.len(), model.constraints.len());
+        let variables: Vec<u32> = (0..n as u32).filter(|&variable| !presolve.is_fixed(variable as usize)).collect();
+        let range = |row: &u32| model.constraints[*row as usize].bounds;
+        let (mut rows, inequalities): (Vec<u32>, Vec<u32>) = (0..m as u32)
+            .filter(|&row| presolve.keeps_row[row as usize])
+            .partition(|row| range(row).lower >= range(row).upper);
+        let targets = rows.iter().map(|row| range(row).lower).collect();
+        rows.extend(&inequalities);
+
+        let links = n..n + evaluator.links().rows();
+        let curved = variables.iter().map(|&variable| variable as usize).chain(links.clone());
+        let mut column_of = vec![NONE; links.end];
+        curved.clone().zip(0..).for_each(|(old, new)| column_of[old] = new);
+        let free = variables.len();
+        let sense = if objective.is_some_and(|index| model.objectives[index].maximise) { -1.0 } else { 1.0 };
+        Self {
+            objective_row: Selection::new(evaluator.jacobian(), m..m + 1, &column_of, free),
+            jacobian: Selection::new(evaluator.jacobian(), rows.iter().map(|&row| row as usize), &column_of, free),
+            hessian: Selection::new(evaluator.hessian(), curved, &column_of, free + links.len()),
+            links: Selection::new(evaluator.links(), 0..links.len(), &column_of, free),
+            scales: Scales {
+                objective: sense * options.obj_scaling_factor,
+                rows: vec![1.0; rows.len()],
+                units: Vec::new(),
+            },
+            slack_margin: 0.1 * options.tol.min(options.constr_viol_tol).min(1e-8),
+            x: model
+                .variables
+                .iter()
+                .zip(&presolve.bounds)
+                .map(|(variable, bounds)| bounds.project(variable.start))
+                .collect(),
+            gradient: vec![0.0; free + inequalities.len()],
+            weights: vec![0.0; m + 1],
+            effort: Effort::default(),
+            model,
+            objective,
+            evaluator,
+            presolve,
+            variables,
+            rows,
+            targets,
+        }
+    }
+
+    /// The length of w.
+    pub fn size(&self) -> usize {
+        self.gradient.len()
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn slacks(&self) -> usize {
+        self.rows.len() - self.targets.len()
+    }
+
+    pub fn was_presolved(&self) -> bool {
+        self.presolve.has_tightened()
+    }
+
+    /// The bounds on an entry of w.
+    pub fn bounds(&self, index: usize) -> Bounds {
+        match index.checked_sub(self.variables.len()) {
+            None => {
+                let (Bounds { lower, upper }, unit) =
+                    (self.presolve.bounds[self.variables[index] as usize], self.scales.unit(index));
+                Bounds { lower: lower / unit, upper: upper / unit }
+            }
+            Some(slack) => {
+                let row = self.targets.len() + slack;
+                let (Bounds { lower, upper }, scale) =
+                    (self.model.constraints[self.rows[row] as usize].bounds, self.scales.rows[row]);
+                Bounds { lower: scale * (lower - self.slack_margin), upper: scale * (upper + self.slack_margin) }
+            }
+        }
+    }
+
+    /// What each of the user's rows is multiplied by.
+    pub fn row_scales(&self) -> &[f64] {
+        &self.scales.rows
+    }
+
+    /// What the user's objective is multiplied by.
+    pub fn objective_scale(&self) -> f64 {
+        self.scales.objective
+    }
+
+    /// Moves to `w`; returns f and writes F.
+    pub fn evaluate(&mut self, w: &[f64], residual: &mut [f64]) -> Result<f64, Undefined> {
+        let (free, slacks) = w.split_at(self.variables.len());
+        for (index, (&variable, &value)) in self.variables.iter().zip(free).enumerate() {
+            self.x[variable as usize] = match self.scales.units.get(index) {
+                None => value,
+                Some(unit) => self.presolve.bounds[variable as usize].project(value * unit),
+            };
+        }
+        self.effort.values.record(|| self.evaluator.evaluate(&self.x));
+        let values = self.evaluator.values();
+        let bodies = self.rows.iter().map(|&row| values[row as usize]).zip(&self.scales.rows);
+        let (of_equalities, of_inequalities) = residual.split_at_mut(self.targets.len());
+        for ((residual, (body, scale)), target) in of_equalities.iter_mut().zip(bodies.clone()).zip(&self.targets) {
+            *residual = scale * (body - target);
+        }
+        for ((residual, (body, scale)), slack) in
+            of_inequalities.iter_mut().zip(bodies.skip(self.targets.len())).zip(slacks)
+        {
+            *residual = scale * body - slack;
+        }
+        if all_finite(values) && all_finite(w) {
+            Ok(self.scales.objective * values[values.len() - 1])
+        } else {
+            Err(Undefined)
+        }
+    }
+
+    /// Computes ∇f and J at the point last evaluated. On failure they keep their old values.
+    pub fn linearize(&mut self) -> Result<(), Undefined> {
+        self.effort.jacobians.record(|| self.evaluator.differentiate());
+        let source = self.evaluator.jacobian();
+        if !(all_finite(source.data()) || self.objective_row.is_finite_in(source) && self.jacobian.is_finite_in(source))
+        {
+            return Err(Undefined);
+        }
+        self.rescale_derivatives();
+        Ok(())
+    }
+
+    fn rescale_derivatives(&mut self) {
+        self.objective_row.refresh(self.evaluator.jacobian());
+        self.jacobian.refresh(self.evaluator.jacobian());
+        self.links.refresh(self.evaluator.links());
+        self.jacobian.scale_rows(&self.scales.rows);
+        for selection in [&mut self.objective_row, &mut self.jacobian, &mut self.links] {
+            selection.scale_columns(&self.scales.units);
+        }
+        for (variable, partial) in self.objective_row.matrix.entries(0) {
+            self.gradient[variable] = self.scales.objective * partial;
+        }
+    }
+
+    /// Computes the Hessian of `objective_weight · f + λᵀF` at the point last linearized. An
+    /// infinite curvature, as of |x|^1.5 at 0, counts as none.
+    pub fn weigh_curvature(&mut self, objective_weight: f64, lambda: &[f64]) {
+        for ((&row, scale), lambda) in self.rows.iter().zip(&self.scales.rows).zip(lambda) {
+            self.weights[row as usize] = scale * lambda;
+        }
+        self.weights[self.model.constraints.len()] = objective_weight * self.scales.objective;
+        self.effort.hessians.record(|| self.evaluator.weigh_curvature(&self.weights));
+        self.hessian.refresh(self.evaluator.hessian());
+        self.hessian.scale_rows(&self.scales.units);
+        self.hessian.scale_columns(&self.scales.units);
+    }
+
+    pub fn gradient(&self) -> &[f64] {
+        &self.gradient
+    }
+
+    /// J without the slacks' columns.
+    pub fn jacobian(&self) -> &Matrix {
+        &self.jacobian.matrix
+    }
+
+    pub fn hessian(&self) -> &Matrix {
+        &self.hessian.matrix
+    }
+
+    pub fn links(&self) -> &Matrix {
+        &self.links.matrix
+    }
+
+    /// `sum += Jᵀ y`
+    pub fn add_transposed_product(&self, y: &[f64], sum: &mut [f64]) {
+        sparse::add_transposed_product(self.jacobian(), y, sum);
+        sum[self.variables.len()..].iter_mut().zip(&y[self.targets.len()..]).for_each(|(sum, y)| *sum -= y);
+    }
+
+    /// The free variables that appear in a nonlinear term.
+    pub fn nonlinear_variables(&self) -> Vec<u32> {
+        let is_nonlinear = self.evaluator.nonlinear_variables();
+        (0..)
+            .zip(&self.variables)
+            .filter(|&(_, &variable)| is_nonlinear[variable as usize])
+            .map(|(index, _)| index)
+            .collect()
+    }
+
+    /// The rows' violation in the user's units at the point `w` with F = `residual`: the largest,
+    /// and the sum of squares.
+    pub fn user_violation(&self, w: &[f64], residual: &[f64]) -> (f64, f64) {
+        let (equalities, scales) = (self.targets.len(), &self.scales.rows);
+        let largest = max_of(&residual[..equalities], scales, |residual, scale| residual.abs() / scale);
+        let squares = sum_of(&residual[..equalities], scales, |residual, scale| (residual / scale).powi(2));
+        let of_inequalities = (equalities..self.rows()).zip(&w[self.variables.len()..]).map(|(row, slack)| {
+            self.model.constraints[self.rows[row] as usize].bounds.violation((residual[row] + slack) / scales[row])
+        });
+        of_inequalities.fold((largest, squares), |(largest, squares), next| (largest.max(next), squares + next * next))
+    }
+}

@@ -1,0 +1,123 @@
+//! The model's starting point and multipliers in standard form, and the scaling chosen there.
+
+use super::{Problem, Undefined};
+use crate::model::{Bounds, SuffixTarget};
+use crate::options::{Options, Scaling};
+use crate::sparse::Rows;
+
+/// How many points are tried when the model is undefined at its start.
+const REPAIR_ATTEMPTS: usize = 300;
+
+/// How far inside its bounds a start is moved: relative to the bound, and to the interval.
+#[derive(Clone, Copy)]
+struct Push {
+    of_bound: f64,
+    of_interval: f64,
+}
+
+impl Push {
+    fn inside(self, value: f64, Bounds { lower, upper }: Bounds) -> f64 {
+        let margin = |bound: f64| match bound.is_finite() {
+            true => (self.of_bound * bound.abs().max(1.0)).min(self.of_interval * (upper - lower)),
+            false => 0.0,
+        };
+        value.max(lower + margin(lower)).min(upper - margin(upper))
+    }
+}
+
+impl Problem<'_> {
+    /// Fixes the scaling, and returns a point inside the bounds at which the problem is linearized.
+    pub fn start(&mut self, options: &Options) -> Result<Vec<f64>, Undefined> {
+        let push = match options.warm_start_init_point {
+            true => {
+                Push { of_bound: options.warm_start_bound_push, of_interval: options.warm_start_bound_push.min(0.5) }
+            }
+            false => Push { of_bound: options.bound_push, of_interval: options.bound_frac },
+        };
+        if options.nlp_scaling_method == Scaling::UserScaling {
+            self.scales.read_suffixes(self.model, self.objective, &self.variables, &self.rows);
+        }
+        let free = self.variables.len();
+        let given = |index: usize| self.x[self.variables[index] as usize] / self.scales.unit(index);
+        let mut w: Vec<f64> = (0..free).map(|index| push.inside(given(index), self.bounds(index))).collect();
+        w.resize(self.size(), 0.0);
+        self.move_into_domain(&mut w, push)?;
+        if options.nlp_scaling_method == Scaling::GradientBased {
+            self.scales.limit_gradients(&self.gradient, &self.jacobian.matrix, options.nlp_scaling_max_gradient);
+            self.rescale_derivatives();
+        }
+        for (index, row) in (free..).zip(self.targets.len()..self.rows()) {
+            let body = self.scales.rows[row] * self.evaluator.values()[self.rows[row] as usize];
+            w[index] = push.inside(body, self.bounds(index));
+        }
+        Ok(w)
+    }
+
+    /// Redraws the variables of the undefined functions, ever farther from the start, until none is left.
+    fn move_into_domain(&mut self, w: &mut [f64], push: Push) -> Result<(), Undefined> {
+        let (start, mut residual) = (w.to_vec(), vec![0.0; self.rows()]);
+        let mut random = fastrand::Rng::with_seed(1);
+        for attempt in 0..REPAIR_ATTEMPTS {
+            if self.evaluate(w, &mut residual).is_ok() && self.linearize().is_ok() {
+                return Ok(());
+            }
+            let suspects = self.variables_of_undefined_functions();
+            if suspects.is_empty() {
+                break;
+            }
+            let radius = 10f64.powi((attempt / 4 % 5) as i32 - 1);
+            for index in suspects {
+                let (size, bounds) = (radius * start[index].abs().max(1.0), self.bounds(index));
+                // Domains are most often positive, so upwards comes first. Overflow calls for shrinking.
+                let moved = match attempt % 4 {
+                    0 => start[index] + size * (0.5 + 0.5 * random.f64()),
+                    1 => start[index] - size * (0.5 + 0.5 * random.f64()),
+                    2 => start[index] + size * (2.0 * random.f64() - 1.0),
+                    _ => (start[index].signum() * random.f64()) * 0.1 * start[index].abs().max(1.0) / radius,
+                };
+                let is_boxed = (bounds.upper - bounds.lower).is_finite();
+                let redrawn = bounds.lower + random.f64() * (bounds.upper - bounds.lower);
+                w[index] = push.inside(if is_boxed && bounds.violation(moved) > 0.0 { redrawn } else { moved }, bounds);
+            }
+        }
+        // The report of the failure describes the user's own start.
+        self.evaluate(&start, &mut residual).ok();
+        Err(Undefined)
+    }
+
+    fn variables_of_undefined_functions(&mut self) -> Vec<usize> {
+        self.evaluator.differentiate();
+        let (values, jacobian) = (self.evaluator.values(), self.evaluator.jacobian());
+        let mut is_suspect = vec![false; self.x.len()];
+        for (function, value) in values.iter().enumerate() {
+            for (variable, partial) in jacobian.entries(function) {
+                is_suspect[variable] |= !(value.is_finite() && partial.is_finite());
+            }
+        }
+        (0..self.variables.len()).filter(|&index| is_suspect[self.variables[index] as usize]).collect()
+    }
+
+    /// The model's starting λ, and for each entry of w its lower less its upper bound multiplier.
+    /// Bound multipliers that the model does not give follow from stationarity.
+    pub fn starting_multipliers(&self) -> (Vec<f64>, Vec<f64>) {
+        let duals: Vec<f64> = self.model.constraints.iter().map(|row| row.dual_start).collect();
+        let scaled = |(&row, scale): (&u32, &f64)| -self.scales.objective * duals[row as usize] / scale;
+        let lambda: Vec<f64> = self.rows.iter().zip(&self.scales.rows).map(scaled).collect();
+        let mut net = self.gradient.clone();
+        self.add_transposed_product(&lambda, &mut net);
+
+        let given = ["ipopt_zL_in", "ipopt_zU_in"]
+            .map(|name| self.model.suffix_values(name, SuffixTarget::Variable, self.x.len()));
+        if given.iter().any(Option::is_some) {
+            let mut costs = vec![0.0; self.x.len()];
+            given.iter().flatten().for_each(|side| crate::vector::add_scaled(&mut costs, 1.0, side));
+            self.presolve.absorb_duals(&duals, &mut costs);
+            for (index, &variable) in self.variables.iter().enumerate() {
+                net[index] = self.scales.objective * costs[variable as usize] * self.scales.unit(index);
+            }
+        }
+        let finite =
+            |values: Vec<f64>| values.into_iter().map(|value| if value.is_finite() { value } else { 0.0 }).collect();
+        (finite(lambda), finite(net))
+    }
+}
