@@ -62,6 +62,16 @@ pub struct Solution {
     /// The same on the user's model.
     pub(crate) unscaled: Residuals,
     pub(crate) effort: Effort,
+    pub(crate) undefined: UndefinedPoints,
+}
+
+/// Values of the variables at which a function or a first derivative had no finite value.
+#[derive(Clone, Debug, Default)]
+pub struct UndefinedPoints {
+    /// The start, moved inside its bounds, if it was such a point.
+    pub start: Option<Vec<f64>>,
+    /// The last such point that a step tried.
+    pub trial: Option<Vec<f64>>,
 }
 
 /// The objective, and the largest error in each optimality condition.
@@ -93,6 +103,24 @@ pub struct Effort {
     pub analyses: Tally,
     pub factorisations: Tally,
     pub solves: Tally,
+}
+
+impl Effort {
+    pub fn add(&mut self, other: Self) {
+        let Self { setup, values, jacobians, hessians, analyses, factorisations, solves } = other;
+        for (own, other) in [
+            (&mut self.setup, setup),
+            (&mut self.values, values),
+            (&mut self.jacobians, jacobians),
+            (&mut self.hessians, hessians),
+            (&mut self.analyses, analyses),
+            (&mut self.factorisations, factorisations),
+            (&mut self.solves, solves),
+        ] {
+            own.count += other.count;
+            own.time += other.time;
+        }
+    }
 }
 
 impl Tally {

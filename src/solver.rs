@@ -4,8 +4,8 @@ use std::ops::ControlFlow;
 
 use anyhow::{Result, ensure};
 
-use crate::engine::{self, Ending, Monitor, Observer};
-use crate::imported;
+use crate::engine::{self, Monitor, Observer};
+use crate::imported::{self, Function};
 use crate::model::{Bounds, Model};
 use crate::options::Options;
 use crate::problem::Problem;
@@ -27,44 +27,48 @@ pub(crate) fn solve_observed(model: &Model, options: &Options, observer: Observe
     );
     ensure!(model.complementarities.is_empty(), "complementarity constraints are not supported");
     let functions = imported::load(model, options.function_library.as_deref())?;
-    let threads = Threads::new(options.threads);
     let mut monitor = Monitor::new(options, observer);
-    if has_crossed_bounds(model) {
+    solve_smooth(model, &functions, options, &mut monitor, &Threads::new(options.threads))
+}
+
+/// Solves a model without complementarity constraints.
+fn solve_smooth(
+    model: &Model,
+    functions: &[Function],
+    options: &Options,
+    monitor: &mut Monitor,
+    threads: &Threads,
+) -> Result<Solution> {
+    let is_crossed = has_crossed_bounds(model);
+    if is_crossed {
         monitor.stop_at_once(Status::Infeasible);
     }
+    let mut attempt = |options: &Options| {
+        let mut setup = Tally::default();
+        let mut problem = setup.record(|| Problem::new(model, functions, options, threads));
+        problem.effort.setup = setup;
+        let was_presolved = problem.was_presolved();
+        engine::solve(problem, options, monitor, threads).map(|solution| (solution, was_presolved))
+    };
+    let (first, was_presolved) = attempt(options)?;
+    if first.status != Status::Infeasible || !was_presolved || is_crossed {
+        return Ok(first);
+    }
 
-    let mut setup = Tally::default();
-    let problem = setup.record(|| Problem::new(model, &functions, options, &threads));
-    let mut ending = engine::solve(problem, options, &mut monitor, &threads)?;
-    ending.effort.setup = setup;
-    Ok(solution(ending, monitor.iterations()))
+    // Rows that became bounds could not give way, so the least violation may lie elsewhere.
+    let (second, _) = attempt(&Options { presolve: false, ..options.clone() })?;
+    let (iterations, mut effort) = (second.iterations, second.effort);
+    effort.add(first.effort);
+    let is_better = matches!(second.status, Status::Solved | Status::Acceptable | Status::Unbounded)
+        || squared_violation(model, &second) < squared_violation(model, &first);
+    Ok(Solution { iterations, effort, ..if is_better { second } else { first } })
 }
 
 fn has_crossed_bounds(model: &Model) -> bool {
-    let is_empty = |Bounds { lower, upper }: Bounds| lower > upper;
-    model
-        .variables
-        .iter()
-        .map(|variable| variable.bounds)
-        .chain(model.constraints.iter().map(|row| row.bounds))
-        .any(is_empty)
+    let bounds = model.variables.iter().map(|variable| variable.bounds);
+    bounds.chain(model.constraints.iter().map(|row| row.bounds)).any(|Bounds { lower, upper }| lower > upper)
 }
 
-fn solution(Ending { status, answer, scaled, effort }: Ending, iterations: usize) -> Solution {
-    let on_side = |side: f64| {
-        answer.reduced_costs.iter().map(|&cost| if side * answer.sense * cost > 0.0 { cost } else { 0.0 }).collect()
-    };
-    Solution {
-        status,
-        objective: answer.residuals.objective,
-        lower_multipliers: on_side(1.0),
-        upper_multipliers: on_side(-1.0),
-        primals: answer.primals,
-        duals: answer.duals,
-        iterations,
-        bodies: answer.bodies,
-        scaled,
-        unscaled: answer.residuals,
-        effort,
-    }
+fn squared_violation(model: &Model, solution: &Solution) -> f64 {
+    model.constraints.iter().zip(&solution.bodies).map(|(row, &body)| row.bounds.violation(body).powi(2)).sum()
 }

@@ -23,25 +23,19 @@ use state::State;
 
 use crate::options::{Method, Options};
 use crate::problem::{Answer, Problem};
-use crate::solution::{Effort, Residuals, Status};
+use crate::solution::{Residuals, Solution, Status};
 use crate::threads::Threads;
-
-pub struct Ending {
-    pub status: Status,
-    pub answer: Answer,
-    pub scaled: Residuals,
-    pub effort: Effort,
-}
 
 pub fn solve<'a>(
     mut problem: Problem<'a>,
     options: &'a Options,
     monitor: &mut Monitor,
     threads: &Threads,
-) -> Result<Ending> {
+) -> Result<Solution> {
+    monitor.restart();
     let Ok(start) = problem.start(options) else {
         let answer = problem.answer(&vec![0.0; problem.rows()], &vec![0.0; problem.size()]);
-        return Ok(Ending { status: Status::Undefined, scaled: answer.residuals, answer, effort: problem.effort });
+        return Ok(solution(Status::Undefined, answer.residuals, answer, problem, monitor));
     };
     let mut state = State::new(problem, start, options, threads);
     let status = match options.method {
@@ -49,7 +43,26 @@ pub fn solve<'a>(
         Method::SecondOrder => second_order::run(&mut state, monitor)?,
     };
     monitor.select_result(&mut state, status);
-    let Effort { analyses, factorisations, solves, .. } = state.kkt.effort;
-    let effort = Effort { analyses, factorisations, solves, ..state.problem.effort };
-    Ok(Ending { status, answer: state.answer(), scaled: state.errors, effort })
+    state.problem.effort.add(state.kkt.effort);
+    Ok(solution(status, state.errors, state.answer(), state.problem, monitor))
+}
+
+fn solution(status: Status, scaled: Residuals, answer: Answer, problem: Problem, monitor: &Monitor) -> Solution {
+    let on_side = |side: f64| {
+        answer.reduced_costs.iter().map(|&cost| if side * answer.sense * cost > 0.0 { cost } else { 0.0 }).collect()
+    };
+    Solution {
+        status,
+        objective: answer.residuals.objective,
+        lower_multipliers: on_side(1.0),
+        upper_multipliers: on_side(-1.0),
+        primals: answer.primals,
+        duals: answer.duals,
+        iterations: monitor.iterations(),
+        bodies: answer.bodies,
+        scaled,
+        unscaled: answer.residuals,
+        effort: problem.effort,
+        undefined: problem.undefined,
+    }
 }

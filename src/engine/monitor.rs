@@ -56,7 +56,7 @@ impl<'a> Monitor<'a> {
         }
     }
 
-    /// Starts on another form of the problem. The iteration count and the clocks run on.
+    /// Starts on a problem, or on another form of it. The iteration count and the clocks run on.
     pub fn restart(&mut self) {
         (self.target, self.acceptable_streak, self.best) = (self.options.tol, 0, None);
     }

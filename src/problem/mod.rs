@@ -18,7 +18,7 @@ use crate::eval::{Evaluator, Order};
 use crate::imported::Function;
 use crate::model::{Bounds, Model};
 use crate::options::{Hessian, Method, Options};
-use crate::solution::Effort;
+use crate::solution::{Effort, UndefinedPoints};
 use crate::sparse::{self, Matrix, NONE, Rows};
 use crate::threads::Threads;
 use crate::vector::{all_finite, max_of, sum_of};
@@ -49,6 +49,7 @@ pub struct Problem<'a> {
     links: Selection,
     weights: Vec<f64>,
     pub effort: Effort,
+    pub undefined: UndefinedPoints,
 }
 
 impl<'a> Problem<'a> {
@@ -95,6 +96,7 @@ impl<'a> Problem<'a> {
             gradient: vec![0.0; free + inequalities.len()],
             weights: vec![0.0; m + 1],
             effort: Effort::default(),
+            undefined: UndefinedPoints::default(),
             model,
             objective,
             evaluator,
@@ -173,7 +175,7 @@ impl<'a> Problem<'a> {
         if all_finite(values) && all_finite(w) {
             Ok(self.scales.objective * values[values.len() - 1])
         } else {
-            Err(Undefined)
+            Err(self.note_undefined())
         }
     }
 
@@ -183,10 +185,15 @@ impl<'a> Problem<'a> {
         let source = self.evaluator.jacobian();
         if !(all_finite(source.data()) || self.objective_row.is_finite_in(source) && self.jacobian.is_finite_in(source))
         {
-            return Err(Undefined);
+            return Err(self.note_undefined());
         }
         self.rescale_derivatives();
         Ok(())
+    }
+
+    fn note_undefined(&mut self) -> Undefined {
+        self.undefined.trial.get_or_insert_default().clone_from(&self.x);
+        Undefined
     }
 
     fn rescale_derivatives(&mut self) {

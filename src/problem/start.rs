@@ -61,6 +61,8 @@ impl Problem<'_> {
             if self.evaluate(w, &mut residual).is_ok() && self.linearize().is_ok() {
                 return Ok(());
             }
+            let point = self.undefined.trial.take();
+            self.undefined.start = self.undefined.start.take().or(point);
             let suspects = self.variables_of_undefined_functions();
             if suspects.is_empty() {
                 break;
