@@ -51,7 +51,7 @@ fn solve_smooth(
         engine::solve(problem, options, monitor, threads).map(|solution| (solution, was_presolved))
     };
     let (first, was_presolved) = attempt(options)?;
-    if first.status != Status::Infeasible || !was_presolved || is_crossed {
+    if !matches!(first.status, Status::Infeasible | Status::Undefined) || !was_presolved || is_crossed {
         return Ok(first);
     }
 

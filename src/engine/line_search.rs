@@ -24,6 +24,7 @@ pub struct LineSearch {
     blocked_steps: usize,
     filter_resets: usize,
     was_blocked: bool,
+    pub was_blind: bool,
 }
 
 impl LineSearch {
@@ -37,6 +38,7 @@ impl LineSearch {
             blocked_steps: 0,
             filter_resets: 0,
             was_blocked: false,
+            was_blind: false,
         }
     }
 
@@ -52,7 +54,14 @@ impl LineSearch {
             state.record.trials = trial;
             if state.try_step(length).is_ok() {
                 // A step lost in rounding changes only the multipliers, which no test here sees.
-                let verdict = if is_negligible { Some(StepKind::Objective) } else { self.judge(state, length, slope) };
+                let before = state.current.barrier_objective(state.mu);
+                let noise = crate::knob("NOISE", 1e-11) * before.abs();
+                self.was_blind = is_negligible
+                    || (slope.abs() <= noise
+                        && state.trial.barrier_objective(state.mu) <= before + 100.0 * noise
+                        && state.trial.violation <= 1e-10
+                        && state.current.violation <= 1e-10);
+                let verdict = if self.was_blind { Some(StepKind::Objective) } else { self.judge(state, length, slope) };
                 if let Some(kind) = verdict {
                     if self.accept(state, kind, kind, length) {
                         return Some(length);

@@ -16,6 +16,7 @@ mod state;
 mod step;
 #[cfg(test)]
 mod tests;
+mod watchdog;
 
 use anyhow::Result;
 pub use monitor::{Monitor, Observer};

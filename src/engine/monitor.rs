@@ -77,6 +77,12 @@ impl<'a> Monitor<'a> {
     /// Measures and reports a new iterate. Returns the status if the run ends there.
     pub fn review(&mut self, state: &mut State) -> Option<Status> {
         state.measure();
+        // Without an objective every feasible point is optimal, with no multipliers.
+        if !state.problem.has_objective() && state.errors.violation <= self.target {
+            state.lambda.fill(0.0);
+            state.z.iter_mut().zip(&state.current.gaps).for_each(|(z, gap)| *z = 1e-3 * self.target / gap.max(1.0));
+            state.measure();
+        }
         let (violation, squared_violation) = state.problem.user_violation(&state.current.w, &state.current.residual);
         let flow = (self.observer)(&Iteration {
             number: self.reported,
@@ -112,7 +118,9 @@ impl<'a> Monitor<'a> {
         } else if flow.is_break() {
             Some(Status::Interrupted)
         } else {
+            let has_answer = matches!(self.best, Some((Rank::Acceptable(_), _)));
             self.limit_reached()
+                .map(|limit| if has_answer && limit == Status::IterationLimit { Status::Acceptable } else { limit })
         }
     }
 

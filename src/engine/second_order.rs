@@ -9,11 +9,12 @@ use super::monitor::Monitor;
 use super::safeguard::Safeguard;
 use super::state::State;
 use super::step::{Curvature, LARGEST_BETA, Penalty};
+use super::watchdog::Watchdog;
 use super::{escape, multipliers};
 use crate::kkt::Convexity;
 use crate::knob;
 use crate::solution::Status;
-use crate::vector::{add_scaled, max_of, norm_2};
+use crate::vector::{add_scaled, norm_2};
 
 pub const FIRST_RHO: f64 = 1e8;
 const LARGEST_RHO: f64 = 1e20;
@@ -26,8 +27,10 @@ pub fn run(state: &mut State, monitor: &mut Monitor) -> Result<Status> {
     let mut barrier_update = BarrierUpdate::new(state);
     let mut line_search = LineSearch::new(&state.current);
     let mut safeguard = Safeguard::new(state);
+    let mut watchdog = Watchdog::new();
     let mut last_beta = 0.0;
     let mut idle = 0;
+    let mut least_error = f64::INFINITY;
     let mut short = 0;
     let mut ending = monitor.review(state);
     loop {
@@ -35,6 +38,7 @@ pub fn run(state: &mut State, monitor: &mut Monitor) -> Result<Status> {
             Some(Status::Solved) if monitor.limit_reached().is_none() && escape::leave_saddle(state)? => {
                 barrier_update = BarrierUpdate::new(state);
                 line_search.filter.clear();
+                monitor.restart();
                 ending = monitor.review(state);
                 continue;
             }
@@ -48,38 +52,56 @@ pub fn run(state: &mut State, monitor: &mut Monitor) -> Result<Status> {
         state.form_model(Curvature::Lagrangian);
         state.beta = 0.0;
         let mut length = None;
-        if compute_step(state, &mut barrier_update, &mut last_beta)? {
+        let is_usable =
+            short < knob("SHORT", 10.0) as usize && compute_step(state, &mut barrier_update, &mut last_beta)?;
+        if is_usable {
             if barrier_update.is_corrected {
                 length = line_search.advance(state, knob("CORRT", 1.0) as usize);
                 if length.is_none() {
                     state.solve(state.aim());
                 }
             }
-            if length.is_none() && short < knob("SHORT", 1e9) as usize {
+            if length.is_none() {
                 length = line_search.advance(state, usize::MAX);
             }
         }
         if let Some(length) = length {
-            if unmet_part(state, state.trial.violation) <= knob("LAMUNMET", 0.5) {
-                add_scaled(&mut state.lambda, length, &state.step.lambda);
-            }
+            add_scaled(&mut state.lambda, length, &state.step.lambda);
             state.advance_bound_multipliers();
-            short =
-                if length < knob("SHORTA", 1e-3) && state.errors.violation > monitor.target() { short + 1 } else { 0 };
-            let moved = max_of(&state.current.w, &state.trial.w, |a, b| (a - b).abs() / a.abs().max(1e-100));
-            idle = if moved < 1e-15 { idle + 1 } else { 0 };
-            if idle >= 10 {
+            let is_short = length < knob("SHORTA", 1e-2) * state.step.longest_primal || length < knob("SHORTB", 1e-4);
+            short = if is_short && state.errors.violation > 1e-6 {
+                short + 1
+            } else if watchdog.is_leaping() {
+                short
+            } else {
+                short.saturating_sub(knob("SHORTD", 1.0) as usize)
+            };
+            watchdog.review(state, length);
+            ending = monitor.review(state);
+            let error = state.barrier_error(state.mu);
+            if line_search.was_blind && error >= 0.9 * least_error {
+                idle += 1
+            } else {
+                idle = 0
+            };
+            least_error = if line_search.was_blind { least_error.min(error) } else { error };
+            if idle >= 20 && ending.is_none() {
                 idle = 0;
                 barrier_update.hold(state);
-                if !barrier_update.force_down(state) {
+                if state.errors.violation > 1e-6 {
+                    short = 1000;
+                } else if !barrier_update.force_down(state) {
                     return Ok(monitor.verdict_when_stuck(state));
                 }
             }
-            ending = monitor.review(state);
         } else {
+            if watchdog.retreat(state) {
+                state.measure();
+                continue;
+            }
             short = 0;
             state.relinearize();
-            if barrier_update.hold(state) && knob("RETRY", 1.0) > 0.0 {
+            if barrier_update.hold(state) && is_usable && knob("RETRY", 1.0) > 0.0 {
                 continue;
             }
             ending = safeguard.run(state, monitor, &mut line_search.filter)?;
@@ -90,26 +112,28 @@ pub fn run(state: &mut State, monitor: &mut Monitor) -> Result<Status> {
 
 /// Raises β until the model is convex, and ρ until the step meets the linearized constraints.
 fn compute_step(state: &mut State, barrier_update: &mut BarrierUpdate, last_beta: &mut f64) -> Result<bool> {
-    let mut previous_unmet = f64::INFINITY;
     while state.beta < LARGEST_BETA {
         if state.factor()? == Convexity::NotConvex || barrier_update.solve(state) == Convexity::NotConvex {
             state.beta = match (state.beta, *last_beta) {
                 (0.0, 0.0) => FIRST_BETA,
-                (0.0, last) => (last / 3.0).max(SMALLEST_BETA),
-                (beta, last) if last == 0.0 || beta > 1e5 * last => 100.0 * beta,
-                (beta, _) => 8.0 * beta,
+                (0.0, last) => (last / knob("BDOWN", 3.0)).max(SMALLEST_BETA),
+                (beta, last) if last == 0.0 || beta > 1e5 * last => knob("BFIRST", 100.0) * beta,
+                (beta, _) => knob("BUP", 8.0) * beta,
             };
             continue;
         }
         let unmet = unmet_part(state, state.current.violation);
-        let wanted = knob("UNMET", 1e-3);
-        let is_helping = unmet < knob("HELP", 0.99) * previous_unmet;
-        if unmet > wanted && is_helping && state.penalty.rho < LARGEST_RHO && !state.options.constant_rho {
-            state.penalty.rho = (state.penalty.rho * knob("RHOG", 1e3)).min(LARGEST_RHO);
-            if unmet > knob("UNMET2", 0.1) {
-                previous_unmet = unmet;
+        let can_rise = state.penalty.rho < knob("RHOMAX", LARGEST_RHO) && !state.options.constant_rho;
+        if unmet > knob("UNMET", 1e-3) && can_rise {
+            state.penalty.rho = (state.penalty.rho * knob("RHOG", 1e4)).min(knob("RHOMAX", LARGEST_RHO));
+            if unmet > knob("UNMET2", 1e-2) {
                 continue;
             }
+        } else if unmet > knob("UNMET3", 1e-2)
+            && state.errors.violation > state.options.tol
+            && !state.options.constant_rho
+        {
+            return Ok(false);
         }
         if state.beta > 0.0 {
             *last_beta = state.beta;

@@ -120,6 +120,11 @@ impl<'a> Problem<'a> {
         self.rows.len() - self.targets.len()
     }
 
+    /// Whether f depends on any free variable.
+    pub fn has_objective(&self) -> bool {
+        self.objective_row.matrix.nnz() > 0
+    }
+
     pub fn was_presolved(&self) -> bool {
         self.presolve.has_tightened()
     }
@@ -183,8 +188,12 @@ impl<'a> Problem<'a> {
     pub fn linearize(&mut self) -> Result<(), Undefined> {
         self.effort.jacobians.record(|| self.evaluator.differentiate());
         let source = self.evaluator.jacobian();
-        if !(all_finite(source.data()) || self.objective_row.is_finite_in(source) && self.jacobian.is_finite_in(source))
-        {
+        // No step and no other multiplier depends on the slope in a variable that the user fixed.
+        let is_usable = |(&variable, partial): (&u32, &f64)| {
+            let bounds = self.model.variables[variable as usize].bounds;
+            partial.is_finite() || bounds.lower >= bounds.upper
+        };
+        if !(all_finite(source.data()) || source.indices().iter().zip(source.data()).all(is_usable)) {
             return Err(self.note_undefined());
         }
         self.rescale_derivatives();

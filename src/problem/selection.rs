@@ -26,10 +26,6 @@ impl Selection {
         Self { matrix: builder.finish(width), sources }
     }
 
-    pub fn is_finite_in(&self, source: &Matrix) -> bool {
-        self.sources.iter().all(|&place| source.data()[place as usize].is_finite())
-    }
-
     /// Copies the values. Undefined ones become zero.
     pub fn refresh(&mut self, source: &Matrix) {
         let source = source.data();

@@ -1,0 +1,76 @@
+//! Lets a line search that crawls along a curved valley leave it for a few iterations
+//! (the watchdog of Chamberlain, Powell, Lemaréchal and Pedersen 1982).
+//!
+//! A long step climbs the valley's side, and the next steps come down much farther along.
+
+use super::filter::Entry;
+use super::state::{Iterate, State};
+use crate::knob;
+use crate::solution::StepKind;
+use crate::vector::add_scaled;
+
+pub struct Watchdog {
+    /// Shortened steps still to be seen before the next leap.
+    patience: usize,
+    failures: u32,
+    /// How many times longer than the accepted step a leap is.
+    boldness: f64,
+    leap: Option<Leap>,
+}
+
+struct Leap {
+    /// The iterate that the line search had accepted, which the leap must beat.
+    reference: Iterate,
+    iterations_left: usize,
+}
+
+impl Watchdog {
+    pub fn new() -> Self {
+        Self { patience: knob("WDN", 5.0) as usize, failures: 0, boldness: knob("WDB", 16.0), leap: None }
+    }
+
+    /// Looks at the step of `length` just accepted. May lengthen it, or undo an earlier leap.
+    pub fn review(&mut self, state: &mut State, length: f64) {
+        if let Some(leap) = &mut self.leap {
+            let (reference, current) = (&leap.reference.point, &state.current);
+            let is_ahead = Entry::beside(reference, state.mu).admits(current, state.mu)
+                && (current.violation <= (knob("WDV", 2.0) * reference.violation).max(1e-8));
+            leap.iterations_left -= 1;
+            if is_ahead {
+                (self.leap, self.failures, self.boldness) = (None, 0, (2.0 * self.boldness).min(1e4));
+            } else if leap.iterations_left == 0 {
+                self.retreat(state);
+            }
+        } else if length < state.step.longest_primal {
+            self.patience = self.patience.saturating_sub(1);
+            if self.patience == 0 {
+                self.take_leap(state, length);
+            }
+        }
+    }
+
+    pub fn is_leaping(&self) -> bool {
+        self.leap.is_some()
+    }
+
+    /// Goes back to where the present leap began. Returns whether there was one.
+    pub fn retreat(&mut self, state: &mut State) -> bool {
+        let Some(leap) = self.leap.take() else { return false };
+        state.return_to(leap.reference);
+        self.failures += 1;
+        self.patience = (knob("WDF", 1.0) as usize) << self.failures.min(6);
+        self.boldness = (self.boldness / 4.0).max(4.0);
+        true
+    }
+
+    fn take_leap(&mut self, state: &mut State, length: f64) {
+        let reference = state.iterate();
+        let whole = (self.boldness * length).min(state.step.longest_primal);
+        if state.try_step(whole - length).is_ok() && state.accept_trial(StepKind::Escape, whole).is_ok() {
+            add_scaled(&mut state.lambda, whole - length, &state.step.lambda);
+            self.leap = Some(Leap { reference, iterations_left: knob("WDI", 4.0) as usize });
+        } else {
+            state.relinearize();
+        }
+    }
+}
