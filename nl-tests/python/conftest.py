@@ -2,14 +2,14 @@
 
 import os
 import shutil
-import subprocess
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import pytest
 
+import asl
+
 ROOT = Path(__file__).resolve().parents[2]
-ASL_HEADERS = Path("/usr/include/ampl-netlib-solvers")
 
 
 def require(present: object, what: str) -> None:
@@ -31,18 +31,30 @@ def lqp() -> Iterator[Path]:
         yield executable
 
 
+@pytest.fixture
+def ipopt(lqp: Path, tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Path:
+    """A link to lqp named `ipopt`, first on PATH."""
+    link = tmp_path / "bin" / "ipopt"
+    link.parent.mkdir()
+    link.symlink_to(lqp)
+    monkeypatch.setenv("PATH", str(link.parent), prepend=os.pathsep)
+    return link
+
+
+@pytest.fixture
+def folder(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Path:
+    """An empty working directory."""
+    path = tmp_path / "work"
+    path.mkdir()
+    monkeypatch.chdir(path)
+    return path
+
+
 @pytest.fixture(scope="session")
 def compile_with_asl(tmp_path_factory: pytest.TempPathFactory) -> Callable[[Path], Path]:
     """Builds a C program against the AMPL Solver Library and returns its path."""
-    require((ASL_HEADERS / "asl.h").exists(), "the AMPL Solver Library (Debian: apt-get install libamplsolver-dev)")
-
-    def build(source: Path) -> Path:
-        program = tmp_path_factory.mktemp("asl") / source.stem
-        libraries = ["-lamplsolver", "-lm", "-ldl"]
-        subprocess.run(["cc", "-O1", "-isystem", ASL_HEADERS, source, "-o", program, *libraries], check=True)
-        return program
-
-    return build
+    require(asl.installed(), asl.PACKAGE)
+    return lambda source: asl.build(source, tmp_path_factory.mktemp("asl"))
 
 
 @pytest.fixture(scope="session")

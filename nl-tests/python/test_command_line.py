@@ -3,6 +3,20 @@
 import re
 import subprocess
 
+from known_models import every_multiplier
+
 
 def test_the_version_line_names_lqp(lqp):
     assert re.fullmatch(r"lqp \d+\.\d+\.\d+\n", subprocess.check_output([lqp, "-v"], text=True))
+
+
+def test_help_and_the_list_of_options_need_no_model(lqp):
+    assert subprocess.check_output([lqp, "--help"], text=True).startswith("Usage: lqp")
+    assert "max_iter" in subprocess.check_output([lqp, "-="], text=True)
+
+
+def test_a_solution_file_is_written_only_on_request(lqp, folder):
+    every_multiplier().write("model.nl")
+    for arguments, written in ([], set()), (["wantsol=1"], {"model.sol"}), (["-o", "a.sol"], {"model.sol", "a.sol"}):
+        subprocess.run([lqp, "model.nl", *arguments], check=True)
+        assert {path.name for path in folder.glob("*.sol")} == written
