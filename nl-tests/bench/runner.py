@@ -1,0 +1,84 @@
+"""Runs one solver on one model, in a folder of its own."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from bench.referee import Judgement, Referee
+from bench.solvers import Solver
+
+# Added to both times of a ratio, so that starting a process does not decide it.
+TIME_SHIFT = 0.01
+# These would hold a peer's BLAS to the kernels of an older processor.
+HANDICAPS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+
+
+@dataclass(frozen=True)
+class Run:
+    model: str
+    variables: int
+    constraints: int
+    solver: str
+    judgement: Judgement
+    iterations: int | None
+    seconds: float
+    megabytes: float
+
+    @property
+    def solved(self) -> bool:
+        return self.judgement.verdict == "solved"
+
+    def time_ratio(self, other: "Run") -> float:
+        return (self.seconds + TIME_SHIFT) / (other.seconds + TIME_SHIFT)
+
+
+def dimensions(model: Path) -> tuple[int, int]:
+    with model.open("rb") as file:
+        file.readline()
+        counts = re.match(rb"\s*(\d+)\s+(\d+)", file.readline())
+    if not counts:
+        raise SystemExit(f"error: {model} is not an .nl file")
+    return int(counts[1]), int(counts[2])
+
+
+class Runner:
+    def __init__(self, tools: Path, time_limit: int) -> None:
+        self.time_limit = time_limit
+        self.referee = Referee(tools)
+        self.stopwatch = tools / "stopwatch"
+        subprocess.run(["cc", "-O2", Path(__file__).with_name("stopwatch.c"), "-o", self.stopwatch], check=True)
+        self.environment = {
+            name: value for name, value in os.environ.items() if name not in HANDICAPS and not name.endswith("_options")
+        }
+
+    def run(self, solver: Solver, model: Path) -> Run:
+        variables, constraints = dimensions(model)
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            copy, log, usage = folder / "model.nl", folder / "log", folder / "usage"
+            shutil.copy(model, copy)
+            with log.open("w") as output:
+                subprocess.run(
+                    [self.stopwatch, str(self.time_limit), usage, solver.program, copy, "-AMPL", *solver.options],
+                    cwd=folder,
+                    env=self.environment,
+                    stdout=output,
+                    stderr=output,
+                    check=True,
+                )
+            seconds, kibibytes, fatal_signal = map(float, usage.read_text().split())
+            if fatal_signal:
+                judgement = Judgement("timeout" if fatal_signal == signal.SIGALRM else "crash")
+            else:
+                judgement = self.referee.judge(copy)
+            # A solver that starts again prints a count for each attempt.
+            counts = re.findall(rb"Number of Iterations\.*: *(\d+)", log.read_bytes())
+        iterations = sum(map(int, counts)) if counts else None
+        print(f"{model.stem}, {solver.name}: {judgement.verdict}, {seconds:.2f} s", file=sys.stderr)
+        return Run(model.stem, variables, constraints, solver.name, judgement, iterations, seconds, kibibytes / 1024)
