@@ -50,10 +50,9 @@ def initialise(plant: FlowsheetBlock) -> None:
 def solve(model: pyo.ConcreteModel, title: str) -> None:
     pyo.assert_optimal_termination(get_solver().solve(model))
     vapour = model.plant.flash.vap_outlet
-    print(
-        f"{title}: duty {model.plant.heater.heat_duty[0].value:.1f} W, vapour {vapour.flow_mol[0].value:.5f} mol/s"
-        f" at {vapour.temperature[0].value:.4f} K with benzene {vapour.mole_frac_comp[0, 'benzene'].value:.5f}"
-    )
+    duty, flow = pyo.value(model.plant.heater.heat_duty[0]), pyo.value(vapour.flow_mol[0])
+    temperature, benzene = pyo.value(vapour.temperature[0]), pyo.value(vapour.mole_frac_comp[0, "benzene"])
+    print(f"{title}: duty {duty:.1f} W, vapour {flow:.5f} mol/s at {temperature:.4f} K with benzene {benzene:.5f}")
 
 
 def main() -> None:
