@@ -15,12 +15,12 @@ def solved(model):
     return model
 
 
-def warm_iterations(model):
+def warm_iterations(model, **options):
     model.ipopt_zL_in = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     model.ipopt_zU_in = pyo.Suffix(direction=pyo.Suffix.EXPORT)
     model.ipopt_zL_in.update(model.ipopt_zL_out)
     model.ipopt_zU_in.update(model.ipopt_zU_out)
-    return iterations(solve_to_optimum(model, warm_start_init_point="yes"))
+    return iterations(solve_to_optimum(model, warm_start_init_point="yes", **options))
 
 
 @pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize], ids=["minimise", "maximise"])
@@ -30,10 +30,15 @@ def test_a_small_model_is_solved_again_within_three_iterations(sense):
     assert_answer(model, sense)
 
 
-def test_a_control_model_is_solved_again_within_three_iterations():
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"mu_init": 1e-6, "warm_start_bound_push": 1e-6, "warm_start_mult_bound_push": 1e-6}],
+    ids=["defaults", "the usual recipe for Ipopt"],
+)
+def test_a_control_model_is_solved_again_within_three_iterations(options):
     model = solved(batch_reactor.build())
     optimum = pyo.value(model.objective)
-    assert warm_iterations(model) <= 3
+    assert warm_iterations(model, **options) <= 3
     assert pyo.value(model.objective) == pytest.approx(optimum, abs=1e-6)
 
 
