@@ -12,6 +12,7 @@
 //! ```
 
 mod cli;
+mod complementarity;
 mod engine;
 mod eval;
 mod imported;
@@ -21,6 +22,7 @@ mod nl;
 mod options;
 mod problem;
 mod report;
+mod smooth;
 mod sol;
 mod solution;
 mod solver;
@@ -28,6 +30,7 @@ mod sparse;
 mod text;
 mod threads;
 mod vector;
+mod walk;
 
 pub use cli::run;
 pub use model::Model;

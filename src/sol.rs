@@ -136,6 +136,7 @@ mod tests {
             scaled: Default::default(),
             unscaled: Default::default(),
             effort: Default::default(),
+            undefined: Default::default(),
         };
         (crate::nl::parse(format!("{first_line}\n{rest}").as_bytes()).unwrap(), solution)
     }

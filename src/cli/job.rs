@@ -44,8 +44,7 @@ pub fn run(request: &Request, identity: Identity) -> Result<()> {
     let started = Instant::now();
     let model = nl::read(&model_path)?;
     let reading = started.elapsed();
-    let objectives = model.objectives.len();
-    ensure!(options.objno <= objectives.max(1), "objno is {}, but the model has {objectives}", options.objno);
+    solver::check_objective(&model, options)?;
     report.model(&model);
 
     let started = Instant::now();

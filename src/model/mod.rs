@@ -107,6 +107,10 @@ pub struct Echo {
 impl Bounds {
     pub const FREE: Self = Self { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
 
+    pub fn is_crossed(self) -> bool {
+        self.lower > self.upper
+    }
+
     /// How far `value` lies outside; infinite if it is undefined.
     pub fn violation(self, value: f64) -> f64 {
         if value.is_finite() { (self.lower - value).max(value - self.upper).max(0.0) } else { f64::INFINITY }
@@ -121,6 +125,39 @@ impl Bounds {
 impl Model {
     pub(crate) fn linear(&self, body: &Body) -> &[(u32, f64)] {
         &self.linear_terms[body.linear.start as usize..body.linear.end as usize]
+    }
+
+    /// The objective that `objno` chooses, counted from 1.
+    pub(crate) fn objective(&self, objno: usize) -> Option<&Objective> {
+        self.objectives.get(objno.checked_sub(1)?)
+    }
+
+    pub(crate) fn has_crossed_bounds(&self) -> bool {
+        let bounds = self.variables.iter().map(|variable| variable.bounds);
+        bounds.chain(self.constraints.iter().map(|row| row.bounds)).any(Bounds::is_crossed)
+    }
+
+    /// A copy in which the complementarity constraints are free rows.
+    pub(crate) fn without_pairs(&self) -> Self {
+        Self { complementarities: Vec::new(), names: Names::default(), ..self.clone() }
+    }
+
+    /// The least change in a pair's body or variable that makes them complementary.
+    pub(crate) fn gap(&self, pair: Complementarity, primals: &[f64], bodies: &[f64]) -> f64 {
+        let Bounds { lower, upper } = self.variables[pair.variable as usize].bounds;
+        let (value, body) = (primals[pair.variable as usize], bodies[pair.constraint as usize]);
+        let distance = if body > 0.0 { value - lower } else { upper - value };
+        if body.is_finite() { body.abs().min(distance.abs()) } else { f64::INFINITY }
+    }
+
+    /// How far each constraint is from holding.
+    pub(crate) fn violations(&self, primals: &[f64], bodies: &[f64]) -> Vec<f64> {
+        let rows = self.constraints.iter().zip(bodies);
+        let mut violations: Vec<f64> = rows.map(|(row, &body)| row.bounds.violation(body)).collect();
+        for &pair in &self.complementarities {
+            violations[pair.constraint as usize] = self.gap(pair, primals, bodies);
+        }
+        violations
     }
 
     pub(crate) fn suffix(&self, name: &str, target: SuffixTarget) -> Option<&Suffix> {

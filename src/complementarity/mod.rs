@@ -1,0 +1,124 @@
+//! Complementarity constraints, solved as a sequence of smooth models.
+//!
+//! The weight on each pair's product rises until the pair is complementary on the user's own model.
+//! A penalty needs few stages. If it fails, a relaxation starts again from the user's point.
+
+mod reformulation;
+
+use anyhow::Result;
+
+use crate::model::Model;
+use crate::options::Options;
+use crate::smooth::SmoothSolver;
+use crate::solution::{Solution, Status};
+use crate::walk::Walk;
+use reformulation::{Form, Reformulation};
+
+/// A low weight lets the objective choose the side of each pair. A warm start has chosen already.
+const FIRST_WEIGHT: f64 = 1.0;
+const FIRST_WARM_WEIGHT: f64 = 1e3;
+const LEAST_GROWTH: f64 = 10.0;
+const MOST_GROWTH: f64 = 1e3;
+const MOST_STAGES: i32 = 14;
+
+pub fn solve(model: &Model, options: &Options, solver: &mut SmoothSolver) -> Result<Solution> {
+    let mut search = Search { model, options, solver };
+    let solution = match search.follow(Form::Penalty)? {
+        Outcome::Final(solution) => solution,
+        Outcome::DeadEnd(first) => match search.follow(Form::Relaxation)? {
+            Outcome::DeadEnd(second) if first.unscaled.violation <= second.unscaled.violation => first,
+            Outcome::Final(second) | Outcome::DeadEnd(second) => second,
+        },
+    };
+    Ok(solver.with_totals(solution))
+}
+
+struct Search<'a, 'b> {
+    model: &'a Model,
+    options: &'a Options,
+    solver: &'a mut SmoothSolver<'b>,
+}
+
+enum Outcome {
+    Final(Solution),
+    /// Another form may do better.
+    DeadEnd(Solution),
+}
+
+impl Search<'_, '_> {
+    fn follow(&mut self, form: Form) -> Result<Outcome> {
+        let model = self.model;
+        let start: Vec<f64> = model.variables.iter().map(|variable| variable.bounds.project(variable.start)).collect();
+        let weight = if self.options.warm_start_init_point { FIRST_WARM_WEIGHT } else { FIRST_WEIGHT };
+        let mut reformulation = Reformulation::new(model, self.options, form, &self.evaluate(&start).1, weight);
+        let (mut options, allowed) = (self.options.clone(), self.allowed_gap());
+        let mut stage = 0;
+        loop {
+            stage += 1;
+            let (smooth_model, objno) = reformulation.model();
+            options.objno = objno;
+            let smooth = self.solver.solve(&smooth_model, &options)?;
+            let (solution, gap) = self.measure(reformulation.restore(&smooth));
+            let ending = |status| Solution { status, ..solution.clone() };
+
+            let limit = match smooth.status {
+                Status::Solved | Status::Acceptable | Status::Unbounded if gap <= allowed => Some(smooth.status),
+                // The penalty form demands less than the user's model does.
+                Status::Infeasible | Status::Undefined if form == Form::Penalty => Some(smooth.status),
+                Status::Interrupted => Some(smooth.status),
+                _ => self.solver.limit_reached(),
+            };
+            if let Some(status) = limit {
+                return Ok(Outcome::Final(ending(status)));
+            } else if gap <= allowed || matches!(smooth.status, Status::Infeasible | Status::Undefined) {
+                return Ok(Outcome::DeadEnd(solution));
+            } else if stage == MOST_STAGES {
+                // By now the weights dwarf the objective, so a solved stage is stationary for the gaps.
+                let is_stationary = smooth.status == Status::Solved && gap > self.options.constr_viol_tol;
+                return Ok(Outcome::DeadEnd(ending(if is_stationary { Status::Infeasible } else { Status::Stalled })));
+            }
+
+            if smooth.status != Status::Unbounded {
+                reformulation.start_from(&smooth);
+                // The next solution lies nearer with each stage, and the start needs less room to move.
+                let push = (0.1 * LEAST_GROWTH.powi(-stage)).max(self.options.warm_start_bound_push);
+                options.warm_start_init_point = true;
+                (options.warm_start_bound_push, options.warm_start_mult_bound_push) = (push, push);
+            }
+            // A product of two small factors says little of the smaller, so its weight rises fastest.
+            reformulation.raise_weights(&smooth, |a, b| match a.min(b) > 0.1 * allowed {
+                true => a.max(b).recip().clamp(LEAST_GROWTH, MOST_GROWTH),
+                false => 1.0,
+            });
+        }
+    }
+
+    /// As much as the engine allows the violation of an ordinary constraint on the user's model.
+    fn allowed_gap(&self) -> f64 {
+        let Options { tol, constr_viol_tol, .. } = *self.options;
+        (100.0 * tol).min(tol.max(1e-6)).min(constr_viol_tol)
+    }
+
+    /// The user's objective and constraint bodies.
+    fn evaluate(&self, point: &[f64]) -> (f64, Vec<f64>) {
+        let walk = Walk::new(self.model, self.solver.functions, point);
+        let objective = self.model.objective(self.options.objno).map_or(0.0, |objective| walk.body(&objective.body));
+        (objective, self.model.constraints.iter().map(|row| walk.body(&row.body)).collect())
+    }
+
+    /// Gives a solution the values of the user's own model, and returns the largest gap in a pair with it.
+    fn measure(&self, mut solution: Solution) -> (Solution, f64) {
+        let smooth_objective = solution.objective;
+        (solution.objective, solution.bodies) = self.evaluate(&solution.primals);
+        solution.unscaled.objective = solution.objective;
+        if smooth_objective != 0.0 {
+            solution.scaled.objective *= solution.objective / smooth_objective;
+        }
+        let violations = self.model.violations(&solution.primals, &solution.bodies);
+        let gap =
+            self.model.complementarities.iter().map(|pair| violations[pair.constraint as usize]).fold(0.0, f64::max);
+        solution.unscaled.violation = violations.into_iter().fold(0.0, f64::max);
+        solution.unscaled.overall = solution.unscaled.overall.max(gap);
+        (solution, gap)
+    }
+}

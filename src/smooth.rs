@@ -1,0 +1,68 @@
+//! Solves models without complementarity constraints, one after another under the same limits.
+
+use anyhow::Result;
+
+use crate::engine::{self, Monitor, Observer};
+use crate::imported::Function;
+use crate::model::Model;
+use crate::options::Options;
+use crate::problem::Problem;
+use crate::solution::{Effort, Solution, Status, Tally};
+use crate::threads::Threads;
+
+pub struct SmoothSolver<'a> {
+    pub functions: &'a [Function],
+    monitor: Monitor<'a>,
+    threads: Threads,
+    effort: Effort,
+}
+
+impl<'a> SmoothSolver<'a> {
+    pub fn new(functions: &'a [Function], options: &'a Options, observer: Observer<'a>) -> Self {
+        let (monitor, threads) = (Monitor::new(options, observer), Threads::new(options.threads));
+        Self { functions, monitor, threads, effort: Effort::default() }
+    }
+
+    pub fn solve(&mut self, model: &Model, options: &Options) -> Result<Solution> {
+        let is_crossed = model.has_crossed_bounds();
+        if is_crossed {
+            self.monitor.stop_at_once(Status::Infeasible);
+        }
+        let (first, was_presolved) = self.attempt(model, options)?;
+        let may_retry = was_presolved && !is_crossed && self.limit_reached().is_none();
+        if !(may_retry && matches!(first.status, Status::Infeasible | Status::Undefined)) {
+            return Ok(self.with_totals(first));
+        }
+
+        // Rows that became bounds could not give way, so the least violation may lie elsewhere.
+        let (second, _) = self.attempt(model, &Options { presolve: false, ..options.clone() })?;
+        let is_better = matches!(second.status, Status::Solved | Status::Acceptable | Status::Unbounded)
+            || squared_violation(model, &second) < squared_violation(model, &first);
+        Ok(self.with_totals(if is_better { second } else { first }))
+    }
+
+    /// The limit on iterations or time that forbids another solve.
+    pub fn limit_reached(&self) -> Option<Status> {
+        self.monitor.limit_reached()
+    }
+
+    /// Charges a solution with the work of every solve so far.
+    pub fn with_totals(&self, solution: Solution) -> Solution {
+        Solution { iterations: self.monitor.iterations(), effort: self.effort, ..solution }
+    }
+
+    /// Also returns whether presolve turned any row into a bound.
+    fn attempt(&mut self, model: &Model, options: &Options) -> Result<(Solution, bool)> {
+        let mut setup = Tally::default();
+        let mut problem = setup.record(|| Problem::new(model, self.functions, options, &self.threads));
+        problem.effort.setup = setup;
+        let was_presolved = problem.was_presolved();
+        let solution = engine::solve(problem, options, &mut self.monitor, &self.threads)?;
+        self.effort.add(solution.effort);
+        Ok((solution, was_presolved))
+    }
+}
+
+fn squared_violation(model: &Model, solution: &Solution) -> f64 {
+    model.constraints.iter().zip(&solution.bodies).map(|(row, &body)| row.bounds.violation(body).powi(2)).sum()
+}

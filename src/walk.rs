@@ -1,0 +1,61 @@
+//! The value of every node of a model at one point. Slower than `eval`, but each value has a place in the model.
+
+use crate::imported::{Argument, Function};
+use crate::model::{Body, Model, Node, NodeId, choose};
+
+pub struct Walk<'a> {
+    pub model: &'a Model,
+    pub point: &'a [f64],
+    functions: &'a [Function],
+    values: Vec<f64>,
+}
+
+impl<'a> Walk<'a> {
+    pub fn new(model: &'a Model, functions: &'a [Function], point: &'a [f64]) -> Self {
+        let mut walk = Self { model, point, functions, values: Vec::with_capacity(model.dag.nodes().len()) };
+        for &node in model.dag.nodes() {
+            let value = match node {
+                Node::Constant(value) => value,
+                Node::Variable(variable) => point[variable as usize],
+                Node::Defined(definition) => walk.value(model.definitions[definition as usize]),
+                Node::Unary(operator, a) => operator.apply(walk.value(a)),
+                Node::Binary(operator, a, b) => operator.apply(walk.value(a), walk.value(b)),
+                Node::Sum(terms) => model.dag.operands(terms).iter().map(|&term| walk.value(term)).sum(),
+                Node::If(condition, yes, no) => choose(walk.value(condition), walk.value(yes), walk.value(no)),
+                Node::Call(function, arguments) => {
+                    walk.call(function, model.dag.operands(arguments), false).unwrap_or(f64::NAN)
+                }
+                Node::Text(_) => 0.0,
+            };
+            walk.values.push(value);
+        }
+        walk
+    }
+
+    pub fn value(&self, node: NodeId) -> f64 {
+        self.values[node as usize]
+    }
+
+    pub fn body(&self, body: &Body) -> f64 {
+        let terms = self.model.linear(body).iter().filter(|(_, coefficient)| *coefficient != 0.0);
+        let linear: f64 = terms.map(|&(variable, coefficient)| coefficient * self.point[variable as usize]).sum();
+        self.value(body.expression) + linear
+    }
+
+    /// The value of an imported function, or its own error message. With `slopes`, NaN also if one is not finite.
+    pub fn call(&self, function: u32, operands: &[NodeId], slopes: bool) -> Result<f64, String> {
+        let (mut arguments, mut reals) = (Vec::new(), Vec::new());
+        for &operand in operands {
+            arguments.push(match self.model.dag.node(operand) {
+                Node::Text(index) => Argument::text(&self.model.strings[index as usize]),
+                _ => {
+                    reals.push(self.value(operand));
+                    Argument::Real
+                }
+            });
+        }
+        let mut gradient = vec![0.0; if slopes { reals.len() } else { 0 }];
+        let value = self.functions[function as usize].call(&arguments, &reals, &mut gradient, &mut [])?;
+        Ok(if gradient.iter().all(|slope| slope.is_finite()) { value } else { f64::NAN })
+    }
+}
