@@ -13,6 +13,7 @@
 
 mod cli;
 mod complementarity;
+mod diagnosis;
 mod engine;
 mod eval;
 mod imported;
@@ -20,6 +21,7 @@ mod kkt;
 mod model;
 mod nl;
 mod options;
+mod output;
 mod problem;
 mod report;
 mod smooth;

@@ -1,36 +1,39 @@
 //! The .sol file, in the one text layout that AMPL, JuMP and all of Pyomo's readers accept.
 
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
+use crate::diagnosis::Diagnosis;
 use crate::model::{Echo, Model, SuffixTarget};
 use crate::options::Options;
+use crate::output;
 use crate::solution::{Solution, Status};
-use crate::text;
 
 pub const SOLVER: &str = concat!("lqp ", env!("CARGO_PKG_VERSION"));
 
 /// Writes the solution of a model as a .sol file. A reader finds the whole file or none of it.
 pub fn write(path: &Path, model: &Model, options: &Options, solution: &Solution) -> Result<()> {
-    replace(path, |file| {
-        let mut out = BufWriter::with_capacity(1 << 16, file);
-        contents(&mut out, model, options, solution)?;
-        out.flush()
-    })
-    .with_context(|| format!("cannot write {}", text::show(path)))
+    write_diagnosed(path, model, options, solution, &Diagnosis::of(model, options, solution)?)
 }
 
-/// Removes the answer of an earlier run, so that it cannot be mistaken for this one's.
-pub fn discard(path: &Path) -> Result<()> {
-    let outcome = match (path.is_file(), path.is_symlink()) {
-        (false, _) => Ok(()),
-        (true, false) => fs::remove_file(path),
-        (true, true) => File::create(path).map(drop),
-    };
-    outcome.with_context(|| format!("cannot remove the earlier {}", text::show(path)))
+pub fn write_diagnosed(
+    path: &Path,
+    model: &Model,
+    options: &Options,
+    solution: &Solution,
+    diagnosis: &Diagnosis,
+) -> Result<()> {
+    output::replace(path, |out| {
+        contents(out, model, options, solution)?;
+        let suffixes = [
+            ("lqp_violation", SuffixTarget::Constraint, &diagnosis.violations),
+            ("lqp_blocking", SuffixTarget::Variable, &diagnosis.pulls),
+        ];
+        let mut found = suffixes.into_iter().filter(|(.., values)| values.iter().any(|&value| value != 0.0));
+        found.try_for_each(|(name, target, values)| suffix(out, name, target, values))
+    })
 }
 
 /// How the solve ended, in the words of Ipopt that clients look for.
@@ -56,19 +59,6 @@ pub fn message(options: &Options, solution: &Solution) -> String {
     // JuMP tells a time limit from other limits by these words.
     let remark = if timed_out && feasible { " Stopped at the time limit, feasible solution." } else { "" };
     format!("{SOLVER}: {}{remark}", outcome(solution.status))
-}
-
-fn replace(path: &Path, fill: impl FnOnce(&File) -> io::Result<()>) -> io::Result<()> {
-    // Renaming would destroy a link, device or pipe, so these are written in place.
-    if fs::symlink_metadata(path).is_ok_and(|found| !found.is_file()) {
-        return fill(&File::create(path)?);
-    }
-    let folder = path.parent().unwrap_or(Path::new(""));
-    // Unlike a usual temporary file, this one gets the permissions of any new file.
-    let draft = tempfile::Builder::new().prefix(".lqp-").make_in(folder, |path| File::create_new(path))?;
-    fill(draft.as_file())?;
-    draft.persist(path)?;
-    Ok(())
 }
 
 /// Pyomo's appsi interface reads by line number: the message is line 2, and the duals start on line 13.
@@ -120,6 +110,8 @@ fn number(out: &mut impl Write, value: f64) -> io::Result<()> {
 
 #[cfg(test)]
 mod tests {
+    use std::fs;
+
     use super::*;
 
     fn example(first_line: &str) -> (Model, Solution) {
@@ -163,17 +155,6 @@ mod tests {
     fn unusual_header_options_are_echoed_readably() {
         assert!(written("g0").contains("Options\n3\n0\n0\n0\n1\n1\n2\n2\n2.5\n"));
         assert!(written("g3 1 3 0 0.125").contains("Options\n5\n1\n3\n0\n1\n1\n2\n2\n0.125\n2.5\n"));
-    }
-
-    #[test]
-    fn a_failed_write_leaves_no_file() {
-        let folder = tempfile::tempdir().unwrap();
-        let outcome = replace(&folder.path().join("model.sol"), |mut file| {
-            file.write_all(b"half an answer")?;
-            Err(io::ErrorKind::StorageFull.into())
-        });
-        assert_eq!(outcome.unwrap_err().kind(), io::ErrorKind::StorageFull);
-        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
     }
 
     #[test]

@@ -1,8 +1,9 @@
 //! Text as users supply it and as they see it: decoded on the way in, escaped on the way out.
 
 use std::borrow::Cow;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
-use std::{fs, io};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
@@ -40,13 +41,28 @@ fn with_line_feeds(text: &[u8]) -> Vec<u8> {
     clean
 }
 
-/// Reads a text file that may be absent. Bytes that are not UTF-8 are replaced.
-pub fn read_optional(path: &Path) -> io::Result<Option<String>> {
-    match fs::read(path) {
-        Ok(bytes) => Ok(Some(String::from_utf8_lossy(&decode(&bytes)).into_owned())),
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
-        Err(error) => Err(error),
+/// Reads on to the end of a file of at most `most_mib` MiB, of which `bytes` holds the start.
+pub fn read_rest(file: &File, bytes: &mut Vec<u8>, most_mib: u64) -> io::Result<()> {
+    let (limit, length) = (most_mib << 20, file.metadata()?.len());
+    let too_large = || io::Error::other(format!("it is larger than the limit of {most_mib} MiB"));
+    if length > limit {
+        return Err(too_large());
     }
+    bytes.try_reserve_exact(usize::try_from(length).unwrap_or(usize::MAX).saturating_sub(bytes.len()))?;
+    // A pipe has no length.
+    file.take(limit + 1 - bytes.len() as u64).read_to_end(bytes)?;
+    if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(()) }
+}
+
+/// Reads a text file that may be absent. Bytes that are not UTF-8 are replaced.
+pub fn read_optional(path: &Path, most_mib: u64) -> io::Result<Option<String>> {
+    let file = match File::open(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+        file => file?,
+    };
+    let mut bytes = Vec::new();
+    read_rest(&file, &mut bytes, most_mib)?;
+    Ok(Some(String::from_utf8_lossy(&decode(&bytes)).into_owned()))
 }
 
 /// Spells out control characters, so that a user's text can neither start a line nor steer a terminal.
@@ -64,11 +80,25 @@ pub fn escape(text: &str) -> String {
 
 /// A user's text, escaped, shortened and quoted for a message.
 pub fn quote(text: &str) -> String {
-    const LONGEST: usize = 60;
-    match text.char_indices().nth(LONGEST) {
+    quote_up_to(text, 60)
+}
+
+/// Like [`quote`], with room for the long names of nested models, which differ at their ends.
+pub fn quote_name(name: &str) -> String {
+    quote_up_to(name, 300)
+}
+
+fn quote_up_to(text: &str, longest: usize) -> String {
+    match text.char_indices().nth(longest) {
         Some((end, _)) => format!("\"{}...\"", escape(&text[..end])),
         None => format!("\"{}\"", escape(text)),
     }
+}
+
+/// A number for a sentence, to six digits.
+pub fn number(value: f64) -> String {
+    let rounded: f64 = format!("{value:.5e}").parse().unwrap_or(value) + 0.0;
+    if rounded == 0.0 || (1e-4..1e6).contains(&rounded.abs()) { rounded.to_string() } else { format!("{rounded:e}") }
 }
 
 /// A path, escaped for a message.

@@ -18,6 +18,7 @@ Flags:
   -o FILE         write the solution to FILE
   -e              do not echo the options
   -i LIBRARY      load imported functions from LIBRARY
+  --check         report size, structure, scaling and trouble at the start; do not solve
   -=              list the options
   -v, --version   print the version
   -?, --help      print this help
@@ -34,6 +35,7 @@ pub enum Command {
     Help,
     Version,
     ListOptions,
+    Check(Request),
     Solve(Request),
 }
 
@@ -57,7 +59,7 @@ pub fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<Command> {
     let mut arguments = arguments.into_iter();
     let mut request = Request { echo: true, ..Request::default() };
     let mut words = Vec::new();
-    let mut flags_ended = false;
+    let (mut flags_ended, mut only_check) = (false, false);
     while let Some(argument) = arguments.next() {
         let flag = argument.to_string_lossy();
         let mut operand = || arguments.next().map(PathBuf::from).with_context(|| format!("{flag} needs a file name"));
@@ -71,6 +73,7 @@ pub fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<Command> {
             "-v" | "--version" => return Ok(Command::Version),
             "-=" | "--print-options" => return Ok(Command::ListOptions),
             "--" => flags_ended = true,
+            "--check" => only_check = true,
             "-s" => request.write_solution = true,
             "-e" => request.echo = false,
             "-o" => request.solution_path = Some(operand()?),
@@ -90,7 +93,7 @@ pub fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<Command> {
     request.stub = words.remove(0).into();
     request.assignments = words;
     request.write_solution |= request.ampl || request.solution_path.is_some();
-    Ok(Command::Solve(request))
+    Ok(if only_check { Command::Check(request) } else { Command::Solve(request) })
 }
 
 /// A negative number is the value of an option, as in `obj_scaling_factor -1`.

@@ -1,6 +1,7 @@
-//! One solve from the command line: options, model, solution, report.
+//! One solve or check from the command line: options, model, solution, report.
 
 use std::ffi::OsStr;
+use std::io::Write;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,16 +10,18 @@ use std::time::Instant;
 use std::{env, fs};
 
 use anyhow::{Context, Result, bail, ensure};
+use cpu_time::ProcessTime;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 
 use super::arguments::Request;
 use super::identity::Identity;
+use crate::diagnosis::{Check, Diagnosis};
 use crate::model::Model;
-use crate::options::{Options, Settings, Sources};
-use crate::report::{self, Report, Timings};
-use crate::solution::Solution;
-use crate::{nl, sol, solver, text};
+use crate::options::{Options, Settings, Sources, named};
+use crate::report::{self, Record, Report, Timings};
+use crate::solution::{Iteration, Solution};
+use crate::{nl, output, sol, solver, text};
 
 // The bits of `wantsol`.
 const WRITE_SOLUTION: usize = 1;
@@ -26,38 +29,75 @@ const PRINT_PRIMALS: usize = 2;
 const PRINT_DUALS: usize = 4;
 const OMIT_MESSAGE: usize = 8;
 
+pub fn check(request: &Request, identity: Identity) -> Result<()> {
+    let options = settings(request, identity)?.options;
+    let model = nl::read(&model_path(&request.stub))?;
+    solver::check_objective(&model, &options)?;
+    report::print(&report::check(&model, &options, &Check::of(&model, &options)?));
+    Ok(())
+}
+
 pub fn run(request: &Request, identity: Identity) -> Result<()> {
-    let model_path = model_path(&request.stub);
+    let path = &model_path(&request.stub);
     let settings = settings(request, identity);
     let solution_path = wants_solution(request, identity, settings.as_ref().ok())
         .then(|| request.solution_path.clone().unwrap_or_else(|| text::beside(&request.stub, "sol")));
-    if let Some(path) = &solution_path {
-        ensure!(!same_file(path, &model_path), "the solution would overwrite the model {}", text::show(path));
-        sol::discard(path)?;
+    if let Some(solution_path) = &solution_path {
+        spare_model(solution_path, path)?;
+        output::discard(solution_path)?;
     }
-    let settings = settings?;
+    let settings = &settings?;
     let options = &settings.options;
+    named(&options.output_file).map_or(Ok(()), |log| spare_model(log, path))?;
+    for (report_path, _) in report_files(options) {
+        spare_model(report_path, path)?;
+        output::check_place(report_path)?;
+        output::discard(report_path)?;
+    }
 
-    let mut report = Report::open(&settings, identity == Identity::Ipopt)?;
+    let mut report = Report::open(settings, identity == Identity::Ipopt)?;
     report.start(request.echo);
 
-    let started = Instant::now();
-    let model = nl::read(&model_path)?;
-    let reading = started.elapsed();
-    solver::check_objective(&model, options)?;
-    report.model(&model);
+    let (mut timings, started) = (Timings::default(), Instant::now());
+    let model = &nl::read(path)?;
+    timings.reading = started.elapsed();
+    solver::check_objective(model, options)?;
+    solution_path.as_deref().map_or(Ok(()), output::check_place)?;
+    report.model(model);
+
+    let (started, cpu_started) = (Instant::now(), ProcessTime::try_now());
+    let (solution, history) = &solve(model, options, &mut report)?;
+    let diagnosis = &Diagnosis::of(model, options, solution)?;
+    timings.solving = started.elapsed();
+    timings.solving_cpu = cpu_started.and_then(|started| started.try_elapsed()).unwrap_or_default();
 
     let started = Instant::now();
-    let solution = solve(&model, options, &mut report)?;
-    let solving = started.elapsed();
+    let written = solution_path.map_or(Ok(()), |path| sol::write_diagnosed(&path, model, options, solution, diagnosis));
+    timings.writing = started.elapsed();
 
-    let started = Instant::now();
-    let written = solution_path.map_or(Ok(()), |path| sol::write(&path, &model, options, &solution));
-    report.finish(&solution, Timings { reading, solving, writing: started.elapsed() });
+    let record = Record { path, model, settings, solution, diagnosis, history, timings };
+    report.finish(&record);
     if !request.ampl {
-        print_answer(&model, options, &solution);
+        print_answer(model, options, solution);
+    }
+    match write_reports(&record) {
+        // A client would discard the solution of a run that fails.
+        Err(error) if request.ampl || written.is_err() => report::print_error(&error),
+        reported => reported?,
     }
     written
+}
+
+type Render = fn(&Record) -> String;
+
+fn report_files(options: &Options) -> impl Iterator<Item = (&Path, Render)> {
+    let kinds: [(_, Render); 2] = [(&options.json_file, report::json), (&options.html_file, report::html)];
+    kinds.into_iter().filter_map(|(option, render)| Some((named(option)?, render)))
+}
+
+fn write_reports(record: &Record) -> Result<()> {
+    report_files(&record.settings.options)
+        .try_for_each(|(path, render)| output::replace(path, |out| out.write_all(render(record).as_bytes())))
 }
 
 /// `stub.nl`, unless only the stub itself exists.
@@ -66,8 +106,11 @@ fn model_path(stub: &Path) -> PathBuf {
     if !extended.exists() && stub.exists() { stub.into() } else { extended }
 }
 
-fn same_file(first: &Path, second: &Path) -> bool {
-    fs::canonicalize(first).is_ok_and(|first| fs::canonicalize(second).is_ok_and(|second| first == second))
+fn spare_model(output: &Path, model: &Path) -> Result<()> {
+    let is_model =
+        fs::canonicalize(output).is_ok_and(|output| fs::canonicalize(model).is_ok_and(|model| output == model));
+    ensure!(!is_model, "the output would overwrite the model {}", text::show(output));
+    Ok(())
 }
 
 fn settings(request: &Request, identity: Identity) -> Result<Settings> {
@@ -101,16 +144,19 @@ fn wants_solution(request: &Request, identity: Identity, settings: Option<&Setti
 }
 
 /// A signal ends the solve at its next iteration, with the best point found. A second Ctrl-C ends the process.
-fn solve(model: &Model, options: &Options, report: &mut Report) -> Result<Solution> {
+fn solve(model: &Model, options: &Options, report: &mut Report) -> Result<(Solution, Vec<Iteration>)> {
     let stop = Arc::new(AtomicBool::new(false));
     flag::register_conditional_default(SIGINT, Arc::clone(&stop))
         .and_then(|_| flag::register(SIGINT, Arc::clone(&stop)))
         .and_then(|_| flag::register(SIGTERM, Arc::clone(&stop)))
         .context("cannot handle signals")?;
-    solver::solve_observed(model, options, &mut |iteration| {
+    let (mut history, keeps_history) = (Vec::new(), report_files(options).next().is_some());
+    let solution = solver::solve_observed(model, options, &mut |iteration| {
         report.iteration(iteration);
+        history.extend(keeps_history.then_some(*iteration));
         if stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-    })
+    })?;
+    Ok((solution, history))
 }
 
 fn print_answer(model: &Model, options: &Options, solution: &Solution) {

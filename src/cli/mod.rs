@@ -34,6 +34,7 @@ fn dispatch() -> Result<()> {
         Command::Help => report::print(arguments::USAGE),
         Command::Version => report::print(&identity.version_line()),
         Command::ListOptions => report::print(&options::listing()),
+        Command::Check(request) => job::check(&request, identity)?,
         Command::Solve(request) => job::run(&request, identity)?,
     }
     Ok(())

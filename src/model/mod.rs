@@ -95,6 +95,18 @@ pub struct Names {
     pub variables: Vec<String>,
     pub constraints: Vec<String>,
     pub objectives: Vec<String>,
+    /// The user's defined variables, in the order of `Model::definitions`, which may hold others between them.
+    pub definitions: Vec<DefinitionName>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct DefinitionName {
+    /// The index in `Model::definitions`.
+    pub definition: u32,
+    /// The number of its `V` segment.
+    pub number: u32,
+    /// Empty if the file gives none.
+    pub name: String,
 }
 
 /// What the model's writer expects to find repeated in the answer.
@@ -137,13 +149,8 @@ impl Model {
         bounds.chain(self.constraints.iter().map(|row| row.bounds)).any(Bounds::is_crossed)
     }
 
-    /// A copy in which the complementarity constraints are free rows.
-    pub(crate) fn without_pairs(&self) -> Self {
-        Self { complementarities: Vec::new(), names: Names::default(), ..self.clone() }
-    }
-
     /// The least change in a pair's body or variable that makes them complementary.
-    pub(crate) fn gap(&self, pair: Complementarity, primals: &[f64], bodies: &[f64]) -> f64 {
+    fn gap(&self, pair: Complementarity, primals: &[f64], bodies: &[f64]) -> f64 {
         let Bounds { lower, upper } = self.variables[pair.variable as usize].bounds;
         let (value, body) = (primals[pair.variable as usize], bodies[pair.constraint as usize]);
         let distance = if body > 0.0 { value - lower } else { upper - value };
@@ -180,6 +187,13 @@ impl Model {
 
     pub(crate) fn constraint_name(&self, index: usize) -> String {
         name_or(&self.names.constraints, index, "_scon")
+    }
+
+    /// `None` for a definition that is not one of the user's.
+    pub(crate) fn definition_name(&self, definition: u32) -> Option<String> {
+        let names = &self.names.definitions;
+        let entry = &names[names.binary_search_by_key(&definition, |entry| entry.definition).ok()?];
+        Some(if entry.name.is_empty() { format!("V{}", entry.number) } else { entry.name.clone() })
     }
 
     pub(crate) fn objective_name(&self, index: usize) -> String {

@@ -6,7 +6,7 @@ use super::lower::Builder;
 use super::opcode::{Operation, PIECEWISE_LINEAR};
 use super::scanner::Scanner;
 use super::tokens::Tokens;
-use crate::model::{Node, NodeId};
+use crate::model::{DefinitionName, Node, NodeId};
 
 /// `alldiff` compares every pair of its operands, so a short file could otherwise fill the memory.
 const MOST_PAIRS: usize = 4_000_000;
@@ -22,6 +22,7 @@ struct Pending {
 
 pub struct Expressions {
     pub builder: Builder,
+    pub names: Vec<DefinitionName>,
     variables: usize,
     functions: usize,
     /// The leaf of each defined variable whose segment has been read.
@@ -35,6 +36,7 @@ impl Expressions {
     pub fn new(header: &Header) -> Self {
         Self {
             builder: Builder::new(header.variables),
+            names: Vec::new(),
             variables: header.variables,
             functions: header.functions,
             defined: vec![None; header.defined_variables],
@@ -68,6 +70,7 @@ impl Expressions {
         let slot = slot.ok_or_else(|| input.fault(format!("variable {index} is already defined")))?;
         let linear_terms = input.count()?;
         input.integer("where the defined variable is used")?;
+        let name = input.remark();
 
         let mut terms = Vec::new();
         for _ in 0..linear_terms {
@@ -84,6 +87,8 @@ impl Expressions {
             }
             root = self.builder.sum(&terms);
         }
+        let definition = self.builder.definitions.len() as u32;
+        self.names.push(DefinitionName { definition, number: index as u32, name });
         self.defined[slot] = Some(self.builder.define(root));
         Ok(())
     }

@@ -36,12 +36,17 @@ pub fn announces_binary(file: &[u8]) -> bool {
     matches!(file, [b'b' | b'z' | b'h' | b'B' | b'Z' | b'H', 1..=255, ..])
 }
 
+/// Whether a file starts with a format letter.
+pub fn opens(file: &[u8]) -> bool {
+    file.first().is_some_and(|letter| b"gbzh".contains(&letter.to_ascii_lowercase()))
+}
+
 impl Header {
     /// Returns the body of the file, ready for its format's `next_record`, and the header.
     pub fn parse(file: &[u8]) -> Result<(&[u8], Self)> {
         let lines = &mut Scanner::new(file, Text);
         let letter = lines.letter("a format letter")?.to_ascii_lowercase();
-        if !b"gbzh".contains(&letter) {
+        if !opens(file) {
             return Err(lines.fault("this is not a .nl file, which starts with g, b, z or h"));
         }
         let echo = echo(lines)?;
@@ -72,6 +77,9 @@ impl Header {
 
         let defined = total(counts::<5>(lines, 5, "the counts of defined variables")?);
         let defined_variables = held(lines, defined, 6, "defined variables")?;
+
+        let items = variables + constraints + objectives + functions + defined_variables;
+        check_memory(lines, items, jacobian_entries + gradient_entries)?;
 
         let body = match format {
             Format::Text => lines.rest(),
@@ -127,6 +135,22 @@ fn held(lines: &Lines, count: u64, least_bytes: usize, items: &str) -> Result<us
     } else {
         Ok(count as usize)
     }
+}
+
+/// A large file can back counts that the memory cannot, and a failed allocation would abort the process.
+fn check_memory(lines: &Lines, items: usize, entries: usize) -> Result<()> {
+    const ITEM_BYTES: usize = 128;
+    let bytes = items.saturating_mul(ITEM_BYTES).saturating_add(entries.saturating_mul(size_of::<(u32, f64)>()));
+    let mut trial = Vec::<u8>::new();
+    let outcome = trial.try_reserve_exact(bytes);
+    // The optimiser may assume that an allocation which is never used succeeds.
+    std::hint::black_box(&trial);
+    outcome.map_err(|_| {
+        lines.fault(format!(
+            "the model that the header declares needs {} MiB, more memory than is available",
+            bytes >> 20
+        ))
+    })
 }
 
 fn format(line: &Lines, letter: u8, arithmetic: u64) -> Result<Format> {

@@ -13,7 +13,8 @@ mod tests;
 mod tokens;
 
 use std::borrow::Cow;
-use std::fs;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
@@ -22,12 +23,26 @@ use crate::model::Model;
 use crate::text;
 use header::{Format, Header};
 
+const LARGEST_FILE_MIB: u64 = 4096;
+/// Enough to tell what kind of file was given in place of a .nl file.
+const OPENING_BYTES: u64 = 1 << 16;
+
 /// Reads a .nl file, with the names in the .row and .col files beside it if there are any.
 pub fn read(path: &Path) -> Result<Model> {
-    let bytes = fs::read(path).with_context(|| format!("cannot read {}", text::show(path)))?;
+    let bytes = load(path).with_context(|| format!("cannot read {}", text::show(path)))?;
     let mut model = parse(&bytes).with_context(|| text::show(path))?;
-    model.names = names::read(path, &model);
+    names::read(path, &mut model);
     Ok(model)
+}
+
+/// The contents of a file, or only their start if that shows it to be no .nl file.
+fn load(path: &Path) -> io::Result<Vec<u8>> {
+    let (file, mut bytes) = (File::open(path)?, Vec::new());
+    (&file).take(OPENING_BYTES).read_to_end(&mut bytes)?;
+    if header::opens(&text::decode(&bytes[..bytes.len().min(16)])) {
+        text::read_rest(&file, &mut bytes, LARGEST_FILE_MIB)?;
+    }
+    Ok(bytes)
 }
 
 /// Parses the contents of a .nl file.

@@ -2,27 +2,29 @@
 
 use std::path::Path;
 
-use crate::model::{Model, Names};
+use crate::model::Model;
 use crate::text;
 
-pub fn read(stub: &Path, model: &Model) -> Names {
-    let rows = model.constraints.len();
-    let variables = list(&text::beside(stub, "col"), &[model.variables.len()]);
-    let mut constraints = list(&text::beside(stub, "row"), &[rows, rows + model.objectives.len()]);
-    let objectives = constraints.split_off(rows.min(constraints.len()));
-    Names { variables, constraints, objectives }
+const LARGEST_FILE_MIB: u64 = 512;
+
+pub fn read(stub: &Path, model: &mut Model) {
+    let (rows, names) = (model.constraints.len(), &mut model.names);
+    names.variables = list(&text::beside(stub, "col"), &[model.variables.len()]);
+    names.constraints = list(&text::beside(stub, "row"), &[rows, rows + model.objectives.len()]);
+    names.objectives = names.constraints.split_off(rows.min(names.constraints.len()));
 }
 
 /// Names only serve messages, so a file that is unreadable or left from another model is passed over.
 fn list(path: &Path, lengths: &[usize]) -> Vec<String> {
-    let problem = match text::read_optional(path) {
+    let problem = match text::read_optional(path, LARGEST_FILE_MIB) {
         Ok(None) => return Vec::new(),
         Ok(Some(contents)) => {
-            let names: Vec<_> = contents.trim_end_matches(['\r', '\n']).lines().map(String::from).collect();
-            if lengths.contains(&names.len()) {
-                return names;
+            let lines = contents.trim_end_matches(['\r', '\n']).lines();
+            let count = lines.clone().count();
+            if lengths.contains(&count) {
+                return lines.map(String::from).collect();
             }
-            format!("its {} names do not fit the model", names.len())
+            format!("its {count} names do not fit the model")
         }
         Err(error) => error.to_string(),
     };

@@ -52,6 +52,10 @@ impl<'a, T: Tokens> Scanner<'a, T> {
         Ok(String::from_utf8_lossy(self.take(T::name, "a name")?).into_owned())
     }
 
+    pub fn remark(&self) -> String {
+        String::from_utf8_lossy(self.tokens.remark(self.rest)).into_owned()
+    }
+
     /// The index of one of the `limit` things of a kind.
     #[inline(always)]
     pub fn index(&mut self, limit: usize, kind: &str) -> Result<usize> {

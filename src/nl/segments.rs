@@ -248,10 +248,11 @@ impl<'a, T: Tokens> Reader<'a, T> {
         if seen { Err(self.input.fault("this segment repeats an earlier one")) } else { Ok(()) }
     }
 
-    fn finish(self) -> Result<Model> {
+    fn finish(mut self) -> Result<Model> {
         if let Some(part) = self.missing() {
             return Err(self.input.fault(format!("the file ends without {part}; it may have been cut off")));
         }
+        self.model.names.definitions = self.expressions.names;
         let builder = self.expressions.builder;
         if builder.dag.nodes().len().max(self.model.linear_terms.len()) >= UNREAD as usize {
             return Err(self.input.fault(format!("a model must have fewer than {UNREAD} operations")));

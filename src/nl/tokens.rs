@@ -34,6 +34,8 @@ pub trait Tokens: Copy {
     fn jacobian_offset(self, input: &[u8]) -> Token<'_, ()>;
     fn name(self, input: &[u8]) -> Token<'_, &[u8]>;
     fn string(self, input: &[u8]) -> Token<'_, &[u8]>;
+    /// The `#` comment that ends a record, where writers put names. Empty if there is none.
+    fn remark(self, input: &[u8]) -> &[u8];
     /// Ends the sentence "expected ..., but" for input that did not match.
     fn describe(self, input: &[u8]) -> String;
 }
@@ -102,6 +104,11 @@ impl Tokens for Text {
     fn string(self, input: &[u8]) -> Token<'_, &[u8]> {
         let (input, length) = terminated(decimal::u32, tag(":")).parse(input)?;
         take(length).parse(input)
+    }
+
+    fn remark(self, input: &[u8]) -> &[u8] {
+        let remark: Token<_> = preceded((space0, tag("#")), take_till(|byte| byte == b'\n')).parse(input);
+        remark.map_or(&[], |(_, remark)| remark.trim_ascii())
     }
 
     fn describe(self, input: &[u8]) -> String {
@@ -195,6 +202,10 @@ impl Tokens for Binary {
     fn string(self, input: &[u8]) -> Token<'_, &[u8]> {
         let (input, length) = self.integer(input)?;
         take(usize::try_from(length).map_err(|_| MISMATCH)?).parse(input)
+    }
+
+    fn remark(self, _: &[u8]) -> &[u8] {
+        &[]
     }
 
     /// Any bytes make a binary number, so only a lack of them can fail.

@@ -10,6 +10,8 @@ mod table;
 mod tests;
 mod value;
 
+use std::path::{Path, PathBuf};
+
 use anyhow::{Result, anyhow, bail};
 
 use crate::text;
@@ -44,6 +46,11 @@ impl Options {
             bail!("option {name} must be {}, not {}", declaration.allowed(), text::quote(value))
         }
     }
+}
+
+/// The file that an option names. An empty name means none.
+pub fn named(option: &Option<PathBuf>) -> Option<&Path> {
+    option.as_deref().filter(|path| !path.as_os_str().is_empty())
 }
 
 impl Declaration {

@@ -11,6 +11,8 @@ use super::value::FILE_NAME;
 use super::{Options, declaration};
 use crate::text;
 
+const LARGEST_FILE_MIB: u64 = 1;
+
 pub struct Sources<'a> {
     /// The name of the environment variable, and its contents.
     pub variable: (&'a str, &'a str),
@@ -68,7 +70,9 @@ impl Settings {
     /// Returns whether the file exists. As in Ipopt, its first setting of an option wins.
     fn apply_file(&mut self, path: &Path) -> Result<bool> {
         let source = text::show(path);
-        let Some(contents) = text::read_optional(path).with_context(|| format!("cannot read {source}"))? else {
+        let Some(contents) =
+            text::read_optional(path, LARGEST_FILE_MIB).with_context(|| format!("cannot read {source}"))?
+        else {
             return Ok(false);
         };
         let mut seen = HashSet::new();

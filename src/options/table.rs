@@ -111,6 +111,10 @@ options! {
         output_file: Option<PathBuf> = None, Any;
         /// Like `print_level`, for `output_file`.
         file_print_level: usize = 5, Between(0.0, 12.0);
+        /// A file that receives a summary of the run in JSON.
+        json_file: Option<PathBuf> = None, Any;
+        /// A file that receives a report of the run in HTML, with convergence plots.
+        html_file: Option<PathBuf> = None, Any;
         /// The options file to read in place of `lqp.opt`. An empty name means none.
         option_file_name: Option<PathBuf> = None, Any;
         /// Without `-AMPL`, the sum of: 1 write the .sol file, 2 print the primals, 4 print the duals, 8 omit the

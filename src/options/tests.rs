@@ -22,7 +22,7 @@ fn refusal(arguments: &[&str]) -> String {
 #[test]
 fn the_page_of_options_matches_the_table() {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/options.md");
-    let page = text::read_optional(&path).unwrap().unwrap();
+    let page = text::read_optional(&path, 1).unwrap().unwrap();
     let introduction = page.split_inclusive("-->\n").next().unwrap();
     let expected = introduction.to_owned() + &reference::markdown();
     if std::env::var_os("UPDATE_DOCS").is_some() {

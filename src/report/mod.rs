@@ -2,21 +2,31 @@
 //!
 //! Pyomo takes every line that starts with a digit for an iteration, so no other line may.
 
+mod check;
+mod findings;
+mod html;
 mod iteration;
+mod json;
 mod number;
+mod plot;
 mod problem;
 mod sink;
 mod summary;
 mod values;
 
+use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
 
+use crate::diagnosis::Diagnosis;
 use crate::model::Model;
-use crate::options::Settings;
+use crate::options::{Settings, named};
 use crate::sol::{self, SOLVER};
 use crate::solution::{Iteration, Solution};
+pub use check::text as check;
+pub use html::page as html;
+pub use json::text as json;
 use sink::{Level, Sink};
 pub use sink::{print, print_error};
 pub use values::{duals, primals};
@@ -26,7 +36,21 @@ pub use values::{duals, primals};
 pub struct Timings {
     pub reading: Duration,
     pub solving: Duration,
+    /// The processor time of all threads while solving.
+    pub solving_cpu: Duration,
     pub writing: Duration,
+}
+
+/// All that is known of a finished run.
+pub struct Record<'a> {
+    pub path: &'a Path,
+    pub model: &'a Model,
+    pub settings: &'a Settings,
+    pub solution: &'a Solution,
+    pub diagnosis: &'a Diagnosis,
+    /// Empty unless a file of results needs it.
+    pub history: &'a [Iteration],
+    pub timings: Timings,
 }
 
 pub struct Report<'a> {
@@ -39,7 +63,7 @@ impl<'a> Report<'a> {
     pub fn open(settings: &'a Settings, as_ipopt: bool) -> Result<Self> {
         let options = &settings.options;
         let mut sinks = vec![Sink::console(options.print_level, as_ipopt)];
-        if let Some(path) = options.output_file.as_deref().filter(|path| !path.as_os_str().is_empty()) {
+        if let Some(path) = named(&options.output_file) {
             sinks.push(Sink::file(path, options.file_print_level)?);
         }
         Ok(Self { settings, sinks })
@@ -82,7 +106,7 @@ impl<'a> Report<'a> {
         self.sinks.iter_mut().for_each(if iteration.number < 3 { Sink::flush } else { Sink::flush_if_due });
     }
 
-    pub fn finish(mut self, solution: &Solution, timings: Timings) {
+    pub fn finish(mut self, &Record { solution, diagnosis, timings, .. }: &Record) {
         self.write(Level::Summary, &summary::results(solution));
         for sink in &mut self.sinks {
             sink.write(Level::Summary, &summary::total_time(&solution.effort, timings, sink.read_as_ipopt));
@@ -90,6 +114,7 @@ impl<'a> Report<'a> {
         if self.settings.options.print_timing_statistics {
             self.write(Level::Outcome, &summary::timing_table(&solution.effort, timings));
         }
+        findings::sections(diagnosis).iter().for_each(|section| self.write(Level::Outcome, &section.text()));
         self.write(Level::Outcome, &format!("EXIT: {}\n", sol::outcome(solution.status)));
         self.flush();
     }

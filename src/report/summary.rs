@@ -31,13 +31,15 @@ pub fn results(solution: &Solution) -> String {
     text
 }
 
-/// Ipopt's wording says CPU, but the figures are elapsed time in either form.
+/// Ipopt's two lines hold processor time. Reading that clock at each evaluation would slow small models, so the
+/// total is divided as the elapsed time is.
 pub fn total_time(effort: &Effort, timings: Timings, as_ipopt: bool) -> String {
     let line = |label: &str, time: Duration| format!("{label:<52} = {:.3}\n", time.as_secs_f64());
     if as_ipopt {
         let evaluating = effort.values.time + effort.jacobians.time + effort.hessians.time;
-        line("Total CPU secs in IPOPT (w/o function evaluations)", timings.solving.saturating_sub(evaluating))
-            + &line("Total CPU secs in NLP function evaluations", evaluating)
+        let share = evaluating.div_duration_f64(timings.solving.max(Duration::from_nanos(1))).min(1.0);
+        line("Total CPU secs in IPOPT (w/o function evaluations)", timings.solving_cpu.mul_f64(1.0 - share))
+            + &line("Total CPU secs in NLP function evaluations", timings.solving_cpu.mul_f64(share))
             + "\n"
     } else {
         line("Total seconds in lqp", timings.solving) + "\n"

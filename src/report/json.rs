@@ -1,0 +1,85 @@
+//! The summary of a run for programs to read. docs/reports.md describes each field.
+
+use serde_json::{Value, json};
+
+use super::Record;
+use crate::sol;
+use crate::solution::{Iteration, Residuals, Status};
+
+/// Rises when a field is removed or changes its meaning.
+const VERSION: u32 = 1;
+
+pub fn text(record: &Record) -> String {
+    let Record { model, solution, timings, .. } = record;
+    let options = record.settings.choices.iter().map(|choice| (choice.name.into(), choice.value.as_str().into()));
+    let effort = solution.effort;
+    let summary = json!({
+        "version": VERSION,
+        "solver": sol::SOLVER,
+        "model": {
+            "file": record.path.to_string_lossy(),
+            "variables": model.variables.len(),
+            "constraints": model.constraints.len(),
+            "complementarities": model.complementarities.len(),
+        },
+        "options": Value::Object(options.collect()),
+        "status": status_name(solution.status),
+        "code": solution.status.code(),
+        "message": sol::outcome(solution.status),
+        "objective": solution.objective,
+        "iterations": solution.iterations,
+        "errors": { "scaled": errors(solution.scaled), "unscaled": errors(solution.unscaled) },
+        "counts": {
+            "functions": effort.values.count,
+            "jacobians": effort.jacobians.count,
+            "hessians": effort.hessians.count,
+            "factorisations": effort.factorisations.count,
+        },
+        "seconds": {
+            "reading": timings.reading.as_secs_f64(),
+            "solving": timings.solving.as_secs_f64(),
+            "solving_cpu": timings.solving_cpu.as_secs_f64(),
+            "writing": timings.writing.as_secs_f64(),
+        },
+        "diagnosis": record.diagnosis,
+        "history": history(record.history),
+    });
+    format!("{summary:#}\n")
+}
+
+fn errors(residuals: Residuals) -> Value {
+    json!({
+        "violation": residuals.violation,
+        "stationarity": residuals.stationarity,
+        "complementarity": residuals.complementarity,
+        "overall": residuals.overall,
+    })
+}
+
+fn history(iterations: &[Iteration]) -> Value {
+    let column = |field: fn(&Iteration) -> f64| iterations.iter().map(field).collect::<Value>();
+    json!({
+        "objective": column(|iteration| iteration.objective),
+        "violation": column(|iteration| iteration.violation),
+        "stationarity": column(|iteration| iteration.stationarity),
+        "mu": column(|iteration| iteration.mu),
+        "rho": column(|iteration| iteration.rho),
+        "beta": column(|iteration| iteration.beta),
+        "step_length": column(|iteration| iteration.primal_step),
+    })
+}
+
+fn status_name(status: Status) -> &'static str {
+    match status {
+        Status::Solved => "solved",
+        Status::Acceptable => "acceptable",
+        Status::Infeasible => "infeasible",
+        Status::Unbounded => "unbounded",
+        Status::IterationLimit => "iteration_limit",
+        Status::CpuTimeLimit => "cpu_time_limit",
+        Status::WallTimeLimit => "wall_time_limit",
+        Status::Interrupted => "interrupted",
+        Status::Stalled => "stalled",
+        Status::Undefined => "undefined",
+    }
+}
