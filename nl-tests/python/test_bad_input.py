@@ -74,8 +74,9 @@ def assert_refused(result, cause):
         lambda text: text.encode("utf-16-be"),
         lambda text: text.rstrip().encode(),
         lambda text: (text + "\n").encode(),
+        lambda text: (text + "  \n").encode(),
     ],
-    ids=["crlf", "mark", "utf-16", "unmarked utf-16", "no final newline", "two final newlines"],
+    ids=["crlf", "mark", "utf-16", "unmarked utf-16", "no final newline", "two final newlines", "blank line"],
 )
 def test_resaved_files_read_like_the_clean_ones(run, model_file, tmp_path, resave):
     (tmp_path / "lqp.opt").write_text("# réglages\nprint_level 1\nmax_iter 2\n", encoding="utf-8")

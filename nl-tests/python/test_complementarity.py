@@ -161,3 +161,12 @@ def test_all_stages_share_the_iteration_limit(lqp, tmp_path):
     assert solved
     for limit in range(needed):
         assert run(limit) == (limit, False)
+
+
+@pytest.mark.parametrize("options", [{"hessian_approximation": "limited-memory"}, {"objno": 0}, {"tol": 1e-11}])
+def test_other_settings_keep_the_pair_complementary(options):
+    model = nearest_point((3, 1), lower)
+    model.some = pyo.Constraint(expr=model.x + model.y >= 1)
+    assert solve(model, **options) == Condition.optimal
+    assert abs(min(model.x.value, model.y.value)) <= 200 * options.get("tol", 1e-8)
+    assert model.x.value + model.y.value >= 1 - 1e-6

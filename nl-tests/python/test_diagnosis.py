@@ -177,3 +177,11 @@ def test_check_finds_each_kind_of_trouble(log):
         'objective "cost": 1/e has no finite value for the arguments 1, 0, where "e" = 0',
     ]
     assert text.endswith("The check gave 7 warnings.\n")
+
+
+def test_check_names_a_variable_that_nothing_uses(lqp, tmp_path):
+    # Pyomo leaves such a variable out of the file, and JuMP does not.
+    header = "g3 1 1 0\n2 0 1 0 0\n0 0\n0 0\n0 0 0\n0 0 0 1\n0 0 0 0 0\n0 1\n0 0\n0 0 0 0 0\n"
+    (tmp_path / "model.nl").write_text(header + "O0 0\nn0\nb\n2 0\n3\nG0 1\n0 1\n")
+    text = subprocess.check_output([lqp, "--check", tmp_path / "model.nl"], text=True)
+    assert section(text, "Variables in no constraint") == ['"_svar[2]"']

@@ -19,7 +19,7 @@ fn list(path: &Path, lengths: &[usize]) -> Vec<String> {
     let problem = match text::read_optional(path, LARGEST_FILE_MIB) {
         Ok(None) => return Vec::new(),
         Ok(Some(contents)) => {
-            let lines = contents.trim_end_matches(['\r', '\n']).lines();
+            let lines = contents.trim_end().lines();
             let count = lines.clone().count();
             if lengths.contains(&count) {
                 return lines.map(String::from).collect();
