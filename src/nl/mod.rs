@@ -11,6 +11,7 @@ mod segments;
 #[cfg(test)]
 mod tests;
 mod tokens;
+mod values;
 
 use std::borrow::Cow;
 use std::fs::File;

@@ -7,12 +7,8 @@ use super::fault::Result;
 use super::header::Header;
 use super::scanner::Scanner;
 use super::tokens::Tokens;
-use crate::model::{
-    Body, Bounds, Complementarity, Constraint, Model, NodeId, Objective, Suffix, SuffixTarget, Variable,
-};
-
-/// A bound of this size or more is no bound, as in Ipopt.
-const INFINITE_BOUND: f64 = 1e19;
+use super::values;
+use crate::model::{Body, Bounds, Complementarity, Constraint, Model, NodeId, Objective, Variable};
 
 /// The expression of a body whose segment has not come yet.
 const UNREAD: NodeId = NodeId::MAX;
@@ -72,7 +68,7 @@ impl<'a, T: Tokens> Reader<'a, T> {
             b'x' => self.primal_starts(),
             b'd' => self.dual_starts(),
             b'k' | b'K' => self.column_lengths(),
-            b'S' => self.suffix(),
+            b'S' => values::suffix(&mut self.input, self.header).map(|suffix| self.model.suffixes.push(suffix)),
             b'F' => self.function(),
             b'L' => Err(self.input.fault("logical constraints are not supported")),
             letter => Err(self.input.wrong_letter(letter, "a segment")),
@@ -132,7 +128,7 @@ impl<'a, T: Tokens> Reader<'a, T> {
         for index in 0..self.header.constraints {
             match self.input.next_record().take(T::bound_kind, "the bounds of a constraint")? {
                 5 => self.complementarity(index)?,
-                kind => self.model.constraints[index].bounds = self.bounds(kind)?,
+                kind => self.model.constraints[index].bounds = values::bounds(&mut self.input, kind)?,
             }
         }
         Ok(())
@@ -143,31 +139,9 @@ impl<'a, T: Tokens> Reader<'a, T> {
         self.seen.variable_bounds = true;
         for index in 0..self.header.variables {
             let kind = self.input.next_record().take(T::bound_kind, "the bounds of a variable")?;
-            self.model.variables[index].bounds = self.bounds(kind)?;
+            self.model.variables[index].bounds = values::bounds(&mut self.input, kind)?;
         }
         Ok(())
-    }
-
-    fn bounds(&mut self, kind: i64) -> Result<Bounds> {
-        let mut bound = || self.input.real("a bound");
-        let (lower, upper) = match kind {
-            0 => (bound()?, bound()?),
-            1 => (f64::NEG_INFINITY, bound()?),
-            2 => (bound()?, f64::INFINITY),
-            3 => return Ok(Bounds::FREE),
-            4 => bound().map(|value| (value, value))?,
-            _ => return Err(self.input.fault(format!("unknown kind of bound {kind}"))),
-        };
-        if lower.is_nan() || upper.is_nan() {
-            return Err(self.input.fault("a bound is NaN"));
-        }
-        if lower == f64::INFINITY || upper == f64::NEG_INFINITY {
-            return Err(self.input.fault(format!("no number lies between the bounds {lower:e} and {upper:e}")));
-        }
-        Ok(Bounds {
-            lower: if lower <= -INFINITE_BOUND { f64::NEG_INFINITY } else { lower },
-            upper: if upper >= INFINITE_BOUND { f64::INFINITY } else { upper },
-        })
     }
 
     fn complementarity(&mut self, constraint: usize) -> Result<()> {
@@ -212,26 +186,6 @@ impl<'a, T: Tokens> Reader<'a, T> {
         for _ in 0..self.input.count()? {
             self.input.next_record().integer("the length of a Jacobian column")?;
         }
-        Ok(())
-    }
-
-    fn suffix(&mut self) -> Result<()> {
-        let kind = self.input.integer("the kind of suffix")?;
-        let count = self.input.count()?;
-        let name = self.input.name()?;
-        let (target, limit, item) = match kind & 3 {
-            0 => (SuffixTarget::Variable, self.header.variables, "variable"),
-            1 => (SuffixTarget::Constraint, self.header.constraints, "constraint"),
-            2 => (SuffixTarget::Objective, self.header.objectives, "objective"),
-            _ => (SuffixTarget::Problem, 1, "problem"),
-        };
-        let token = if kind & 4 == 0 { T::whole } else { T::real };
-        let mut values = Vec::new();
-        for _ in 0..count {
-            let index = self.input.next_record().index(limit, item)?;
-            values.push((index as u32, self.input.take(token, "the value of a suffix")?));
-        }
-        self.model.suffixes.push(Suffix { name, target, values });
         Ok(())
     }
 
