@@ -29,6 +29,8 @@ mod sol;
 mod solution;
 mod solver;
 mod sparse;
+#[cfg(test)]
+mod testing;
 mod text;
 mod threads;
 mod vector;

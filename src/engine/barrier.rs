@@ -68,6 +68,23 @@ impl Barrier {
         }
     }
 
+    /// Moves each of the last entries of `w`, the slacks, to its row's value if that keeps most of its gaps.
+    pub fn absorb_residuals(&self, w: &mut [f64], gaps: &mut [f64], residuals: &mut [f64]) {
+        let first_slack = w.len() - residuals.len();
+        let mut place = self.sides.partition_point(|side| (side.index as usize) < first_slack);
+        let keep = crate::knob("RESET", 0.2);
+        for sides in self.sides[place..].chunk_by(|a, b| a.index == b.index) {
+            let (slack, gaps) = (sides[0].index as usize, &mut gaps[place..place + sides.len()]);
+            let residual = residuals[slack - first_slack];
+            place += sides.len();
+            if sides.iter().zip(&*gaps).all(|(side, gap)| gap + f64::from(side.sign) * residual >= keep * gap) {
+                sides.iter().zip(gaps).for_each(|(side, gap)| *gap += f64::from(side.sign) * residual);
+                w[slack] += residual;
+                residuals[slack - first_slack] = 0.0;
+            }
+        }
+    }
+
     /// The barrier function for μ = 1.
     pub fn value(&self, gaps: &[f64]) -> f64 {
         // One logarithm serves eight gaps, unless their product leaves the range of f64.

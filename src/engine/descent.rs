@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::state::{Point, State};
-use super::step::{Curvature, LARGEST_BETA};
+use super::step::{Aim, Curvature, LARGEST_BETA};
 use crate::kkt::{Accuracy, Convexity};
 use crate::solution::StepKind;
 use crate::vector::{assign, dot, norm_max};
@@ -21,6 +21,8 @@ pub struct Backtracking {
     pub growth: f64,
     /// β stays as it is, and the descent inequality is not asked for.
     pub constant: bool,
+    /// Before β rises, the step is tried again with the curvature of F that the trial point showed.
+    pub corrects: bool,
 }
 
 /// What an accepted step achieved.
@@ -34,7 +36,7 @@ pub struct Descent {
 pub fn descend(state: &mut State, rule: Backtracking, curvature: Curvature) -> Result<Option<Descent>> {
     state.form_model(curvature);
     assign(&mut state.gradient, state.problem.gradient().iter().map(|entry| state.penalty.objective_weight * entry));
-    let (before, rounding) = penalty_function(state, &state.current);
+    let before = penalty_function(state, &state.current);
     let mut aim = state.aim();
     aim.accuracy = Some(Accuracy {
         stationarity: RELATIVE_ACCURACY * (state.beta * norm_max(&state.step.d)).min(1.0),
@@ -48,14 +50,17 @@ pub fn descend(state: &mut State, rule: Backtracking, curvature: Curvature) -> R
     state.record.trials = 0;
     while state.beta < LARGEST_BETA {
         state.record.trials += 1;
-        if state.factor()? == Convexity::Convex && state.solve(aim) == Convexity::Convex {
-            let length = state.step.longest_primal;
-            let required = 0.5 * state.beta * length * length * dot(&state.step.d, &state.step.d);
-            let decrease = state.try_step(length).map(|()| before - penalty_function(state, &state.trial).0);
-            if let Ok(decrease) = decrease
-                && (rule.constant || decrease >= required - rounding)
-                && state.accept_trial(StepKind::Descent, length).is_ok()
+        if state.factor()? == Convexity::Convex {
+            let mut verdict = try_step(state, aim, rule, before);
+            if rule.corrects
+                && verdict == Verdict::Rejected
+                && state.step.longest_primal == 1.0
+                && crate::knob("GEO", 1.0) > 0.0
             {
+                let residual = corrected_residual(state);
+                verdict = try_step(state, Aim { residual: Some(&residual), ..aim }, rule, before);
+            }
+            if let Verdict::Accepted { decrease } = verdict {
                 state.lambda.copy_from_slice(&state.step.lambda);
                 state.advance_bound_multipliers();
                 return Ok(Some(Descent { decrease, backtracked: state.record.trials > 1 }));
@@ -72,6 +77,34 @@ pub fn descend(state: &mut State, rule: Backtracking, curvature: Curvature) -> R
     }
     state.relinearize();
     Ok(None)
+}
+
+#[derive(PartialEq)]
+enum Verdict {
+    Accepted { decrease: f64 },
+    Rejected,
+    Undefined,
+}
+
+/// Solves for the step, and takes it if it meets the descent inequality.
+fn try_step(state: &mut State, aim: Aim, rule: Backtracking, (before, rounding): (f64, f64)) -> Verdict {
+    if state.solve(aim) == Convexity::NotConvex || state.try_step(state.step.longest_primal).is_err() {
+        return Verdict::Undefined;
+    }
+    let length = state.step.longest_primal;
+    let required = 0.5 * state.beta * length * length * dot(&state.step.d, &state.step.d);
+    let decrease = before - penalty_function(state, &state.trial).0;
+    if !(rule.constant || decrease >= required - rounding) {
+        return Verdict::Rejected;
+    }
+    state.accept_trial(StepKind::Descent, length).map_or(Verdict::Undefined, |()| Verdict::Accepted { decrease })
+}
+
+/// F(x + d) - Jd: the F for which the linear model would have been right at the trial point.
+fn corrected_residual(state: &State) -> Vec<f64> {
+    let linear_change =
+        |row: usize| state.step.lambda[row] / state.penalty.row_weight(row) - state.current.residual[row];
+    state.trial.residual.iter().enumerate().map(|(row, value)| value - linear_change(row)).collect()
 }
 
 /// P at a point, and its rounding error.

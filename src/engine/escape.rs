@@ -51,7 +51,7 @@ fn find_negative_curvature(state: &mut State) -> Result<bool> {
     let largest = norm_max(state.problem.hessian().data());
     let slight = SLIGHT_CURVATURE * largest;
     state.beta = slight;
-    if largest == 0.0 || state.factor()? == Convexity::Convex {
+    if !slight.is_normal() || state.factor()? == Convexity::Convex {
         return Ok(false);
     }
     // With β just large enough, the most negative direction dominates the inverse.

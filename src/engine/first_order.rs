@@ -15,7 +15,12 @@ const LARGEST_RHO: f64 = 1e20;
 
 pub fn run(state: &mut State, monitor: &mut Monitor) -> Result<Status> {
     let options = state.options;
-    let rule = Backtracking { floor: options.beta_min, growth: options.beta_growth, constant: options.constant_beta };
+    let rule = Backtracking {
+        floor: options.beta_min,
+        growth: options.beta_growth,
+        constant: options.constant_beta,
+        corrects: false,
+    };
     state.penalty = Penalty::new(options.rho.unwrap_or(FIRST_RHO));
     state.beta = options.beta;
     state.centre_bound_multipliers();

@@ -12,6 +12,8 @@ const MOST_CORRECTIONS: usize = 4;
 /// After this many steps in a row that only old entries cut short, the filter is emptied.
 const BLOCKED_STEPS: usize = 5;
 const MOST_FILTER_RESETS: usize = 5;
+/// The part of φ that a long sum may lose to rounding.
+const NOISE: f64 = 1e-11;
 
 pub struct LineSearch {
     pub filter: Filter,
@@ -24,7 +26,13 @@ pub struct LineSearch {
     blocked_steps: usize,
     filter_resets: usize,
     was_blocked: bool,
-    pub was_blind: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Accepted {
+    pub length: f64,
+    /// The step's effect on φ and θ is lost in rounding, so it was taken untested.
+    pub is_unjudged: bool,
 }
 
 impl LineSearch {
@@ -33,45 +41,33 @@ impl LineSearch {
         Self {
             filter: Filter::default(),
             mu: 0.0,
-            largest_violation: crate::knob("THMAX", 1e4) * size,
+            largest_violation: crate::knob("THMAX", 10.0) * size,
             small_violation: 1e-4 * size,
             blocked_steps: 0,
             filter_resets: 0,
             was_blocked: false,
-            was_blind: false,
         }
     }
 
-    /// Moves to an accepted point along the step, trying at most `trials` lengths. Returns the length.
-    pub fn advance(&mut self, state: &mut State, trials: usize) -> Option<f64> {
+    /// Moves to an accepted point along the step, trying at most `trials` lengths.
+    pub fn advance(&mut self, state: &mut State, trials: usize) -> Option<Accepted> {
         self.refresh_filter(state.mu);
         let slope = state.slope();
         let mut length = state.step.longest_primal;
         let shortest = self.shortest_length(state.current.violation, slope);
-        let is_negligible =
-            max_of(&state.step.d, &state.current.w, |d, w| d.abs() / (1.0 + w.abs())) < 10.0 * f64::EPSILON;
         for trial in 1..=trials {
             state.record.trials = trial;
             if state.try_step(length).is_ok() {
-                // A step lost in rounding changes only the multipliers, which no test here sees.
-                let before = state.current.barrier_objective(state.mu);
-                let noise = crate::knob("NOISE", 1e-11) * before.abs();
-                self.was_blind = is_negligible
-                    || (slope.abs() <= noise
-                        && state.trial.barrier_objective(state.mu) <= before + 100.0 * noise
-                        && state.trial.violation <= 1e-10
-                        && state.current.violation <= 1e-10);
-                let verdict = if self.was_blind { Some(StepKind::Objective) } else { self.judge(state, length, slope) };
-                if let Some(kind) = verdict {
-                    if self.accept(state, kind, kind, length) {
-                        return Some(length);
-                    }
-                } else if trial == 1
-                    && state.trial.violation >= state.current.violation
-                    && state.trial.violation > 0.0
-                    && let Some(length) = self.correct(state, length, slope)
-                {
-                    return Some(length);
+                let is_unjudged = is_lost_in_rounding(state, slope);
+                let verdict = if is_unjudged { Some(StepKind::Objective) } else { self.judge(state, length, slope) };
+                let is_bent = state.trial.violation >= state.current.violation && state.trial.violation > 0.0;
+                let taken = match verdict {
+                    Some(kind) => self.accept(state, kind, kind, length).then_some(length),
+                    None if trial == 1 && is_bent => self.correct(state, length, slope),
+                    None => None,
+                };
+                if let Some(length) = taken {
+                    return Some(Accepted { length, is_unjudged });
                 }
             }
             length *= 0.5;
@@ -106,7 +102,7 @@ impl LineSearch {
                 shortest = shortest.min(violation.powf(1.1) / (-slope).powf(2.3));
             }
         }
-        (0.05 * shortest).max(crate::knob("AMIN", 1e-14))
+        (0.05 * shortest).max(1e-14)
     }
 
     /// The rule, if any, that accepts the trial point.
@@ -162,4 +158,15 @@ impl LineSearch {
         state.step = original;
         None
     }
+}
+
+/// Such a step changes only the multipliers, which neither θ nor φ sees.
+fn is_lost_in_rounding(state: &State, slope: f64) -> bool {
+    let (current, trial) = (&state.current, &state.trial);
+    let before = current.barrier_objective(state.mu);
+    let noise = NOISE * before.abs();
+    let is_flat = slope.abs() <= noise
+        && trial.barrier_objective(state.mu) <= before + 100.0 * noise
+        && trial.violation.max(current.violation) <= 10.0 * NOISE;
+    is_flat || max_of(&state.step.d, &current.w, |d, w| d.abs() / (1.0 + w.abs())) < 10.0 * f64::EPSILON
 }

@@ -1,19 +1,34 @@
-//! First values for λ and z.
+//! First values for λ, z and μ.
 
 use anyhow::Result;
 
 use super::state::State;
 use super::step::Curvature;
 use crate::kkt::Convexity;
-use crate::vector::{all_finite, assign, norm_max};
+use crate::vector::{all_finite, assign, norm_max, sum_of};
 
 /// A larger estimate says more about a nearly singular J than about the solution.
 const LARGEST_ESTIMATE: f64 = 1e3;
+const SMALLEST_FIRST_Z: f64 = 1e-4;
 
 pub fn initialise(state: &mut State) -> Result<()> {
-    if !state.options.warm_start_init_point {
-        return estimate(state);
+    if state.options.warm_start_init_point {
+        take_from_model(state);
+        return Ok(());
     }
+    // An objective that is a mean over many variables has small slopes, and z should match them.
+    let reach = sum_of(state.problem.gradient(), &state.current.w, |slope, w| slope.abs() * w.abs().max(1.0));
+    let size = if reach > 0.0 {
+        (crate::knob("ZK", 1.0) * reach / state.z.len().max(1) as f64).clamp(SMALLEST_FIRST_Z, 1.0)
+    } else {
+        1.0
+    };
+    state.mu *= size;
+    state.z.fill(size);
+    estimate(state)
+}
+
+fn take_from_model(state: &mut State) {
     let (lambda, net) = state.problem.starting_multipliers();
     state.lambda = lambda;
     // A tiny z on a distant bound is pushed no further than to match the near ones in gap · z.
@@ -21,12 +36,10 @@ pub fn initialise(state: &mut State) -> Result<()> {
     let sides = state.barrier.sides().zip(&state.current.gaps);
     assign(&mut state.z, sides.map(|((index, sign), gap)| (sign * net[index]).max(push / gap.max(1.0))));
     state.mu = state.mu.min(state.mean_complementarity().max(state.options.tol / 10.0));
-    Ok(())
 }
 
 /// Sets λ to the least-squares solution of the stationarity condition for the present z.
-pub fn estimate(state: &mut State) -> Result<()> {
-    state.lambda.fill(0.0);
+fn estimate(state: &mut State) -> Result<()> {
     let mut force: Vec<f64> = state.problem.gradient().iter().map(|entry| -entry).collect();
     state.barrier.add_force(&state.z, 0.0, &mut force);
     if state.lambda.is_empty() || norm_max(&force) == 0.0 {

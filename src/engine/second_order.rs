@@ -4,147 +4,110 @@
 use anyhow::Result;
 
 use super::barrier_update::BarrierUpdate;
-use super::line_search::LineSearch;
+use super::line_search::{Accepted, LineSearch};
 use super::monitor::Monitor;
+use super::newton::Newton;
+use super::pace::{Pace, Progress};
 use super::safeguard::Safeguard;
 use super::state::State;
-use super::step::{Curvature, LARGEST_BETA, Penalty};
+use super::step::Penalty;
 use super::watchdog::Watchdog;
 use super::{escape, multipliers};
-use crate::kkt::Convexity;
-use crate::knob;
 use crate::solution::Status;
-use crate::vector::{add_scaled, norm_2};
 
-pub const FIRST_RHO: f64 = 1e8;
-const LARGEST_RHO: f64 = 1e20;
-const FIRST_BETA: f64 = 1e-4;
-const SMALLEST_BETA: f64 = 1e-30;
+const FIRST_RHO: f64 = 1e8;
+
+/// The rules of the method, each with what it remembers between iterations.
+struct Method {
+    barrier_update: BarrierUpdate,
+    newton: Newton,
+    line_search: LineSearch,
+    watchdog: Watchdog,
+    progress: Progress,
+    safeguard: Safeguard,
+}
 
 pub fn run(state: &mut State, monitor: &mut Monitor) -> Result<Status> {
-    state.penalty = Penalty::new(state.options.rho.unwrap_or(knob("RHO", FIRST_RHO)));
+    state.penalty = Penalty::new(state.options.rho.unwrap_or(crate::knob("RHO", FIRST_RHO)));
     multipliers::initialise(state)?;
-    let mut barrier_update = BarrierUpdate::new(state);
-    let mut line_search = LineSearch::new(&state.current);
-    let mut safeguard = Safeguard::new(state);
-    let mut watchdog = Watchdog::new();
-    let mut last_beta = 0.0;
-    let mut idle = 0;
-    let mut least_error = f64::INFINITY;
-    let mut short = 0;
-    let mut ending = monitor.review(state);
     loop {
-        match ending {
-            Some(Status::Solved) if monitor.limit_reached().is_none() && escape::leave_saddle(state)? => {
-                barrier_update = BarrierUpdate::new(state);
-                line_search.filter.clear();
-                monitor.restart();
-                ending = monitor.review(state);
-                continue;
-            }
-            Some(status) => return Ok(status),
-            None => {}
+        let status = Method::new(state).converge(state, monitor)?;
+        if status != Status::Solved || monitor.limit_reached().is_some() || !escape::leave_saddle(state)? {
+            return Ok(status);
         }
-        barrier_update.review(state, monitor.target());
-        if let Some(approximation) = &mut state.quasi_newton {
-            approximation.update(&state.problem, &state.current.w, &state.lambda);
-        }
-        state.form_model(Curvature::Lagrangian);
-        state.beta = 0.0;
-        let mut length = None;
-        let is_usable =
-            short < knob("SHORT", 10.0) as usize && compute_step(state, &mut barrier_update, &mut last_beta)?;
-        if is_usable {
-            if barrier_update.is_corrected {
-                length = line_search.advance(state, knob("CORRT", 1.0) as usize);
-                if length.is_none() {
-                    state.solve(state.aim());
-                }
-            }
-            if length.is_none() {
-                length = line_search.advance(state, usize::MAX);
-            }
-        }
-        if let Some(length) = length {
-            add_scaled(&mut state.lambda, length, &state.step.lambda);
-            state.advance_bound_multipliers();
-            let is_short = length < knob("SHORTA", 1e-2) * state.step.longest_primal || length < knob("SHORTB", 1e-4);
-            short = if is_short && state.errors.violation > 1e-6 {
-                short + 1
-            } else if watchdog.is_leaping() {
-                short
-            } else {
-                short.saturating_sub(knob("SHORTD", 1.0) as usize)
-            };
-            watchdog.review(state, length);
-            ending = monitor.review(state);
-            let error = state.barrier_error(state.mu);
-            if line_search.was_blind && error >= 0.9 * least_error {
-                idle += 1
-            } else {
-                idle = 0
-            };
-            least_error = if line_search.was_blind { least_error.min(error) } else { error };
-            if idle >= 20 && ending.is_none() {
-                idle = 0;
-                barrier_update.hold(state);
-                if state.errors.violation > 1e-6 {
-                    short = 1000;
-                } else if !barrier_update.force_down(state) {
-                    return Ok(monitor.verdict_when_stuck(state));
-                }
-            }
-        } else {
-            if watchdog.retreat(state) {
-                state.measure();
-                continue;
-            }
-            short = 0;
-            state.relinearize();
-            if barrier_update.hold(state) && is_usable && knob("RETRY", 1.0) > 0.0 {
-                continue;
-            }
-            ending = safeguard.run(state, monitor, &mut line_search.filter)?;
-            last_beta = 0.0;
-        }
+        monitor.restart();
     }
 }
 
-/// Raises β until the model is convex, and ρ until the step meets the linearized constraints.
-fn compute_step(state: &mut State, barrier_update: &mut BarrierUpdate, last_beta: &mut f64) -> Result<bool> {
-    while state.beta < LARGEST_BETA {
-        if state.factor()? == Convexity::NotConvex || barrier_update.solve(state) == Convexity::NotConvex {
-            state.beta = match (state.beta, *last_beta) {
-                (0.0, 0.0) => FIRST_BETA,
-                (0.0, last) => (last / knob("BDOWN", 3.0)).max(SMALLEST_BETA),
-                (beta, last) if last == 0.0 || beta > 1e5 * last => knob("BFIRST", 100.0) * beta,
-                (beta, _) => knob("BUP", 8.0) * beta,
-            };
-            continue;
+impl Method {
+    fn new(state: &State) -> Self {
+        Self {
+            barrier_update: BarrierUpdate::new(state),
+            newton: Newton::default(),
+            line_search: LineSearch::new(&state.current),
+            watchdog: Watchdog::default(),
+            progress: Progress::default(),
+            safeguard: Safeguard::new(state),
         }
-        let unmet = unmet_part(state, state.current.violation);
-        let can_rise = state.penalty.rho < knob("RHOMAX", LARGEST_RHO) && !state.options.constant_rho;
-        if unmet > knob("UNMET", 1e-3) && can_rise {
-            state.penalty.rho = (state.penalty.rho * knob("RHOG", 1e4)).min(knob("RHOMAX", LARGEST_RHO));
-            if unmet > knob("UNMET2", 1e-2) {
-                continue;
-            }
-        } else if unmet > knob("UNMET3", 1e-2)
-            && state.errors.violation > state.options.tol
-            && !state.options.constant_rho
-        {
-            return Ok(false);
-        }
-        if state.beta > 0.0 {
-            *last_beta = state.beta;
-        }
-        return Ok(true);
     }
-    Ok(false)
-}
 
-/// ‖F + Jd‖ = ‖Δλ‖ / ρ as a part of the violation, or of the little that does not matter yet.
-fn unmet_part(state: &State, violation: f64) -> f64 {
-    let harmless = knob("HARM", 1e-2) * state.mu.min(1e-4).max(state.options.tol);
-    norm_2(&state.step.lambda) / state.penalty.rho / violation.max(harmless)
+    /// The main loop. The numbers are those of the steps in `docs/method.md`.
+    fn converge(&mut self, state: &mut State, monitor: &mut Monitor) -> Result<Status> {
+        let mut ending = monitor.review(state);
+        loop {
+            // 1. Stop if the optimality conditions hold.
+            if let Some(status) = ending {
+                return Ok(status);
+            }
+            // 2. Let μ adapt, or hold it.
+            self.barrier_update.review(state, monitor.target());
+            // 3. Solve the linearized penalty model, raising β and ρ as needed.
+            let has_step = self.newton.compute_step(state, &mut self.barrier_update)?;
+            // 4. Find a length that the filter accepts.
+            ending = match has_step.then(|| self.search(state)).flatten() {
+                Some(accepted) => self.advance(state, monitor, accepted)?,
+                None => self.fall_back(state, monitor, has_step)?,
+            };
+        }
+    }
+
+    /// A corrected step gets one trial, as it need not be a direction of descent.
+    fn search(&mut self, state: &mut State) -> Option<Accepted> {
+        if self.barrier_update.has_corrected() {
+            if let Some(accepted) = self.line_search.advance(state, 1) {
+                return Some(accepted);
+            }
+            state.solve(state.aim());
+        }
+        self.line_search.advance(state, usize::MAX)
+    }
+
+    /// 5. Update the multipliers, and check that the accepted steps lead somewhere.
+    fn advance(&mut self, state: &mut State, monitor: &mut Monitor, accepted: Accepted) -> Result<Option<Status>> {
+        state.advance_multipliers(accepted.length);
+        self.watchdog.review(state, accepted.length);
+        if let Some(status) = monitor.review(state) {
+            return Ok(Some(status));
+        }
+        match self.progress.review(state, accepted) {
+            Pace::Moving => Ok(None),
+            Pace::Blocked => self.fall_back(state, monitor, false),
+            Pace::Idle if self.barrier_update.force_down(state) => Ok(None),
+            Pace::Idle => Ok(Some(monitor.verdict_when_stuck(state))),
+        }
+    }
+
+    /// 6. Without a useful step: undo a leap, or else hold μ, or else descend on the penalty function.
+    fn fall_back(&mut self, state: &mut State, monitor: &mut Monitor, had_step: bool) -> Result<Option<Status>> {
+        if self.watchdog.retreat(state) {
+            state.measure();
+            return Ok(None);
+        }
+        state.relinearize();
+        if self.barrier_update.hold(state) && had_step {
+            return Ok(None);
+        }
+        (self.newton, self.progress) = Default::default();
+        self.safeguard.run(state, monitor, &mut self.line_search.filter)
+    }
 }

@@ -9,7 +9,7 @@ use crate::options::{Hessian, Method, Options};
 use crate::problem::{Answer, Problem, Undefined};
 use crate::solution::{Iteration, Residuals, StepKind};
 use crate::threads::Threads;
-use crate::vector::{add_scaled, assign, dot, max_of, norm_1, norm_2, norm_max};
+use crate::vector::{add_scaled, assign, dot, max_of, norm_1, norm_max};
 
 /// z stays within this factor of μ / gap.
 const MULTIPLIER_SPREAD: f64 = 1e10;
@@ -25,7 +25,7 @@ pub struct Point {
     pub objective: f64,
     /// F
     pub residual: Vec<f64>,
-    /// ‖F‖₂
+    /// θ = ‖F‖₁
     pub violation: f64,
     /// The barrier function for μ = 1.
     pub barrier: f64,
@@ -149,7 +149,11 @@ impl<'a> State<'a> {
     fn evaluate_trial(&mut self) -> Result<(), Undefined> {
         let trial = &mut self.trial;
         trial.objective = self.problem.evaluate(&trial.w, &mut trial.residual)?;
-        trial.violation = norm_2(&trial.residual);
+        if self.options.method == Method::SecondOrder && !self.record.safeguarded {
+            let equalities = self.problem.rows() - self.problem.slacks();
+            self.barrier.absorb_residuals(&mut trial.w, &mut trial.gaps, &mut trial.residual[equalities..]);
+        }
+        trial.violation = norm_1(&trial.residual);
         trial.barrier = self.barrier.value(&trial.gaps);
         if trial.violation.is_finite() && trial.objective.is_finite() { Ok(()) } else { Err(Undefined) }
     }
@@ -161,6 +165,15 @@ impl<'a> State<'a> {
         let step_norm = norm_max(&self.step.d);
         self.record = Iteration { kind, primal_step: length, step_norm, beta: self.beta, ..self.record };
         Ok(())
+    }
+
+    /// Moves λ with the primal step, and z as far as it may go.
+    pub fn advance_multipliers(&mut self, length: f64) {
+        self.advance_bound_multipliers();
+        add_scaled(&mut self.lambda, length, &self.step.lambda);
+        if crate::knob("GN", 0.0) > 0.0 && !self.problem.has_objective() {
+            self.lambda.fill(0.0);
+        }
     }
 
     /// Takes the step in z as far as it may go.

@@ -93,7 +93,7 @@ impl State<'_> {
     /// An aim at the present μ, accurate to a small part of the present errors.
     pub fn aim(&self) -> Aim<'static> {
         let floor = self.mu.min(self.errors.overall);
-        let part = crate::knob("ACC", 1e-5);
+        let part = crate::knob("ACC", 1e-4);
         let accuracy = Accuracy {
             stationarity: part * self.errors.stationarity.max(floor).min(1.0),
             feasibility: part * self.errors.violation.max(crate::knob("FACC", 1e-2) * floor).min(1.0),

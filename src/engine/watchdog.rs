@@ -5,9 +5,14 @@
 
 use super::filter::Entry;
 use super::state::{Iterate, State};
-use crate::knob;
 use crate::solution::StepKind;
 use crate::vector::add_scaled;
+
+/// Shortened steps before the first leap.
+const FIRST_PATIENCE: usize = 5;
+const FIRST_BOLDNESS: f64 = 16.0;
+/// How many iterations a leap has to get ahead.
+const LEAP_ITERATIONS: usize = 4;
 
 pub struct Watchdog {
     /// Shortened steps still to be seen before the next leap.
@@ -24,17 +29,19 @@ struct Leap {
     iterations_left: usize,
 }
 
-impl Watchdog {
-    pub fn new() -> Self {
-        Self { patience: knob("WDN", 5.0) as usize, failures: 0, boldness: knob("WDB", 16.0), leap: None }
+impl Default for Watchdog {
+    fn default() -> Self {
+        Self { patience: FIRST_PATIENCE, failures: 0, boldness: FIRST_BOLDNESS, leap: None }
     }
+}
 
+impl Watchdog {
     /// Looks at the step of `length` just accepted. May lengthen it, or undo an earlier leap.
     pub fn review(&mut self, state: &mut State, length: f64) {
         if let Some(leap) = &mut self.leap {
             let (reference, current) = (&leap.reference.point, &state.current);
             let is_ahead = Entry::beside(reference, state.mu).admits(current, state.mu)
-                && (current.violation <= (knob("WDV", 2.0) * reference.violation).max(1e-8));
+                && (current.violation <= (2.0 * reference.violation).max(1e-8));
             leap.iterations_left -= 1;
             if is_ahead {
                 (self.leap, self.failures, self.boldness) = (None, 0, (2.0 * self.boldness).min(1e4));
@@ -49,16 +56,12 @@ impl Watchdog {
         }
     }
 
-    pub fn is_leaping(&self) -> bool {
-        self.leap.is_some()
-    }
-
     /// Goes back to where the present leap began. Returns whether there was one.
     pub fn retreat(&mut self, state: &mut State) -> bool {
         let Some(leap) = self.leap.take() else { return false };
         state.return_to(leap.reference);
         self.failures += 1;
-        self.patience = (knob("WDF", 1.0) as usize) << self.failures.min(6);
+        self.patience = 1 << self.failures.min(6);
         self.boldness = (self.boldness / 4.0).max(4.0);
         true
     }
@@ -68,7 +71,7 @@ impl Watchdog {
         let whole = (self.boldness * length).min(state.step.longest_primal);
         if state.try_step(whole - length).is_ok() && state.accept_trial(StepKind::Escape, whole).is_ok() {
             add_scaled(&mut state.lambda, whole - length, &state.step.lambda);
-            self.leap = Some(Leap { reference, iterations_left: knob("WDI", 4.0) as usize });
+            self.leap = Some(Leap { reference, iterations_left: LEAP_ITERATIONS });
         } else {
             state.relinearize();
         }

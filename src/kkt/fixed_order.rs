@@ -63,8 +63,8 @@ impl FixedOrder {
         Ok(Self { ldl, position, pairs, unpaired, places, permuted: vec![0.0; matrix.size()] })
     }
 
-    /// The number of positive eigenvalues, unless a pivot vanished.
-    pub fn factor(&mut self, matrix: &KktMatrix) -> Option<usize> {
+    /// The number of positive eigenvalues, unless a pivot vanished. In the factor, each δ is at least `floor`.
+    pub fn factor(&mut self, matrix: &KktMatrix, floor: f64) -> Option<usize> {
         let (lower_places, rest) = self.places.split_at(matrix.lower.nnz());
         let (diagonal_places, mut copy_places) = rest.split_at(matrix.size());
         let entries = self.ldl.entries();
@@ -73,15 +73,11 @@ impl FixedOrder {
         for (&place, diagonal) in diagonal_places.iter().zip(&matrix.diagonal) {
             entries[place as usize] += diagonal;
         }
-        let (smallest, smallest_row, gamma) = (
-            crate::knob("LIFT", SMALLEST_UNPAIRED_PIVOT),
-            crate::knob("LIFTR", SMALLEST_UNPAIRED_PIVOT),
-            crate::knob("MIX", MIXING),
-        );
+        let smallest = (crate::knob("LIFT", 10.0) * floor).max(SMALLEST_UNPAIRED_PIVOT);
         for &unknown in &self.unpaired {
             let pivot = &mut entries[diagonal_places[unknown as usize] as usize];
             if unknown as usize >= matrix.primal {
-                *pivot = pivot.min(-smallest_row);
+                *pivot = pivot.min(-floor.max(SMALLEST_UNPAIRED_PIVOT));
             } else if pivot.abs() < smallest {
                 *pivot = smallest;
             }
@@ -89,8 +85,10 @@ impl FixedOrder {
 
         for pair in &mut self.pairs {
             let (own, row) = (diagonal_places[pair.variable as usize] as usize, pair.row as usize);
-            let (h, a, delta) = (entries[own], matrix.lower.data()[pair.place as usize], -matrix.diagonal[row]);
-            let c = a / (delta + a.abs() / gamma + f64::MIN_POSITIVE) * if h < 0.0 { -1.0 } else { 1.0 };
+            let (h, a) = (entries[own], matrix.lower.data()[pair.place as usize]);
+            let delta = (-matrix.diagonal[row]).max(floor);
+            entries[diagonal_places[row] as usize] = -delta;
+            let c = a / (delta + a.abs() / MIXING + f64::MIN_POSITIVE) * if h < 0.0 { -1.0 } else { 1.0 };
             pair.mixing = c;
             let values = &matrix.lower.data()[matrix.lower.span(row)];
             let (places, rest) = copy_places.split_at(values.len());

@@ -30,6 +30,10 @@ use crate::threads::Threads;
 
 /// A refined residual this many times the wanted one condemns the fixed order.
 const TOLERABLE_EXCESS: f64 = 1e3;
+/// Floors on Δ in the fixed order's factor. A floor limits the growth that follows a singular block
+/// of pairs, at the price of more refinement.
+const ROW_FLOORS: [f64; 4] = [0.0, 1e-10, 1e-8, 1e-6];
+const LARGEST_DENSE_BLOCK: usize = 100_000;
 
 /// The largest residual wanted in the variables' equations and in the rows'.
 #[derive(Clone, Copy)]
@@ -53,6 +57,8 @@ pub struct Kkt {
     slack_diagonal: Vec<f64>,
     row_diagonal: Vec<f64>,
     fixed_order: Option<FixedOrder>,
+    /// Which of the floors is in use.
+    floor_level: usize,
     pivoting: Option<Pivoting>,
     /// Whether the present factors are the pivoting ones.
     pivoted: bool,
@@ -82,9 +88,10 @@ impl Kkt {
             slack_diagonal: vec![0.0; slacks],
             row_diagonal: vec![0.0; slacks],
             fixed_order: None,
+            floor_level: 0,
             pivoting: None,
             pivoted: false,
-            pivot_until: if (matrix.size() as f64) < crate::knob("PIVN", 0.0) { usize::MAX } else { 0 },
+            pivot_until: 0,
             failures: 0,
             refiner: Refiner::default(),
             right_side: vec![0.0; matrix.size()],
@@ -120,23 +127,52 @@ impl Kkt {
         }
 
         if self.effort.factorisations.count >= self.pivot_until {
-            let fixed_order = match &mut self.fixed_order {
-                Some(analysed) => analysed,
-                empty => {
-                    empty.insert(self.effort.analyses.record(|| FixedOrder::analyse(&self.matrix, &self.threads))?)
-                }
-            };
-            self.pivoted = false;
-            match self.effort.factorisations.record(|| fixed_order.factor(&self.matrix)) {
-                Some(positive) if positive == self.matrix.primal => return Ok(Convexity::Convex),
-                Some(positive) if positive < self.matrix.primal => return Ok(Convexity::NotConvex),
-                // The caller's answer to a singular matrix, a larger β, usually cures a zero pivot too.
-                None if beta == 0.0 => return Ok(Convexity::NotConvex),
-                // In exact arithmetic the rows always give their share of negative eigenvalues.
-                _ => self.condemn_fixed_order("its inertia is impossible"),
+            if self.fixed_order.is_none() {
+                let analysed = self.effort.analyses.record(|| FixedOrder::analyse(&self.matrix, &self.threads))?;
+                self.fixed_order = Some(analysed);
             }
+            if let Some(convexity) = self.factor_in_fixed_order(beta == 0.0) {
+                return Ok(convexity);
+            }
+            if !self.can_pivot() {
+                return Ok(Convexity::NotConvex);
+            }
+            self.condemn_fixed_order("its inertia is impossible");
         }
         Ok(self.factor_with_pivoting())
+    }
+
+    /// Raises the floor until the inertia is one that the matrix can have.
+    fn factor_in_fixed_order(&mut self, may_be_singular: bool) -> Option<Convexity> {
+        self.pivoted = false;
+        let (primal, rows) = (self.matrix.primal, self.matrix.size() - self.matrix.primal);
+        for level in self.floor_level..ROW_FLOORS.len() {
+            match self.positive_pivots(level) {
+                // In exact arithmetic the rows always give their share of negative eigenvalues.
+                Some(positive) if positive <= primal => {
+                    self.floor_level = level;
+                    let is_convex = positive == primal;
+                    return Some(if is_convex { Convexity::Convex } else { Convexity::NotConvex });
+                }
+                // The rows are not to blame for this zero pivot, and the caller's β will cure it.
+                None if may_be_singular && (level > 0 || rows == 0) => return Some(Convexity::NotConvex),
+                _ => {}
+            }
+        }
+        None
+    }
+
+    fn positive_pivots(&mut self, level: usize) -> Option<usize> {
+        let fixed_order = self.fixed_order.as_mut()?;
+        let floor =
+            [crate::knob("F0", 0.0), crate::knob("F1", 1e-11), crate::knob("F2", 1e-9), crate::knob("F3", 1e-7)][level];
+        self.effort.factorisations.record(|| fixed_order.factor(&self.matrix, floor))
+    }
+
+    /// A pivot search would gather the rows in excess of the variables into one dense block.
+    fn can_pivot(&self) -> bool {
+        let equalities = self.matrix.size() - self.matrix.primal - self.matrix.inequalities.len();
+        equalities.saturating_sub(self.matrix.primal).pow(2) <= LARGEST_DENSE_BLOCK.max(10 * self.matrix.lower.nnz())
     }
 
     fn factor_with_pivoting(&mut self) -> Convexity {
@@ -149,7 +185,7 @@ impl Kkt {
     /// Pivots for a spell that doubles with each failure. The order after it is paired afresh.
     fn condemn_fixed_order(&mut self, reason: &str) {
         log::debug!("the fixed pivot order is given up: {reason}");
-        self.fixed_order = None;
+        (self.fixed_order, self.floor_level) = (None, 0);
         self.pivot_until = self.effort.factorisations.count + (1 << self.failures.min(20));
         self.failures += 1;
     }
@@ -168,7 +204,7 @@ impl Kkt {
         }
 
         let mut convexity = Convexity::Convex;
-        if self.solve_condensed(accuracy) > TOLERABLE_EXCESS && !self.pivoted {
+        if self.solve_condensed(accuracy) > crate::knob("EXC", TOLERABLE_EXCESS) && !self.pivoted && self.can_pivot() {
             self.condemn_fixed_order("refinement stalled");
             convexity = self.factor_with_pivoting();
             self.solve_condensed(accuracy);

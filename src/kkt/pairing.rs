@@ -11,8 +11,15 @@ const UNBOUNDED_BONUS: f64 = 10.0;
 
 /// For each unknown, the unknown it is paired with, or `NONE`.
 pub fn pair(matrix: &KktMatrix) -> Vec<u32> {
+    let mut degrees = vec![0u32; matrix.size()];
+    for row in matrix.primal..matrix.size() {
+        if !matrix.inequalities.contains(&row) {
+            matrix.lower.columns(row).iter().for_each(|&c| degrees[c as usize] += 1);
+        }
+    }
+    degrees.iter_mut().for_each(|d| *d = (*d).max(1));
     let worth: Vec<f64> = (0..matrix.primal)
-        .map(|variable| if matrix.unbounded[variable] { UNBOUNDED_BONUS } else { 1.0 } / matrix.pivot(variable).abs().max(1.0).sqrt())
+        .map(|variable| if matrix.unbounded[variable] { crate::knob("UB", UNBOUNDED_BONUS) } else { 1.0 } / f64::from(degrees[variable]).powf(crate::knob("DEG", 4.0)) / matrix.pivot(variable).abs().max(1.0).sqrt())
         .collect();
     let mut weights = vec![0f32; matrix.lower.nnz()];
     for row in matrix.primal..matrix.size() {
@@ -32,9 +39,8 @@ pub fn pair(matrix: &KktMatrix) -> Vec<u32> {
         pass: 0,
         path: Vec::new(),
     };
-    let all_rows = crate::knob("PAIRALL", 0.0) > 0.0;
     let mut unpaired: Vec<usize> =
-        (matrix.primal..matrix.size()).filter(|row| all_rows || !matrix.inequalities.contains(row)).collect();
+        (matrix.primal..matrix.size()).filter(|row| !matrix.inequalities.contains(row)).collect();
     for threshold in THRESHOLDS {
         unpaired.retain(|&row| !search.take_free_variable(row, threshold as f32));
         // Searches of one pass share their marks, which keeps a pass linear in the matrix.

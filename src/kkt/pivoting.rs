@@ -1,6 +1,6 @@
 //! The dependable factorisation: scaled, with a pivot search and delayed pivots, by `feral`.
 
-use feral::symbolic::SupernodeParams;
+use feral::symbolic::{OrderingMethod, OrderingPreprocess, SupernodeParams};
 use feral::{CscMatrix, FactorStatus, NumericParams, Solver};
 
 use super::matrix::KktMatrix;
@@ -32,8 +32,11 @@ impl Pivoting {
         parameters.bk.zero_tol_2x2 = parameters.bk.zero_tol.powi(2);
         parameters.bk.null_pivot_tol_2x2 = parameters.bk.zero_tol_2x2;
         parameters.scaling = feral::scaling::ScalingStrategy::InfNorm;
+        let preprocess =
+            if crate::knob("PRE", 0.0) > 0.0 { OrderingPreprocess::Auto } else { OrderingPreprocess::None };
+        let analysis = SupernodeParams { preprocess, ..SupernodeParams::default() };
         Self {
-            solver: Solver::with_params(parameters, SupernodeParams::default()).with_parallel(false),
+            solver: Solver::with_params(parameters, analysis).with_parallel(false).with_ordering(OrderingMethod::Amd),
             matrix: CscMatrix { n: size, col_ptr: widen(starts), row_idx: widen(rows), values },
             places,
         }

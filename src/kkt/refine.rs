@@ -47,8 +47,8 @@ impl Refiner {
             *weight = 1.0 / (wanted + ROUNDING * *weight).max(1e-100);
             *residual *= *weight;
         }
-        for count in 0..MOST_DIRECTIONS {
-            if norm_max(&self.residual) <= 1.0 {
+        for count in 0..crate::knob("DIRS", 24.0) as usize {
+            if norm_max(&self.residual) <= if count < MOST_DIRECTIONS { 1.0 } else { 1e3 } {
                 break;
             }
             if self.directions.len() == count {

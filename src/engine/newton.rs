@@ -1,0 +1,90 @@
+//! Chooses β and ρ for a step of the second-order method.
+
+use anyhow::Result;
+
+use super::barrier_update::BarrierUpdate;
+use super::state::State;
+use super::step::{Curvature, LARGEST_BETA};
+use crate::kkt::Convexity;
+use crate::knob;
+use crate::vector::{max_of, norm_2};
+
+const FIRST_BETA: f64 = 1e-4;
+const SMALLEST_BETA: f64 = 1e-30;
+const RHO_GROWTH: f64 = 1e4;
+const LARGEST_RHO: f64 = 1e20;
+/// A step that leaves this part of the violation in its linear model raises ρ for the next step.
+const NOTICEABLY_UNMET: f64 = 1e-3;
+/// A step that leaves this part is not taken.
+const BADLY_UNMET: f64 = 1e-2;
+
+#[derive(Default)]
+pub struct Newton {
+    /// The latest β that was not zero.
+    last_beta: f64,
+    /// How many steps in a row have needed β.
+    streak: usize,
+}
+
+impl Newton {
+    /// Raises β until the model is convex, and ρ until the step meets the linearized constraints.
+    /// Returns whether there is such a step.
+    pub fn compute_step(&mut self, state: &mut State, barrier_update: &mut BarrierUpdate) -> Result<bool> {
+        if let Some(approximation) = &mut state.quasi_newton {
+            approximation.update(&state.problem, &state.current.w, &state.lambda);
+        }
+        state.form_model(Curvature::Lagrangian);
+        state.beta = 0.0;
+        if self.streak >= knob("SKIP", 2.0) as usize && !self.streak.is_multiple_of(knob("SKIPP", 4.0) as usize) {
+            state.beta = self.next_beta(0.0);
+        }
+        while state.beta < LARGEST_BETA {
+            if state.factor()? == Convexity::NotConvex || barrier_update.solve(state) == Convexity::NotConvex {
+                state.beta = self.next_beta(state.beta);
+                continue;
+            }
+            if state.beta < knob("WILDB", 1e-2) && overshoots(state) {
+                state.beta = (100.0 * state.beta).max(FIRST_BETA);
+                continue;
+            }
+            let unmet = if state.options.constant_rho { 0.0 } else { unmet_part(state) };
+            if unmet > NOTICEABLY_UNMET && state.penalty.rho < LARGEST_RHO {
+                state.penalty.rho = (state.penalty.rho * RHO_GROWTH).min(LARGEST_RHO);
+                if unmet > BADLY_UNMET {
+                    continue;
+                }
+            } else if unmet > BADLY_UNMET && state.errors.violation > state.options.tol {
+                return Ok(false);
+            }
+            (self.last_beta, self.streak) =
+                if state.beta > 0.0 { (state.beta, self.streak + 1) } else { (self.last_beta, 0) };
+            return Ok(true);
+        }
+        Ok(false)
+    }
+
+    /// Wächter and Biegler 2006, algorithm IC.
+    fn next_beta(&self, beta: f64) -> f64 {
+        match (beta, self.last_beta) {
+            (0.0, 0.0) => FIRST_BETA,
+            (0.0, last) => (last / knob("BDOWN", 3.0)).max(SMALLEST_BETA),
+            (beta, last) if last == 0.0 || beta > 1e5 * last => 100.0 * beta,
+            (beta, _) => knob("BUP", 8.0) * beta,
+        }
+    }
+}
+
+/// ‖F + Jd‖ = ‖Δλ‖ / ρ as a part of the violation, or of the little that does not matter yet.
+fn unmet_part(state: &State) -> f64 {
+    let harmless = 1e-2 * state.mu.min(1e-4).max(state.options.tol);
+    norm_2(&state.step.lambda) / state.penalty.rho / norm_2(&state.current.residual).max(harmless)
+}
+
+/// Whether the step is out of all proportion to the variables and adds to the violation, as where J is singular.
+fn overshoots(state: &mut State) -> bool {
+    let (length, variables) = (state.step.longest_primal, state.problem.jacobian().cols());
+    let reach = max_of(&state.step.d[..variables], &state.current.w, |d, w| d.abs() / w.abs().max(1.0));
+    let is_wild = state.problem.rows() > 0 && length * reach > knob("WILD", 1e3);
+    is_wild
+        && (state.try_step(length).is_err() || state.trial.violation > state.current.violation.max(state.options.tol))
+}

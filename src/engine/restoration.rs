@@ -1,0 +1,88 @@
+//! The safeguard's inner loop: descent steps on a penalty function in which the violation outweighs
+//! the objective and the barrier.
+
+use anyhow::Result;
+
+use super::descent::{Backtracking, Descent, descend};
+use super::monitor::Monitor;
+use super::state::State;
+use super::step::Curvature;
+use crate::knob;
+use crate::solution::Status;
+use crate::vector::{assign, norm_max};
+
+pub const RULE: Backtracking = Backtracking { floor: 1e-30, growth: 4.0, constant: false, corrects: true };
+/// A decrease of this part of the penalty term is none.
+const NEGLIGIBLE: f64 = 1e-8;
+/// Gauss-Newton steps serve while each removes this part of the penalty term (Fletcher and Xu 1987).
+const FAST_DECREASE: f64 = 0.2;
+const SMALLEST_OBJECTIVE_WEIGHT: f64 = 1e-40;
+
+pub enum Outcome {
+    Restored,
+    /// No step lowers the violation.
+    Stationary,
+    Ended(Status),
+}
+
+pub fn run(state: &mut State, monitor: &mut Monitor, is_restored: impl Fn(&State) -> bool) -> Result<Outcome> {
+    state.mu = barrier_weight(state);
+    state.centre_bound_multipliers();
+    state.beta = 1e-2 * norm_max(&state.current.residual).min(1.0);
+    let (mut curvature, mut idle_steps) = (Curvature::None, 0);
+    while idle_steps < 2 {
+        let penalty = state.penalty.of(&state.current.residual);
+        let objective = state.current.objective;
+        let residuals = state.current.residual.iter().enumerate();
+        assign(&mut state.lambda, residuals.map(|(row, value)| state.penalty.row_weight(row) * value));
+        let Some(descent) = descend(state, RULE, curvature)? else { break };
+        if let Some(status) = monitor.review(state) {
+            return Ok(Outcome::Ended(status));
+        }
+        if is_restored(state) {
+            return Ok(Outcome::Restored);
+        }
+        let is_slow = descent.decrease < FAST_DECREASE * penalty && state.quasi_newton.is_none();
+        curvature = if is_slow { Curvature::Lagrangian } else { Curvature::None };
+
+        // ρ is too small if the step did more for the objective than for the violation.
+        let objective_gain = state.penalty.objective_weight * (objective - state.current.objective);
+        if objective_gain > 0.5 * descent.decrease.abs() && knob("OG", 1.0) > 0.0 {
+            state.penalty.objective_weight = (state.penalty.objective_weight / 1e3).max(SMALLEST_OBJECTIVE_WEIGHT);
+        }
+        state.mu = state.mu.min(barrier_weight(state));
+        let barrier_gap = state.mu * state.barrier.len() as f64;
+        if barrier_gap > NEGLIGIBLE * penalty && descent.decrease <= 0.1 * barrier_gap {
+            state.mu /= 10.0;
+        } else if descent.decrease > knob("NEGL", NEGLIGIBLE) * penalty {
+            idle_steps = 0;
+        } else if !release_brakes(state, &descent, penalty) {
+            idle_steps += 1;
+        }
+    }
+    Ok(Outcome::Stationary)
+}
+
+fn barrier_weight(state: &State) -> f64 {
+    let residuals = state.current.residual.iter().enumerate();
+    knob("RMU", 1e-2)
+        * residuals
+            .map(|(row, value)| state.penalty.row_weight(row) * value * value)
+            .fold(1e-100, f64::max)
+            .min(knob("RSH", 1e30) * state.penalty.of(&state.current.residual) / state.barrier.len().max(1) as f64)
+            .max(1e-100)
+}
+
+/// Lowers β or raises ρ, if it may be that and not the violation which holds the steps back.
+fn release_brakes(state: &mut State, descent: &Descent, penalty: f64) -> bool {
+    let weight = state.penalty.objective_weight;
+    let objective_size = state.current.objective.abs().max(norm_max(state.problem.gradient()));
+    if !descent.backtracked && state.beta > RULE.floor {
+        state.beta /= 1e3;
+    } else if weight * objective_size > NEGLIGIBLE * penalty && weight > SMALLEST_OBJECTIVE_WEIGHT {
+        state.penalty.objective_weight /= 1e3;
+    } else {
+        return false;
+    }
+    true
+}
