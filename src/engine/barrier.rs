@@ -9,6 +9,8 @@ use crate::vector::{assign, max_of};
 const DAMPING: f64 = 1e-5;
 /// Below this fraction of its bound, a gap has more digits than `w - bound` can give.
 const UNRESOLVED_GAP: f64 = 1e-7;
+/// A slack jumps to its row's value only if this part of each gap is left.
+const KEPT_GAP: f64 = 0.2;
 
 pub struct Barrier {
     sides: Vec<Side>,
@@ -68,16 +70,15 @@ impl Barrier {
         }
     }
 
-    /// Moves each of the last entries of `w`, the slacks, to its row's value if that keeps most of its gaps.
+    /// Moves each of the last entries of `w`, the slacks, to its row's value if that is well inside its bounds.
     pub fn absorb_residuals(&self, w: &mut [f64], gaps: &mut [f64], residuals: &mut [f64]) {
         let first_slack = w.len() - residuals.len();
         let mut place = self.sides.partition_point(|side| (side.index as usize) < first_slack);
-        let keep = crate::knob("RESET", 0.2);
         for sides in self.sides[place..].chunk_by(|a, b| a.index == b.index) {
             let (slack, gaps) = (sides[0].index as usize, &mut gaps[place..place + sides.len()]);
             let residual = residuals[slack - first_slack];
             place += sides.len();
-            if sides.iter().zip(&*gaps).all(|(side, gap)| gap + f64::from(side.sign) * residual >= keep * gap) {
+            if sides.iter().zip(&*gaps).all(|(side, gap)| gap + f64::from(side.sign) * residual >= KEPT_GAP * gap) {
                 sides.iter().zip(gaps).for_each(|(side, gap)| *gap += f64::from(side.sign) * residual);
                 w[slack] += residual;
                 residuals[slack - first_slack] = 0.0;

@@ -8,7 +8,6 @@ use std::collections::VecDeque;
 use super::state::State;
 use super::step::Aim;
 use crate::kkt::Convexity;
-use crate::knob;
 use crate::options::MuStrategy;
 use crate::vector::assign;
 
@@ -17,11 +16,16 @@ const BARRIER_TOLERANCE: f64 = 10.0;
 /// An iterate makes progress if its error is below that of one of this many before it.
 const REFERENCES: usize = 4;
 const HELD_DECREASE: f64 = 0.2;
+/// The next three are factors on the mean of gap · z: at the start, when μ is first held, and at any step.
+const MOST_GROWTH: f64 = 1e3;
+const FIRST_HELD_PART: f64 = 0.8;
+const LEAST_CENTRING: f64 = 1e-6;
 
 pub struct BarrierUpdate {
     is_free: bool,
     /// The errors of the latest iterates at which μ was free.
     references: VecDeque<f64>,
+    /// f and θ of every iterate at which μ was free.
     filter: Vec<(f64, f64)>,
     was_just_held: bool,
     smallest: f64,
@@ -38,7 +42,7 @@ impl BarrierUpdate {
             smallest: 0.0,
             was_just_held: false,
             filter: Vec::new(),
-            largest: knob("MUMAX", 1e3) * state.mean_complementarity(),
+            largest: MOST_GROWTH * state.mean_complementarity(),
             predicted_products: Vec::new(),
             has_corrected: false,
         }
@@ -52,30 +56,19 @@ impl BarrierUpdate {
             return;
         }
         let is_same_iterate = std::mem::take(&mut self.was_just_held);
-        let error = state.errors.overall;
-        let window = knob("WINDOW", REFERENCES as f64) as usize;
-        let is_progress =
-            self.references.len() < window || self.references.iter().any(|&reference| error <= 0.9999 * reference);
-        let (f, theta) = (state.current.objective, state.current.violation);
-        let margin = knob("FM", 1e-5) * error.min(1.0);
-        let by_filter = self.filter.iter().all(|&(g, t)| f < g - margin || theta < t - margin);
-        let is_progress = match knob("GLOB", 2.0) as i32 {
-            0 => is_progress,
-            1 => by_filter,
-            _ => is_progress || by_filter,
-        };
+        let is_progress = self.is_progress(state);
         if self.is_free {
-            self.filter.push((f, theta));
+            self.filter.push((state.current.objective, state.current.violation));
         }
-        let is_solved = |state: &State| state.barrier_error(state.mu) <= knob("BTOL", BARRIER_TOLERANCE) * state.mu;
+        let is_solved = |state: &State| state.barrier_error(state.mu) <= BARRIER_TOLERANCE * state.mu;
         if !is_progress {
             self.hold(state);
         } else if !self.is_free && state.options.mu_strategy == MuStrategy::Adaptive {
             self.is_free = !is_same_iterate && is_solved(state);
         }
         if self.is_free {
-            self.references.push_front(error);
-            self.references.truncate(window);
+            self.references.push_front(state.errors.overall);
+            self.references.truncate(REFERENCES);
         } else {
             while state.mu > self.smallest && is_solved(state) {
                 state.mu = (HELD_DECREASE * state.mu).min(state.mu.powf(1.5)).max(self.smallest);
@@ -83,11 +76,20 @@ impl BarrierUpdate {
         }
     }
 
+    /// Whether the iterate has a smaller error than a recent one, or a better f or θ than each earlier one.
+    fn is_progress(&self, state: &State) -> bool {
+        let (error, point) = (state.errors.overall, &state.current);
+        let margin = 1e-5 * error.min(1.0);
+        self.references.len() < REFERENCES
+            || self.references.iter().any(|&reference| error <= 0.9999 * reference)
+            || self.filter.iter().all(|&(f, theta)| point.objective < f - margin || point.violation < theta - margin)
+    }
+
     /// Stops adapting μ until a barrier problem has been solved. Returns whether it was free.
     pub fn hold(&mut self, state: &mut State) -> bool {
         if self.is_free {
             self.was_just_held = true;
-            state.mu = (knob("HOLD", 0.8) * state.mean_complementarity()).min(self.largest).max(self.smallest);
+            state.mu = (FIRST_HELD_PART * state.mean_complementarity()).min(self.largest).max(self.smallest);
         }
         std::mem::take(&mut self.is_free)
     }
@@ -129,15 +131,9 @@ impl BarrierUpdate {
         let gaps = state.current.gaps.iter().zip(&step.gaps).map(|(gap, change)| gap + step.longest_primal * change);
         let z = state.z.iter().zip(&step.z).map(|(z, change)| z + step.longest_dual * change);
         let predicted = gaps.zip(z).map(|(gap, z)| gap * z).sum::<f64>() / state.z.len() as f64;
-        let centring = (predicted / mean).powf(knob("SIGP", 3.0)).clamp(knob("SIGMIN", 1e-6), 1.0);
+        let centring = (predicted / mean).powi(3).clamp(LEAST_CENTRING, 1.0);
         // The predictor of a model that β has made convex says little of how near a minimum is.
-        let mut floor = if state.beta > 0.0 { knob("MUB", 1.0) * state.errors.stationarity } else { 0.0 };
-        floor =
-            floor.max(knob("MUINF", 0.0) * state.errors.violation).max(knob("MUDU", 0.0) * state.errors.stationarity);
-        (centring * mean)
-            .min(knob("NOUP", 1e30) * state.mu)
-            .max(floor.min(state.mu))
-            .min(self.largest)
-            .max(self.smallest)
+        let floor = if state.beta > 0.0 { state.errors.stationarity.min(state.mu) } else { 0.0 };
+        (centring * mean).max(floor).min(self.largest).max(self.smallest)
     }
 }

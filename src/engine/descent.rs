@@ -52,11 +52,7 @@ pub fn descend(state: &mut State, rule: Backtracking, curvature: Curvature) -> R
         state.record.trials += 1;
         if state.factor()? == Convexity::Convex {
             let mut verdict = try_step(state, aim, rule, before);
-            if rule.corrects
-                && verdict == Verdict::Rejected
-                && state.step.longest_primal == 1.0
-                && crate::knob("GEO", 1.0) > 0.0
-            {
+            if rule.corrects && verdict == Verdict::Rejected && state.step.longest_primal == 1.0 {
                 let residual = corrected_residual(state);
                 verdict = try_step(state, Aim { residual: Some(&residual), ..aim }, rule, before);
             }

@@ -38,7 +38,7 @@ pub fn run(state: &mut State, monitor: &mut Monitor) -> Result<Status> {
         let smallest_mu = monitor.target() / 10.0;
         if state.barrier.len() > 0 && state.mu > smallest_mu && is_within(10.0 * state.mu) {
             state.mu = (0.2 * state.mu).max(smallest_mu);
-        } else if can_raise_rho && is_within(monitor.target().max(crate::knob("FOIN", 0.0) * state.errors.violation)) {
+        } else if can_raise_rho && is_within(monitor.target()) {
             state.penalty.rho *= options.rho_growth;
         } else if has_stopped || (!is_feasible && is_within(monitor.target())) {
             return Ok(ending(state, monitor));

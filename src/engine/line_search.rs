@@ -8,6 +8,8 @@ use crate::solution::StepKind;
 use crate::vector::{add_scaled, max_of, scale};
 
 const ARMIJO: f64 = 1e-8;
+/// θ stays within this factor of its first value, or of 1.
+const MOST_VIOLATION_GROWTH: f64 = 10.0;
 const MOST_CORRECTIONS: usize = 4;
 /// After this many steps in a row that only old entries cut short, the filter is emptied.
 const BLOCKED_STEPS: usize = 5;
@@ -41,7 +43,7 @@ impl LineSearch {
         Self {
             filter: Filter::default(),
             mu: 0.0,
-            largest_violation: crate::knob("THMAX", 10.0) * size,
+            largest_violation: MOST_VIOLATION_GROWTH * size,
             small_violation: 1e-4 * size,
             blocked_steps: 0,
             filter_resets: 0,

@@ -18,11 +18,7 @@ pub fn initialise(state: &mut State) -> Result<()> {
     }
     // An objective that is a mean over many variables has small slopes, and z should match them.
     let reach = sum_of(state.problem.gradient(), &state.current.w, |slope, w| slope.abs() * w.abs().max(1.0));
-    let size = if reach > 0.0 {
-        (crate::knob("ZK", 1.0) * reach / state.z.len().max(1) as f64).clamp(SMALLEST_FIRST_Z, 1.0)
-    } else {
-        1.0
-    };
+    let size = if reach > 0.0 { (reach / state.z.len().max(1) as f64).clamp(SMALLEST_FIRST_Z, 1.0) } else { 1.0 };
     state.mu *= size;
     state.z.fill(size);
     estimate(state)

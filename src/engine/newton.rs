@@ -6,11 +6,16 @@ use super::barrier_update::BarrierUpdate;
 use super::state::State;
 use super::step::{Curvature, LARGEST_BETA};
 use crate::kkt::Convexity;
-use crate::knob;
 use crate::vector::{max_of, norm_2};
 
 const FIRST_BETA: f64 = 1e-4;
 const SMALLEST_BETA: f64 = 1e-30;
+/// After this many steps that needed β, a factorisation without it is tried only once in a period.
+const LONG_STREAK: usize = 2;
+const RETRY_PERIOD: usize = 4;
+/// A step that changes a variable by this many times its size may be damped, with β up to the limit.
+const WILD_REACH: f64 = 1e3;
+const LARGEST_DAMPING_BETA: f64 = 1e-2;
 const RHO_GROWTH: f64 = 1e4;
 const LARGEST_RHO: f64 = 1e20;
 /// A step that leaves this part of the violation in its linear model raises ρ for the next step.
@@ -35,7 +40,7 @@ impl Newton {
         }
         state.form_model(Curvature::Lagrangian);
         state.beta = 0.0;
-        if self.streak >= knob("SKIP", 2.0) as usize && !self.streak.is_multiple_of(knob("SKIPP", 4.0) as usize) {
+        if self.streak >= LONG_STREAK && !self.streak.is_multiple_of(RETRY_PERIOD) {
             state.beta = self.next_beta(0.0);
         }
         while state.beta < LARGEST_BETA {
@@ -43,7 +48,7 @@ impl Newton {
                 state.beta = self.next_beta(state.beta);
                 continue;
             }
-            if state.beta < knob("WILDB", 1e-2) && overshoots(state) {
+            if state.beta < LARGEST_DAMPING_BETA && overshoots(state) {
                 state.beta = (100.0 * state.beta).max(FIRST_BETA);
                 continue;
             }
@@ -67,9 +72,9 @@ impl Newton {
     fn next_beta(&self, beta: f64) -> f64 {
         match (beta, self.last_beta) {
             (0.0, 0.0) => FIRST_BETA,
-            (0.0, last) => (last / knob("BDOWN", 3.0)).max(SMALLEST_BETA),
+            (0.0, last) => (last / 3.0).max(SMALLEST_BETA),
             (beta, last) if last == 0.0 || beta > 1e5 * last => 100.0 * beta,
-            (beta, _) => knob("BUP", 8.0) * beta,
+            (beta, _) => 8.0 * beta,
         }
     }
 }
@@ -84,7 +89,7 @@ fn unmet_part(state: &State) -> f64 {
 fn overshoots(state: &mut State) -> bool {
     let (length, variables) = (state.step.longest_primal, state.problem.jacobian().cols());
     let reach = max_of(&state.step.d[..variables], &state.current.w, |d, w| d.abs() / w.abs().max(1.0));
-    let is_wild = state.problem.rows() > 0 && length * reach > knob("WILD", 1e3);
+    let is_wild = state.problem.rows() > 0 && length * reach > WILD_REACH;
     is_wild
         && (state.try_step(length).is_err() || state.trial.violation > state.current.violation.max(state.options.tol))
 }

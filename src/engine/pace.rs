@@ -2,7 +2,6 @@
 
 use super::line_search::Accepted;
 use super::state::State;
-use crate::knob;
 
 /// A step is short below this length, or below this part of what the bounds allowed.
 const SHORT_LENGTH: f64 = 1e-2;
@@ -30,7 +29,7 @@ pub struct Progress {
 impl Progress {
     pub fn review(&mut self, state: &State, step: Accepted) -> Pace {
         let is_infeasible = state.errors.violation > state.options.acceptable_tol;
-        let is_short = step.length < knob("SHORTB", SHORT_LENGTH).max(SHORT_PART * state.step.longest_primal);
+        let is_short = step.length < SHORT_LENGTH.max(SHORT_PART * state.step.longest_primal);
         self.short_steps =
             if is_short && is_infeasible { self.short_steps + 1 } else { self.short_steps.saturating_sub(1) };
 
@@ -41,7 +40,7 @@ impl Progress {
         if self.idle_steps >= MOST_IDLE_STEPS {
             self.idle_steps = 0;
             if is_infeasible { Pace::Blocked } else { Pace::Idle }
-        } else if self.short_steps >= knob("SHORT", MOST_SHORT_STEPS as f64) as usize {
+        } else if self.short_steps >= MOST_SHORT_STEPS {
             Pace::Blocked
         } else {
             Pace::Moving

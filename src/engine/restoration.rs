@@ -7,7 +7,6 @@ use super::descent::{Backtracking, Descent, descend};
 use super::monitor::Monitor;
 use super::state::State;
 use super::step::Curvature;
-use crate::knob;
 use crate::solution::Status;
 use crate::vector::{assign, norm_max};
 
@@ -16,6 +15,8 @@ pub const RULE: Backtracking = Backtracking { floor: 1e-30, growth: 4.0, constan
 const NEGLIGIBLE: f64 = 1e-8;
 /// Gauss-Newton steps serve while each removes this part of the penalty term (Fletcher and Xu 1987).
 const FAST_DECREASE: f64 = 0.2;
+/// μ is at most this part of the largest penalised square.
+const BARRIER_PART: f64 = 1e-2;
 const SMALLEST_OBJECTIVE_WEIGHT: f64 = 1e-40;
 
 pub enum Outcome {
@@ -47,14 +48,14 @@ pub fn run(state: &mut State, monitor: &mut Monitor, is_restored: impl Fn(&State
 
         // ρ is too small if the step did more for the objective than for the violation.
         let objective_gain = state.penalty.objective_weight * (objective - state.current.objective);
-        if objective_gain > 0.5 * descent.decrease.abs() && knob("OG", 1.0) > 0.0 {
+        if objective_gain > 0.5 * descent.decrease.abs() {
             state.penalty.objective_weight = (state.penalty.objective_weight / 1e3).max(SMALLEST_OBJECTIVE_WEIGHT);
         }
         state.mu = state.mu.min(barrier_weight(state));
         let barrier_gap = state.mu * state.barrier.len() as f64;
         if barrier_gap > NEGLIGIBLE * penalty && descent.decrease <= 0.1 * barrier_gap {
             state.mu /= 10.0;
-        } else if descent.decrease > knob("NEGL", NEGLIGIBLE) * penalty {
+        } else if descent.decrease > NEGLIGIBLE * penalty {
             idle_steps = 0;
         } else if !release_brakes(state, &descent, penalty) {
             idle_steps += 1;
@@ -65,12 +66,7 @@ pub fn run(state: &mut State, monitor: &mut Monitor, is_restored: impl Fn(&State
 
 fn barrier_weight(state: &State) -> f64 {
     let residuals = state.current.residual.iter().enumerate();
-    knob("RMU", 1e-2)
-        * residuals
-            .map(|(row, value)| state.penalty.row_weight(row) * value * value)
-            .fold(1e-100, f64::max)
-            .min(knob("RSH", 1e30) * state.penalty.of(&state.current.residual) / state.barrier.len().max(1) as f64)
-            .max(1e-100)
+    BARRIER_PART * residuals.map(|(row, value)| state.penalty.row_weight(row) * value * value).fold(1e-100, f64::max)
 }
 
 /// Lowers β or raises ρ, if it may be that and not the violation which holds the steps back.

@@ -10,9 +10,8 @@ use super::monitor::Monitor;
 use super::restoration::{self, Outcome, RULE};
 use super::state::State;
 use super::step::{Curvature, Penalty};
-use crate::knob;
 use crate::solution::Status;
-use crate::vector::norm_2;
+use crate::vector::{norm_2, norm_max};
 
 /// The k-th visit must lower the violation by the k-th power of this factor.
 const REQUIRED_DECREASE: f64 = 0.9;
@@ -21,6 +20,8 @@ const MOST_REQUIRED_DECREASE: f64 = 1e-3;
 const ESCAPES: [(bool, f64); 4] = [(false, 1e-2), (true, 1e-2), (false, 1.0), (true, 1.0)];
 const MOST_FEASIBLE_VISITS: usize = 20;
 const MOST_NEARLY_FEASIBLE_VISITS: usize = 5;
+/// The fast steps resume with μ at least this part of the violation, which keeps them off the bounds.
+const RETURNING_MU: f64 = 0.1;
 const LARGEST_RETURNING_Z: f64 = 1e3;
 
 pub struct Safeguard {
@@ -60,7 +61,7 @@ impl Safeguard {
         state.record.safeguarded = false;
         state.penalty = Penalty::new(self.first_rho);
         if ending.is_none() {
-            state.mu = mu.max(knob("MUBACK", 0.1) * crate::vector::norm_max(&state.current.residual).min(1.0));
+            state.mu = mu.max(RETURNING_MU * norm_max(&state.current.residual).min(1.0));
             state.lambda.fill(0.0);
             state.centre_bound_multipliers();
             state.z.iter_mut().for_each(|z| *z = z.min(LARGEST_RETURNING_Z));
@@ -87,7 +88,7 @@ impl Safeguard {
     ) -> Result<Option<Status>> {
         let (mu, violation) = (state.mu, |state: &State| norm_2(&state.current.residual));
         self.visits += 1;
-        let decrease = knob("GOAL", REQUIRED_DECREASE).powi(self.visits).max(MOST_REQUIRED_DECREASE);
+        let decrease = REQUIRED_DECREASE.powi(self.visits).max(MOST_REQUIRED_DECREASE);
         let mut goal = decrease * violation(state).min(self.least_stationary);
         loop {
             let is_restored = |state: &State| violation(state) <= goal && filter.admits(&state.current, mu);

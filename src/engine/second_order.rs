@@ -28,7 +28,7 @@ struct Method {
 }
 
 pub fn run(state: &mut State, monitor: &mut Monitor) -> Result<Status> {
-    state.penalty = Penalty::new(state.options.rho.unwrap_or(crate::knob("RHO", FIRST_RHO)));
+    state.penalty = Penalty::new(state.options.rho.unwrap_or(FIRST_RHO));
     multipliers::initialise(state)?;
     loop {
         let status = Method::new(state).converge(state, monitor)?;

@@ -171,9 +171,6 @@ impl<'a> State<'a> {
     pub fn advance_multipliers(&mut self, length: f64) {
         self.advance_bound_multipliers();
         add_scaled(&mut self.lambda, length, &self.step.lambda);
-        if crate::knob("GN", 0.0) > 0.0 && !self.problem.has_objective() {
-            self.lambda.fill(0.0);
-        }
     }
 
     /// Takes the step in z as far as it may go.

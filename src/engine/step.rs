@@ -16,6 +16,8 @@ use crate::vector::{all_finite, assign, dot};
 
 /// A step keeps at least 1% of every gap and every z, and only μ of it as μ falls.
 const BOUNDARY_FRACTION: f64 = 0.99;
+/// The linear system's residual, as a part of the iterate's errors.
+const RELATIVE_ACCURACY: f64 = 1e-4;
 /// β beyond which the model counts as beyond repair.
 pub const LARGEST_BETA: f64 = 1e200;
 
@@ -93,10 +95,9 @@ impl State<'_> {
     /// An aim at the present μ, accurate to a small part of the present errors.
     pub fn aim(&self) -> Aim<'static> {
         let floor = self.mu.min(self.errors.overall);
-        let part = crate::knob("ACC", 1e-4);
         let accuracy = Accuracy {
-            stationarity: part * self.errors.stationarity.max(floor).min(1.0),
-            feasibility: part * self.errors.violation.max(crate::knob("FACC", 1e-2) * floor).min(1.0),
+            stationarity: RELATIVE_ACCURACY * self.errors.stationarity.max(floor).min(1.0),
+            feasibility: RELATIVE_ACCURACY * self.errors.violation.max(1e-2 * floor).min(1.0),
         };
         Aim { mu: self.mu, predicted_products: None, residual: None, accuracy: Some(accuracy) }
     }

@@ -34,8 +34,10 @@ fn values(x: &[f64]) -> (f64, [f64; 2]) {
 fn first_order(settings: &[(&str, f64)], flags: &[&str]) -> Options {
     let mut options = Options::default();
     options.set("method", "first-order").unwrap();
-    settings.iter().for_each(|(name, value)| options.set(name, &value.to_string()).unwrap());
-    flags.iter().for_each(|name| options.set(name, "yes").unwrap());
+    let numbers = settings.iter().map(|&(name, value)| (name, value.to_string()));
+    for (name, value) in numbers.chain(flags.iter().map(|&name| (name, "yes".to_owned()))) {
+        options.set(name, &value).unwrap();
+    }
     options
 }
 

@@ -73,7 +73,7 @@ impl FixedOrder {
         for (&place, diagonal) in diagonal_places.iter().zip(&matrix.diagonal) {
             entries[place as usize] += diagonal;
         }
-        let smallest = (crate::knob("LIFT", 10.0) * floor).max(SMALLEST_UNPAIRED_PIVOT);
+        let smallest = (10.0 * floor).max(SMALLEST_UNPAIRED_PIVOT);
         for &unknown in &self.unpaired {
             let pivot = &mut entries[diagonal_places[unknown as usize] as usize];
             if unknown as usize >= matrix.primal {

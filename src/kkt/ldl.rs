@@ -66,7 +66,7 @@ impl Ldl {
         );
 
         let (kernel, length, scratch);
-        if work <= crate::knob("SUPER", SUPERNODAL_WORK_PER_ENTRY) * filled {
+        if work <= SUPERNODAL_WORK_PER_ENTRY * filled {
             let symbolic =
                 simplicial::factorize_simplicial_symbolic_cholesky(upper, tree, &counts, stack).map_err(too_large)?;
             scratch = simplicial::factorize_simplicial_numeric_ldlt_scratch::<u32, f64>(size);
@@ -75,7 +75,7 @@ impl Ldl {
             let symbolic =
                 supernodal::factorize_supernodal_symbolic_cholesky(upper, tree, &counts, stack, Default::default())
                     .map_err(too_large)?;
-            let pool = (work > crate::knob("PARW", PARALLEL_WORK)).then(|| threads.pool()).flatten();
+            let pool = (work > PARALLEL_WORK).then(|| threads.pool()).flatten();
             let par = pool.map_or(Par::Seq, |pool| Par::rayon(pool.current_num_threads()));
             scratch =
                 supernodal::factorize_supernodal_numeric_ldlt_scratch::<u32, f64>(&symbolic, par, Default::default())

@@ -22,17 +22,15 @@ use anyhow::Result;
 use fixed_order::FixedOrder;
 use matrix::KktMatrix;
 use pivoting::Pivoting;
-use refine::Refiner;
+use refine::{Refiner, TOLERABLE_EXCESS};
 
 use crate::solution::Effort;
 use crate::sparse::{Matrix, Rows};
 use crate::threads::Threads;
 
-/// A refined residual this many times the wanted one condemns the fixed order.
-const TOLERABLE_EXCESS: f64 = 1e3;
 /// Floors on Δ in the fixed order's factor. A floor limits the growth that follows a singular block
 /// of pairs, at the price of more refinement.
-const ROW_FLOORS: [f64; 4] = [0.0, 1e-10, 1e-8, 1e-6];
+const ROW_FLOORS: [f64; 4] = [0.0, 1e-11, 1e-9, 1e-7];
 const LARGEST_DENSE_BLOCK: usize = 100_000;
 
 /// The largest residual wanted in the variables' equations and in the rows'.
@@ -164,9 +162,7 @@ impl Kkt {
 
     fn positive_pivots(&mut self, level: usize) -> Option<usize> {
         let fixed_order = self.fixed_order.as_mut()?;
-        let floor =
-            [crate::knob("F0", 0.0), crate::knob("F1", 1e-11), crate::knob("F2", 1e-9), crate::knob("F3", 1e-7)][level];
-        self.effort.factorisations.record(|| fixed_order.factor(&self.matrix, floor))
+        self.effort.factorisations.record(|| fixed_order.factor(&self.matrix, ROW_FLOORS[level]))
     }
 
     /// A pivot search would gather the rows in excess of the variables into one dense block.
@@ -204,7 +200,7 @@ impl Kkt {
         }
 
         let mut convexity = Convexity::Convex;
-        if self.solve_condensed(accuracy) > crate::knob("EXC", TOLERABLE_EXCESS) && !self.pivoted && self.can_pivot() {
+        if self.solve_condensed(accuracy) > TOLERABLE_EXCESS && !self.pivoted && self.can_pivot() {
             self.condemn_fixed_order("refinement stalled");
             convexity = self.factor_with_pivoting();
             self.solve_condensed(accuracy);

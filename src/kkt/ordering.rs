@@ -31,14 +31,8 @@ pub fn order(matrix: &KktMatrix, mates: &[u32]) -> Vec<u32> {
     let (mut nodes, work) = minimum_degree(&graph);
     let pair_factor = (mates.len() as f64 / leaders.len() as f64).powi(3);
     let is_dense = graph.nnz() > graph.rows() * graph.rows() / 20;
-    log::debug!(
-        "amd work {:.3e} edges {} ratio {:.0}",
-        work * pair_factor,
-        graph.nnz(),
-        work * pair_factor / graph.nnz() as f64
-    );
     if !is_dense
-        && work * pair_factor > crate::knob("ND", DISSECTION_WORK_PER_EDGE) * graph.nnz() as f64
+        && work * pair_factor > DISSECTION_WORK_PER_EDGE * graph.nnz() as f64
         && let Some(dissected) = nested_dissection(&graph)
         && predicted_work(&graph, &dissected) < work
     {

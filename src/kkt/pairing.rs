@@ -11,16 +11,7 @@ const UNBOUNDED_BONUS: f64 = 10.0;
 
 /// For each unknown, the unknown it is paired with, or `NONE`.
 pub fn pair(matrix: &KktMatrix) -> Vec<u32> {
-    let mut degrees = vec![0u32; matrix.size()];
-    for row in matrix.primal..matrix.size() {
-        if !matrix.inequalities.contains(&row) {
-            matrix.lower.columns(row).iter().for_each(|&c| degrees[c as usize] += 1);
-        }
-    }
-    degrees.iter_mut().for_each(|d| *d = (*d).max(1));
-    let worth: Vec<f64> = (0..matrix.primal)
-        .map(|variable| if matrix.unbounded[variable] { crate::knob("UB", UNBOUNDED_BONUS) } else { 1.0 } / f64::from(degrees[variable]).powf(crate::knob("DEG", 4.0)) / matrix.pivot(variable).abs().max(1.0).sqrt())
-        .collect();
+    let worth = worth_as_partners(matrix);
     let mut weights = vec![0f32; matrix.lower.nnz()];
     for row in matrix.primal..matrix.size() {
         let scaled = || matrix.lower.entries(row).map(|(variable, entry)| entry.abs() * worth[variable]);
@@ -54,6 +45,19 @@ pub fn pair(matrix: &KktMatrix) -> Vec<u32> {
         }
     }
     search.mates
+}
+
+/// A variable in few rows spreads little error and fill, and so does one with a small diagonal.
+fn worth_as_partners(matrix: &KktMatrix) -> Vec<f64> {
+    let mut degrees = vec![0u32; matrix.primal];
+    for row in (matrix.primal..matrix.size()).filter(|row| !matrix.inequalities.contains(row)) {
+        matrix.lower.columns(row).iter().for_each(|&variable| degrees[variable as usize] += 1);
+    }
+    let worth = |(variable, &degree): (usize, &u32)| {
+        let bonus = if matrix.unbounded[variable] { UNBOUNDED_BONUS } else { 1.0 };
+        bonus / f64::from(degree.max(1)).powi(4) / matrix.pivot(variable).abs().max(1.0).sqrt()
+    };
+    degrees.iter().enumerate().map(worth).collect()
 }
 
 struct Search<'a> {

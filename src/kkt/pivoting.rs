@@ -8,6 +8,8 @@ use crate::sparse;
 
 /// A pivot is at least this fraction of its column.
 const PIVOT_THRESHOLD: f64 = 1e-3;
+/// Far below the usual threshold, since -1/ρ is a true pivot.
+const ZERO_PIVOT: f64 = 1e-30;
 /// Floors for the rows' diagonal, tried in turn while dependent rows leave pivots of mere rounding error.
 const ROW_PIVOT_FLOORS: [f64; 5] = [0.0, 1e-13, 1e-10, 1e-7, 1e-4];
 
@@ -26,15 +28,13 @@ impl Pivoting {
         let (starts, rows, values) = columns.into_raw_storage();
         let widen = |indices: Vec<u32>| indices.into_iter().map(|index| index as usize).collect();
         let mut parameters = NumericParams::default();
-        parameters.bk.pivot_threshold = crate::knob("PIVT", PIVOT_THRESHOLD);
-        parameters.bk.zero_tol = crate::knob("ZTOL", 1e-30);
+        parameters.bk.pivot_threshold = PIVOT_THRESHOLD;
+        parameters.bk.zero_tol = ZERO_PIVOT;
         parameters.bk.null_pivot_tol = parameters.bk.zero_tol;
         parameters.bk.zero_tol_2x2 = parameters.bk.zero_tol.powi(2);
         parameters.bk.null_pivot_tol_2x2 = parameters.bk.zero_tol_2x2;
         parameters.scaling = feral::scaling::ScalingStrategy::InfNorm;
-        let preprocess =
-            if crate::knob("PRE", 0.0) > 0.0 { OrderingPreprocess::Auto } else { OrderingPreprocess::None };
-        let analysis = SupernodeParams { preprocess, ..SupernodeParams::default() };
+        let analysis = SupernodeParams { preprocess: OrderingPreprocess::None, ..SupernodeParams::default() };
         Self {
             solver: Solver::with_params(parameters, analysis).with_parallel(false).with_ordering(OrderingMethod::Amd),
             matrix: CscMatrix { n: size, col_ptr: widen(starts), row_idx: widen(rows), values },

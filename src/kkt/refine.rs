@@ -4,7 +4,10 @@ use super::Accuracy;
 use super::matrix::KktMatrix;
 use crate::vector::{add_scaled, all_finite, assign, dot, norm_2, norm_max, scale};
 
-const MOST_DIRECTIONS: usize = 8;
+/// After the ordinary number of corrections, a residual this many times the wanted one will do.
+pub const TOLERABLE_EXCESS: f64 = 1e3;
+const ORDINARY_DIRECTIONS: usize = 8;
+const MOST_DIRECTIONS: usize = 24;
 /// A residual this small beside the terms of its row is rounding error.
 const ROUNDING: f64 = 1e-13;
 
@@ -47,8 +50,8 @@ impl Refiner {
             *weight = 1.0 / (wanted + ROUNDING * *weight).max(1e-100);
             *residual *= *weight;
         }
-        for count in 0..crate::knob("DIRS", 24.0) as usize {
-            if norm_max(&self.residual) <= if count < MOST_DIRECTIONS { 1.0 } else { 1e3 } {
+        for count in 0..MOST_DIRECTIONS {
+            if norm_max(&self.residual) <= if count < ORDINARY_DIRECTIONS { 1.0 } else { TOLERABLE_EXCESS } {
                 break;
             }
             if self.directions.len() == count {
