@@ -1,5 +1,8 @@
 """Pyomo models whose answers can be worked out by hand."""
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import pyomo.environ as pyo
 import pytest
 
@@ -56,3 +59,23 @@ def valley(size: int) -> pyo.ConcreteModel:
         expr=sum(100 * (x[i + 1] - x[i] ** 2) ** 2 + (1 - x[i]) ** 2 for i in range(size - 1))
     )
     return model
+
+
+def build(
+    start: Sequence[float],
+    objective: Callable[..., Any],
+    constraints: Callable[..., list[Any]] = lambda *_: [],
+    bounds: tuple[float | None, float | None] = (None, None),
+) -> pyo.ConcreteModel:
+    """A model whose objective and constraints are functions of its variables, one argument each."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(len(start)), initialize=dict(enumerate(start)), bounds=bounds)
+    model.objective = pyo.Objective(expr=objective(*model.x.values()))
+    model.rows = pyo.ConstraintList()
+    for row in constraints(*model.x.values()):
+        model.rows.add(row)
+    return model
+
+
+def point(model: pyo.ConcreteModel) -> list[float]:
+    return [variable.value for variable in model.x.values()]

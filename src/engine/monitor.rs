@@ -16,6 +16,8 @@ pub type Observer<'a> = &'a mut dyn FnMut(&Iteration) -> ControlFlow<()>;
 
 /// The scaling may hide errors up to this factor on the user's own model, and no more.
 const SCALING_ALLOWANCE: f64 = 100.0;
+/// Far along a ray a slight slope, or one beside a huge multiplier, passes for none. Its promise shows it.
+const ACCEPTABLE_PROMISE: f64 = 0.1;
 /// An objective this low is near enough to overflow to count as -∞.
 const OVERFLOWING_OBJECTIVE: f64 = -1e100;
 
@@ -174,7 +176,8 @@ impl<'a> Monitor<'a> {
         let answer = state.answer();
         if error <= options.tol {
             let relative = (SCALING_ALLOWANCE * options.tol).min(options.tol.max(1e-6));
-            if holds(&answer, [relative; 2], [options.constr_viol_tol, options.dual_inf_tol, options.compl_inf_tol]) {
+            let absolute = [options.constr_viol_tol, options.dual_inf_tol, options.compl_inf_tol];
+            if holds(&answer, [relative; 2], absolute) && answer.promise <= relative.sqrt() {
                 return Some(Status::Solved);
             }
             self.target = self.target.min(error / 10.0).max(1e-30);
@@ -182,7 +185,8 @@ impl<'a> Monitor<'a> {
         let relative = [options.acceptable_tol, SCALING_ALLOWANCE * options.acceptable_tol];
         let absolute =
             [options.acceptable_constr_viol_tol, options.acceptable_dual_inf_tol, options.acceptable_compl_inf_tol];
-        (error <= options.acceptable_tol && holds(&answer, relative, absolute)).then_some(Status::Acceptable)
+        (error <= options.acceptable_tol && holds(&answer, relative, absolute) && answer.promise <= ACCEPTABLE_PROMISE)
+            .then_some(Status::Acceptable)
     }
 
     fn remember(&mut self, state: &State, rank: Rank) {

@@ -8,6 +8,8 @@ use crate::sparse::Rows;
 /// A row with slopes above this may miss its bound in proportion, as the same error in x moves it more.
 const ORDINARY_SLOPE: f64 = 100.0;
 const LARGEST_SLOPE_ALLOWANCE: f64 = 100.0;
+/// Terms of the gradient that cancel to this part of their size leave no slope.
+const CANCELLED: f64 = 1e-6;
 
 /// A point in the user's terms: ∇f = Jᵀ·`duals` + `reduced_costs` at a solution.
 pub struct Answer {
@@ -20,6 +22,8 @@ pub struct Answer {
     pub residuals: Residuals,
     /// The largest violation relative to the size of its bound and the steepness of its row.
     pub relative_violation: f64,
+    /// The part of the objective that the slope left in one variable promises over that variable's own size.
+    pub promise: f64,
 }
 
 impl Problem<'_> {
@@ -39,10 +43,10 @@ impl Problem<'_> {
         }
         self.presolve.restore_duals(&self.evaluator, &mut duals, &mut reduced_costs);
 
-        let (residuals, relative_violation) = self.measure(&duals, &reduced_costs);
+        let (residuals, relative_violation, promise) = self.measure(&duals, &reduced_costs);
         duals.iter_mut().chain(&mut reduced_costs).for_each(|multiplier| *multiplier = sense * *multiplier + 0.0);
         let bodies = self.evaluator.values()[..m].to_vec();
-        Answer { primals: self.x.clone(), duals, reduced_costs, bodies, sense, residuals, relative_violation }
+        Answer { primals: self.x.clone(), duals, reduced_costs, bodies, sense, residuals, relative_violation, promise }
     }
 
     /// ±∇f - Jᵀ·`duals` of the minimisation, and per variable the sum of its terms' magnitudes.
@@ -58,10 +62,10 @@ impl Problem<'_> {
         (gradient, sizes)
     }
 
-    fn measure(&self, duals: &[f64], reduced_costs: &[f64]) -> (Residuals, f64) {
+    fn measure(&self, duals: &[f64], reduced_costs: &[f64]) -> (Residuals, f64, f64) {
         let (values, jacobian) = (self.evaluator.values(), self.evaluator.jacobian());
         let mut residuals = Residuals { objective: values[duals.len()], ..Residuals::default() };
-        let (mut relative_violation, mut size) = (0.0f64, 1.0f64);
+        let (mut relative_violation, mut size, mut promise) = (0.0f64, 1.0f64, 0.0f64);
         let mut check = |value: f64, bounds: Bounds, multiplier: f64, allowance: f64| {
             let violation = bounds.violation(value);
             residuals.violation = residuals.violation.max(violation);
@@ -87,12 +91,13 @@ impl Problem<'_> {
             if error.is_finite() {
                 residuals.stationarity = residuals.stationarity.max(error);
                 size = size.max(sizes[variable]);
+                promise = promise.max((error - CANCELLED * sizes[variable]) * self.x[variable].abs().max(1.0));
             } else if !self.presolve.is_fixed(variable) {
                 residuals.stationarity = f64::INFINITY;
             }
         }
         residuals.overall = relative_violation.max(residuals.stationarity.max(residuals.complementarity) / size);
-        (residuals, relative_violation)
+        (residuals, relative_violation, promise / residuals.objective.abs().max(1.0))
     }
 }
 

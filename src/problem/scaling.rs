@@ -5,6 +5,9 @@ use crate::sparse::{Matrix, Rows};
 
 /// No function is shrunk by more than this for being steep at the start.
 const SMALLEST_FACTOR: f64 = 1e-8;
+/// A row that is smaller than this is enlarged to it, by no more than the largest factor.
+const FAINT: f64 = 1e-2;
+const LARGEST_FACTOR: f64 = 1e6;
 
 pub struct Scales {
     /// Multiplies the user's objective; negative when maximising.
@@ -26,6 +29,16 @@ impl Scales {
         self.objective *= factor(crate::vector::norm_max(gradient) / self.objective.abs());
         for (row, scale) in self.rows.iter_mut().enumerate() {
             *scale = factor(crate::vector::norm_max(&jacobian.data()[jacobian.span(row)]));
+        }
+    }
+
+    /// Enlarges each row whose violation, if given, and slopes are all tiny. The penalty would hardly notice it.
+    pub fn lift_faint_rows(&mut self, jacobian: &Matrix, violation: impl Fn(usize) -> Option<f64>) {
+        for (row, scale) in self.rows.iter_mut().enumerate() {
+            let slope = crate::vector::norm_max(&jacobian.data()[jacobian.span(row)]);
+            if let Some(violation) = violation(row).filter(|_| slope > 0.0) {
+                *scale *= (FAINT / slope.max(violation)).clamp(1.0, LARGEST_FACTOR);
+            }
         }
     }
 

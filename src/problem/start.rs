@@ -44,6 +44,13 @@ impl Problem<'_> {
         self.move_into_domain(&mut w, push)?;
         if options.nlp_scaling_method == Scaling::GradientBased {
             self.scales.limit_gradients(&self.gradient, &self.jacobian.matrix, options.nlp_scaling_max_gradient);
+            let violation = |row: usize| {
+                let own = self.rows[row] as usize;
+                // A curved inequality is often flat where it is slack, and steep where it binds.
+                let is_telling = row < self.targets.len() || self.evaluator.is_linear(own);
+                is_telling.then(|| self.model.constraints[own].bounds.violation(self.evaluator.values()[own]))
+            };
+            self.scales.lift_faint_rows(&self.jacobian.matrix, violation);
             self.rescale_derivatives();
         }
         for (index, row) in (free..).zip(self.targets.len()..self.rows()) {
