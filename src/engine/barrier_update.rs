@@ -110,7 +110,9 @@ impl BarrierUpdate {
     /// Computes the step from the present factors, choosing μ first if it is free.
     pub fn solve(&mut self, state: &mut State) -> Convexity {
         self.has_corrected = false;
-        if !self.is_free {
+        // Once μ can fall no further, a corrector would only keep the iterates off the central path.
+        let has_arrived = state.mu <= self.smallest && state.mean_complementarity() <= 2.0 * self.smallest;
+        if !self.is_free || has_arrived {
             return state.solve(state.aim());
         }
         if state.solve(Aim { mu: 0.0, accuracy: None, ..state.aim() }) == Convexity::NotConvex {

@@ -7,7 +7,7 @@
 
 use anyhow::Result;
 
-use super::ldl::Ldl;
+use super::factor::{Factor, Layout};
 use super::matrix::KktMatrix;
 use super::{ordering, pairing};
 use crate::sparse::{self, NONE, Rows};
@@ -19,9 +19,11 @@ const MIXING: f64 = 0.1 * std::f64::consts::FRAC_1_PI;
 const SMALLEST_UNPAIRED_PIVOT: f64 = 1e-10;
 
 pub struct FixedOrder {
-    ldl: Ldl,
+    ldl: Factor,
+    /// The slot of each unknown in `permuted`.
     position: Vec<u32>,
     pairs: Vec<Pair>,
+    mixings: Vec<Mixing>,
     unpaired: Vec<u32>,
     /// Places in the factored matrix: of the lower triangle, the diagonal, then the paired rows' copies.
     places: Vec<u32>,
@@ -33,24 +35,32 @@ struct Pair {
     row: u32,
     /// Where the entry a lies in the lower triangle.
     place: u32,
-    mixing: f64,
+    /// The index of its [`Mixing`].
+    mixing: u32,
+}
+
+/// The slots of a pair, and c. They are kept in the order of the slots, which a solve runs through.
+struct Mixing {
+    variable: u32,
+    row: u32,
+    factor: f64,
 }
 
 impl FixedOrder {
     /// Pairs by the matrix's present values.
     pub fn analyse(matrix: &KktMatrix, threads: &Threads) -> Result<Self> {
         let mates = pairing::pair(matrix);
-        let position = ordering::order(matrix, &mates);
+        let mut position = ordering::order(matrix, &mates);
         let pair = |row: usize| {
             let offset = matrix.lower.columns(row).binary_search(&mates[row]).ok()?;
             Some(Pair {
                 variable: mates[row],
                 row: row as u32,
                 place: (matrix.lower.span(row).start + offset) as u32,
-                mixing: 0.0,
+                mixing: 0,
             })
         };
-        let pairs: Vec<Pair> = (matrix.primal..matrix.size()).filter_map(pair).collect();
+        let mut pairs: Vec<Pair> = (matrix.primal..matrix.size()).filter_map(pair).collect();
         let unknowns = 0..matrix.size() as u32;
         let copies = pairs
             .iter()
@@ -58,9 +68,11 @@ impl FixedOrder {
         let entries =
             sparse::coordinates(&matrix.lower).chain(unknowns.clone().map(|index| (index, index))).chain(copies);
         let moved = entries.map(|(a, b)| (position[a as usize], position[b as usize]));
-        let (ldl, places) = Ldl::analyse(matrix.size(), moved, threads)?;
+        let (ldl, Layout { places, slots }) = Factor::analyse(matrix.size(), moved, threads)?;
+        slots.inspect(|slots| position.iter_mut().for_each(|position| *position = slots[*position as usize]));
+        let mixings = mixings_by_slot(&mut pairs, &position, ldl.slot_count());
         let unpaired = unknowns.filter(|&unknown| mates[unknown as usize] == NONE).collect();
-        Ok(Self { ldl, position, pairs, unpaired, places, permuted: vec![0.0; matrix.size()] })
+        Ok(Self { permuted: vec![0.0; ldl.slot_count()], ldl, position, pairs, mixings, unpaired, places })
     }
 
     /// The number of positive eigenvalues, unless a pivot vanished. In the factor, each δ is at least `floor`.
@@ -83,13 +95,13 @@ impl FixedOrder {
             }
         }
 
-        for pair in &mut self.pairs {
+        for pair in &self.pairs {
             let (own, row) = (diagonal_places[pair.variable as usize] as usize, pair.row as usize);
             let (h, a) = (entries[own], matrix.lower.data()[pair.place as usize]);
             let delta = (-matrix.diagonal[row]).max(floor);
             entries[diagonal_places[row] as usize] = -delta;
             let c = a / (delta + a.abs() / MIXING + f64::MIN_POSITIVE) * if h < 0.0 { -1.0 } else { 1.0 };
-            pair.mixing = c;
+            self.mixings[pair.mixing as usize].factor = c;
             let values = &matrix.lower.data()[matrix.lower.span(row)];
             let (places, rest) = copy_places.split_at(values.len());
             copy_places = rest;
@@ -102,17 +114,25 @@ impl FixedOrder {
 
     pub fn solve(&mut self, right_side: &[f64], solution: &mut [f64]) {
         sparse::scatter(right_side, &self.position, &mut self.permuted);
-        for pair in &self.pairs {
-            self.permuted[self.position[pair.variable as usize] as usize] +=
-                pair.mixing * right_side[pair.row as usize];
+        let permuted = self.permuted.as_mut_slice();
+        for &Mixing { variable, row, factor } in &self.mixings {
+            permuted[variable as usize] += factor * permuted[row as usize];
         }
-        self.ldl.solve_in_place(&mut self.permuted);
-        solution
-            .iter_mut()
-            .zip(&self.position)
-            .for_each(|(value, &position)| *value = self.permuted[position as usize]);
-        for pair in &self.pairs {
-            solution[pair.row as usize] += pair.mixing * solution[pair.variable as usize];
+        self.ldl.solve_in_place(permuted);
+        for &Mixing { variable, row, factor } in &self.mixings {
+            permuted[row as usize] += factor * permuted[variable as usize];
         }
+        solution.iter_mut().zip(&self.position).for_each(|(value, &slot)| *value = permuted[slot as usize]);
     }
+}
+
+fn mixings_by_slot(pairs: &mut [Pair], position: &[u32], slots: usize) -> Vec<Mixing> {
+    let mut pair_at = vec![NONE; slots];
+    pairs.iter().zip(0..).for_each(|(pair, index)| pair_at[position[pair.row as usize] as usize] = index);
+    let mixing = |(index, rank): (u32, u32)| {
+        let pair = &mut pairs[index as usize];
+        pair.mixing = rank;
+        Mixing { variable: position[pair.variable as usize], row: position[pair.row as usize], factor: 0.0 }
+    };
+    pair_at.into_iter().filter(|&index| index != NONE).zip(0..).map(mixing).collect()
 }

@@ -1,12 +1,15 @@
 //! faer's sparse LDLᵀ of a matrix that is already in elimination order.
 
 use anyhow::{Result, anyhow};
+use faer::Par;
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
-use faer::sparse::linalg::cholesky::simplicial::{self, SimplicialLdltRef, SymbolicSimplicialCholesky};
-use faer::sparse::linalg::cholesky::supernodal::{self, SupernodalLdltRef, SymbolicSupernodalCholesky};
-use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
-use faer::{Conj, MatMut, Par};
+use faer::sparse::linalg::cholesky::simplicial::{self, SymbolicSimplicialCholesky};
+use faer::sparse::linalg::cholesky::supernodal::{self, SymbolicSupernodalCholesky};
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMat, SymbolicSparseColMatRef};
 
+use rayon::iter::Either;
+
+use super::substitution::{Columns, Panel};
 use crate::sparse::{self, Matrix};
 use crate::threads::Threads;
 
@@ -17,10 +20,11 @@ const PARALLEL_WORK: f64 = 3e8;
 
 pub struct Ldl {
     /// The triangle that the kernel reads.
-    matrix: Matrix,
+    pattern: SymbolicSparseColMat<u32>,
     kernel: Kernel,
     factor: Vec<f64>,
     memory: MemBuffer,
+    gathered: Vec<f64>,
     threads: Threads,
 }
 
@@ -41,14 +45,10 @@ pub fn columns_of(matrix: &Matrix) -> SymbolicSparseColMatRef<'_, u32> {
 }
 
 impl Ldl {
-    /// Analyses the symmetric pattern with these entries, and gives the place of each in [`Self::entries`].
-    pub fn analyse(
-        size: usize,
-        entries: impl Iterator<Item = (u32, u32)> + Clone,
-        threads: &Threads,
-    ) -> Result<(Self, Vec<u32>)> {
+    /// Analyses a lower triangle. Also gives the new place of each of its entries, if they move.
+    pub fn analyse(mut matrix: Matrix, threads: &Threads) -> Result<(Self, Option<Vec<u32>>)> {
         let too_large = |error| anyhow!("the factor of the linear system does not fit in memory ({error:?})");
-        let (mut matrix, mut places) = sparse::pattern((size, size), entries.map(|(a, b)| (a.max(b), a.min(b))));
+        let (size, mut moved) = (matrix.rows(), None);
         let mut memory = MemBuffer::new(StackReq::any_of(&[
             simplicial::prefactorize_symbolic_cholesky_scratch::<u32>(size, matrix.nnz()),
             simplicial::factorize_simplicial_symbolic_cholesky_scratch::<u32>(size),
@@ -78,87 +78,118 @@ impl Ldl {
             let pool = (work > PARALLEL_WORK).then(|| threads.pool()).flatten();
             let par = pool.map_or(Par::Seq, |pool| Par::rayon(pool.current_num_threads()));
             scratch =
-                supernodal::factorize_supernodal_numeric_ldlt_scratch::<u32, f64>(&symbolic, par, Default::default())
-                    .or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
+                supernodal::factorize_supernodal_numeric_ldlt_scratch::<u32, f64>(&symbolic, par, Default::default());
             (length, kernel) = (symbolic.len_val(), Kernel::Supernodal(Box::new(symbolic), par));
             // This kernel reads the other triangle.
-            let (transposed, moved) = sparse::pattern((size, size), sparse::coordinates(&matrix).map(|(a, b)| (b, a)));
-            places.iter_mut().for_each(|place| *place = moved[*place as usize]);
-            matrix = transposed;
+            let (transposed, places) = sparse::pattern((size, size), sparse::coordinates(&matrix).map(|(a, b)| (b, a)));
+            (matrix, moved) = (transposed, Some(places));
         }
         let mut factor = Vec::new();
         factor.try_reserve_exact(length).map_err(|_| too_large(faer::sparse::FaerError::OutOfMemory))?;
         factor.resize(length, 0.0);
-        Ok((Self { matrix, kernel, factor, memory: MemBuffer::new(scratch), threads: threads.clone() }, places))
+        let (starts, indices, _) = matrix.into_raw_storage();
+        let pattern = SymbolicSparseColMat::new_checked(size, size, starts, None, indices);
+        let (memory, threads) = (MemBuffer::new(scratch), threads.clone());
+        Ok((Self { pattern, kernel, factor, memory, gathered: Vec::new(), threads }, moved))
     }
 
-    pub fn entries(&mut self) -> &mut [f64] {
-        self.matrix.data_mut()
+    pub fn size(&self) -> usize {
+        self.pattern.ncols()
     }
 
-    /// The number of positive pivots, unless one was zero or not finite.
-    pub fn factor(&mut self) -> Option<usize> {
-        let matrix = SparseColMatRef::new(columns_of(&self.matrix), self.matrix.data());
+    pub fn entry_count(&self) -> usize {
+        self.pattern.row_idx().len()
+    }
+
+    /// Returns whether every pivot was finite and not zero.
+    pub fn factor(&mut self, entries: &[f64]) -> bool {
+        let matrix = SparseColMatRef::new(self.pattern.as_ref(), entries);
         let (factor, stack) = (self.factor.as_mut_slice(), MemStack::new(&mut self.memory));
+        let unregularised = Default::default();
         match &self.kernel {
             Kernel::Simplicial(symbolic) => {
-                simplicial::factorize_simplicial_numeric_ldlt(factor, matrix, Default::default(), symbolic, stack)
-                    .ok()?;
-                Some(
-                    symbolic.col_ptr()[..symbolic.ncols()]
-                        .iter()
-                        .filter(|&&start| factor[start as usize] > 0.0)
-                        .count(),
-                )
+                simplicial::factorize_simplicial_numeric_ldlt(factor, matrix, unregularised, symbolic, stack).is_ok()
             }
             Kernel::Supernodal(symbolic, par) => {
-                let mut run = || {
-                    supernodal::factorize_supernodal_numeric_ldlt(
-                        factor,
-                        matrix,
-                        Default::default(),
-                        symbolic,
-                        *par,
-                        stack,
-                        Default::default(),
-                    )
-                };
+                let kernel = supernodal::factorize_supernodal_numeric_ldlt;
+                let mut run =
+                    || kernel(factor, matrix, unregularised, symbolic, *par, stack, Default::default()).is_ok();
                 match (par.degree() > 1).then(|| self.threads.pool()).flatten() {
-                    Some(pool) => pool.install(run).ok()?,
-                    None => run().ok()?,
-                };
-                let factor = SupernodalLdltRef::new(symbolic, factor);
-                let blocks = (0..symbolic.n_supernodes()).map(|supernode| factor.supernode(supernode).val());
-                Some(
-                    blocks
-                        .map(|block| (0..block.ncols()).filter(|&column| block[(column, column)] > 0.0).count())
-                        .sum(),
-                )
+                    Some(pool) => pool.install(run),
+                    None => run(),
+                }
             }
         }
     }
 
-    pub fn solve_in_place(&mut self, right_side: &mut [f64]) {
-        let size = right_side.len();
-        let (column, stack) =
-            (MatMut::from_column_major_slice_mut(right_side, size, 1), MemStack::new(&mut self.memory));
+    /// Among the columns before `end`.
+    pub fn positive_pivots(&self, end: usize) -> usize {
+        let is_positive = |panel: Panel, column: usize| self.factor[panel.pivot_place(column)] > 0.0;
+        let count = |panel: Panel| panel.columns_before(end).filter(|&column| is_positive(panel, column)).count();
+        self.kernel.panels().map(count).sum()
+    }
+
+    /// Applies L⁻¹ for the columns before `end`.
+    pub fn forward(&mut self, end: usize, x: &mut [f64]) {
         match &self.kernel {
-            Kernel::Simplicial(symbolic) => {
-                SimplicialLdltRef::new(symbolic, &self.factor).solve_in_place_with_conj(
-                    Conj::No,
-                    column,
-                    Par::Seq,
-                    stack,
-                );
+            Kernel::Simplicial(symbolic) => Columns::new(symbolic, &self.factor, end).forward(x),
+            kernel => kernel.panels().for_each(|panel| panel.forward(&self.factor, end, x, &mut self.gathered)),
+        }
+    }
+
+    /// Applies L⁻ᵀ D⁻¹ for the columns before `end`.
+    pub fn backward(&mut self, end: usize, x: &mut [f64]) {
+        match &self.kernel {
+            Kernel::Simplicial(symbolic) => Columns::new(symbolic, &self.factor, end).backward(x),
+            kernel => kernel.panels().rev().for_each(|panel| panel.backward(&self.factor, end, x, &mut self.gathered)),
+        }
+    }
+
+    /// What the columns before `end` add to the diagonal of the rest.
+    pub fn complement_diagonal(&self, end: usize, diagonal: &mut [f64]) {
+        diagonal.fill(0.0);
+        for panel in self.kernel.panels() {
+            for column in panel.columns_before(end) {
+                let (pivot, square, below) = panel.column(&self.factor, column);
+                let rows = (column + 1..panel.first + panel.width).zip(square);
+                let entries = rows.chain(panel.rows.iter().map(|&row| row as usize).zip(below));
+                for (row, entry) in entries.rev().take_while(|&(row, _)| row >= end) {
+                    diagonal[row - end] -= entry * pivot * entry;
+                }
             }
-            Kernel::Supernodal(symbolic, _) => {
-                SupernodalLdltRef::new(symbolic, &self.factor).solve_in_place_with_conj(
-                    Conj::No,
-                    column,
-                    Par::Seq,
-                    stack,
-                );
+        }
+    }
+
+    /// The entries of L below the diagonal in the columns from `start`, with coordinates counted from there.
+    pub fn last_block(&self, start: usize) -> impl Iterator<Item = ((u32, u32), f64)> {
+        let panels = self.kernel.panels().rev().take_while(move |panel| panel.first + panel.width > start);
+        panels.flat_map(move |panel| {
+            let end = panel.first + panel.width;
+            (panel.first.max(start)..end).flat_map(move |column| {
+                let rows = (column as u32 + 1..end as u32).chain(panel.rows.iter().copied());
+                let coordinates = rows.map(move |row| (row - start as u32, (column - start) as u32));
+                coordinates.zip(self.factor[panel.pivot_place(column) + 1..].iter().copied())
+            })
+        })
+    }
+}
+
+impl Kernel {
+    #[inline(always)]
+    fn panels(&self) -> impl DoubleEndedIterator<Item = Panel<'_>> {
+        match self {
+            Self::Simplicial(symbolic) => {
+                let (starts, rows) = (symbolic.col_ptr(), symbolic.row_idx());
+                Either::Left(starts.windows(2).enumerate().map(move |(first, span)| {
+                    let place = span[0] as usize;
+                    Panel { first, width: 1, rows: &rows[place + 1..span[1] as usize], place }
+                }))
             }
+            Self::Supernodal(symbolic, _) => Either::Right((0..symbolic.n_supernodes()).map(move |index| {
+                let (supernode, place) = (symbolic.supernode(index), symbolic.col_ptr_for_val()[index] as usize);
+                let (first, end) = (supernode.start(), symbolic.supernode_end()[index] as usize);
+                Panel { first, width: end - first, rows: supernode.pattern(), place }
+            })),
         }
     }
 }

@@ -8,6 +8,7 @@
 //! with D and Δ diagonal. The last variables are slacks: each appears in one of the last rows, with
 //! coefficient -1, and is eliminated before the matrix is factored.
 
+mod factor;
 mod fixed_order;
 mod ldl;
 mod matrix;
@@ -15,8 +16,10 @@ mod ordering;
 mod pairing;
 mod pivoting;
 mod refine;
+mod substitution;
 #[cfg(test)]
 mod tests;
+mod tree;
 
 use anyhow::Result;
 use fixed_order::FixedOrder;
@@ -30,7 +33,9 @@ use crate::threads::Threads;
 
 /// Floors on Δ in the fixed order's factor. A floor limits the growth that follows a singular block
 /// of pairs, at the price of more refinement.
-const ROW_FLOORS: [f64; 4] = [0.0, 1e-11, 1e-9, 1e-7];
+const ROW_FLOORS: [f64; 5] = [0.0, 1e-13, 1e-11, 1e-9, 1e-7];
+/// Pairs that have served this many factorisations are made afresh at the first sign of trouble.
+const PAIRING_AGE: usize = 10;
 const LARGEST_DENSE_BLOCK: usize = 100_000;
 
 /// The largest residual wanted in the variables' equations and in the rows'.
@@ -57,6 +62,8 @@ pub struct Kkt {
     fixed_order: Option<FixedOrder>,
     /// Which of the floors is in use.
     floor_level: usize,
+    /// How many factorisations had been made when the rows were last paired.
+    paired_at: usize,
     pivoting: Option<Pivoting>,
     /// Whether the present factors are the pivoting ones.
     pivoted: bool,
@@ -87,6 +94,7 @@ impl Kkt {
             row_diagonal: vec![0.0; slacks],
             fixed_order: None,
             floor_level: 0,
+            paired_at: 0,
             pivoting: None,
             pivoted: false,
             pivot_until: 0,
@@ -126,8 +134,7 @@ impl Kkt {
 
         if self.effort.factorisations.count >= self.pivot_until {
             if self.fixed_order.is_none() {
-                let analysed = self.effort.analyses.record(|| FixedOrder::analyse(&self.matrix, &self.threads))?;
-                self.fixed_order = Some(analysed);
+                self.pair_afresh()?;
             }
             if let Some(convexity) = self.factor_in_fixed_order(beta == 0.0) {
                 return Ok(convexity);
@@ -140,7 +147,18 @@ impl Kkt {
         Ok(self.factor_with_pivoting())
     }
 
-    /// Raises the floor until the inertia is one that the matrix can have.
+    fn pair_afresh(&mut self) -> Result<()> {
+        (self.fixed_order, self.floor_level, self.paired_at) = (None, 0, self.effort.factorisations.count);
+        self.fixed_order = Some(self.effort.analyses.record(|| FixedOrder::analyse(&self.matrix, &self.threads))?);
+        Ok(())
+    }
+
+    /// Whether the values may have outgrown the pairs, and the pairs have earned the cost of new ones.
+    fn is_stale(&self) -> bool {
+        self.effort.factorisations.count >= self.paired_at + PAIRING_AGE
+    }
+
+    /// Renews the pairs, and then raises the floor, until the inertia is one that the matrix can have.
     fn factor_in_fixed_order(&mut self, may_be_singular: bool) -> Option<Convexity> {
         self.pivoted = false;
         let (primal, rows) = (self.matrix.primal, self.matrix.size() - self.matrix.primal);
@@ -154,6 +172,10 @@ impl Kkt {
                 }
                 // The rows are not to blame for this zero pivot, and the caller's β will cure it.
                 None if may_be_singular && (level > 0 || rows == 0) => return Some(Convexity::NotConvex),
+                _ if self.is_stale() => {
+                    self.pair_afresh().ok()?;
+                    return self.factor_in_fixed_order(may_be_singular);
+                }
                 _ => {}
             }
         }
@@ -200,7 +222,12 @@ impl Kkt {
         }
 
         let mut convexity = Convexity::Convex;
-        if self.solve_condensed(accuracy) > TOLERABLE_EXCESS && !self.pivoted && self.can_pivot() {
+        let mut is_poor = self.solve_condensed(accuracy) > TOLERABLE_EXCESS && !self.pivoted;
+        if is_poor && self.is_stale() && self.pair_afresh().is_ok() {
+            is_poor = self.factor_in_fixed_order(false) != Some(Convexity::Convex)
+                || self.solve_condensed(accuracy) > TOLERABLE_EXCESS;
+        }
+        if is_poor && self.can_pivot() {
             self.condemn_fixed_order("refinement stalled");
             convexity = self.factor_with_pivoting();
             self.solve_condensed(accuracy);

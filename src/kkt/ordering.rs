@@ -2,10 +2,10 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::amd;
-use faer::sparse::linalg::cholesky::simplicial;
 
 use super::ldl::columns_of;
 use super::matrix::KktMatrix;
+use super::tree::Tree;
 use crate::sparse::{self, Matrix, NONE};
 
 /// Dissection takes about as long as this many multiplications per edge; it is tried when one
@@ -73,13 +73,5 @@ fn predicted_work(graph: &Matrix, nodes: &[u32]) -> f64 {
     let position = inverse(nodes.iter().copied(), size);
     let moved = sparse::coordinates(graph).map(|(a, b)| (position[a as usize], position[b as usize]));
     let (permuted, _) = sparse::pattern(graph.shape(), moved.map(|(a, b)| (a.max(b), a.min(b))));
-    let (mut tree, mut counts) = (vec![0; size], vec![0u32; size]);
-    let mut memory = MemBuffer::new(simplicial::prefactorize_symbolic_cholesky_scratch::<u32>(size, permuted.nnz()));
-    simplicial::prefactorize_symbolic_cholesky(
-        &mut tree,
-        &mut counts,
-        columns_of(&permuted),
-        MemStack::new(&mut memory),
-    );
-    counts.iter().map(|&count| f64::from(count) * f64::from(count - 1) / 2.0).sum()
+    Tree::new(&permuted).work()
 }

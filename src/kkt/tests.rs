@@ -2,6 +2,7 @@
 
 use faer::{Mat, Side};
 
+use super::factor::Factor;
 use super::{Accuracy, Convexity, Kkt};
 use crate::sparse::{self, Matrix, PatternBuilder};
 use crate::threads::Threads;
@@ -125,4 +126,43 @@ fn an_order_that_the_values_have_outgrown_is_given_up() {
     kkt.load(Some(&hessian), &PatternBuilder::new().finish(3), &swapped);
     assert_eq!(kkt.factor(&diagonal, 1e-30, |_| 1e-20).unwrap(), Convexity::Convex);
     assert!(solve_error(&mut kkt, &hessian, &swapped, &diagonal, 1e-20) < 1e-9);
+}
+
+/// Two bands of the given width, each tied at many places to the last few unknowns.
+fn two_bands(length: u32, width: u32) -> Vec<(usize, usize, f64)> {
+    let (mut random, mut entries) = (fastrand::Rng::with_seed(1), Vec::new());
+    for row in 0..2 * length + 8 {
+        let near = (row - (row % length).min(width)..row).chain((0..row).step_by(7).filter(|_| row >= 2 * length));
+        entries.extend(near.map(|column| (row as usize, column as usize, (random.f64() - 0.5) / f64::from(width))));
+        entries.push((
+            row as usize,
+            row as usize,
+            if row % 3 == 0 { -3.0 } else { 3.0 } * if row < 2 * length { 1.0 } else { 100.0 },
+        ));
+    }
+    entries
+}
+
+#[test]
+fn subtrees_on_several_threads_give_the_inertia_and_the_solution() {
+    // The narrow bands go to the simplicial kernel, and the wide ones to the supernodal one.
+    for (length, width) in [(9000, 3), (900, 70)] {
+        let (entries, size) = (two_bands(length, width), 2 * length as usize + 8);
+        let coordinates = entries.iter().map(|&(row, column, _)| (row as u32, column as u32));
+        let threads = Threads::new(2);
+        let (mut factor, layout) = Factor::analyse(size, coordinates, &threads).unwrap();
+        assert_eq!(layout.slots.is_some(), threads.count() == 2);
+        let slots = layout.slots.unwrap_or_else(|| (0..size as u32).collect());
+
+        let expected: Vec<f64> = (0..size).map(|index| (index as f64).sin()).collect();
+        let mut solution = vec![0.0; factor.slot_count()];
+        for (&(row, column, value), &place) in entries.iter().zip(&layout.places) {
+            factor.entries()[place as usize] += value;
+            solution[slots[row] as usize] += value * expected[column];
+            solution[slots[column] as usize] += if row == column { 0.0 } else { value * expected[row] };
+        }
+        assert_eq!(factor.factor(), Some(size - size.div_ceil(3)));
+        factor.solve_in_place(&mut solution);
+        assert!(slots.iter().zip(expected).all(|(&slot, x)| (solution[slot as usize] - x).abs() < 1e-12));
+    }
 }
