@@ -6,7 +6,7 @@ use super::state::{Point, State};
 use super::step::{Aim, Curvature, LARGEST_BETA};
 use crate::kkt::{Accuracy, Convexity};
 use crate::solution::StepKind;
-use crate::vector::{assign, dot, norm_max};
+use crate::vector::{assign, dot, norm_max, scale};
 
 /// The part of the penalty function's terms that may be rounding error.
 const ROUNDING: f64 = 1e-14;
@@ -23,6 +23,8 @@ pub struct Backtracking {
     pub constant: bool,
     /// Before β rises, the step is tried again with the curvature of F that the trial point showed.
     pub corrects: bool,
+    /// Where rounding hides the change in P, the descent inequality is judged by the slopes at both ends.
+    pub asks_slopes: bool,
 }
 
 /// What an accepted step achieved.
@@ -36,7 +38,9 @@ pub struct Descent {
 pub fn descend(state: &mut State, rule: Backtracking, curvature: Curvature) -> Result<Option<Descent>> {
     state.form_model(curvature);
     assign(&mut state.gradient, state.problem.gradient().iter().map(|entry| state.penalty.objective_weight * entry));
-    let before = penalty_function(state, &state.current);
+    let (value, rounding) = penalty_function(state, &state.current);
+    let gradient = rule.asks_slopes.then(|| penalty_gradient(state, &state.current));
+    let before = &Before { value, rounding, gradient };
     let mut aim = state.aim();
     aim.accuracy = Some(Accuracy {
         stationarity: RELATIVE_ACCURACY * (state.beta * norm_max(&state.step.d)).min(1.0),
@@ -75,6 +79,13 @@ pub fn descend(state: &mut State, rule: Backtracking, curvature: Curvature) -> R
     Ok(None)
 }
 
+/// P at the current point.
+struct Before {
+    value: f64,
+    rounding: f64,
+    gradient: Option<Vec<f64>>,
+}
+
 #[derive(PartialEq)]
 enum Verdict {
     Accepted { decrease: f64 },
@@ -83,13 +94,21 @@ enum Verdict {
 }
 
 /// Solves for the step, and takes it if it meets the descent inequality.
-fn try_step(state: &mut State, aim: Aim, rule: Backtracking, (before, rounding): (f64, f64)) -> Verdict {
+fn try_step(state: &mut State, aim: Aim, rule: Backtracking, before: &Before) -> Verdict {
     if state.solve(aim) == Convexity::NotConvex || state.try_step(state.step.longest_primal).is_err() {
         return Verdict::Undefined;
     }
     let length = state.step.longest_primal;
     let required = 0.5 * state.beta * length * length * dot(&state.step.d, &state.step.d);
-    let decrease = before - penalty_function(state, &state.trial).0;
+    let (mut decrease, mut rounding) = (before.value - penalty_function(state, &state.trial).0, before.rounding);
+    if let Some(gradient) = before.gradient.as_ref().filter(|_| (decrease - required).abs() <= 10.0 * rounding) {
+        if state.problem.linearize().is_err() {
+            return Verdict::Undefined;
+        }
+        // The trapezoidal rule keeps the digits that the difference of two values loses.
+        let slopes = dot(gradient, &state.step.d) + dot(&penalty_gradient(state, &state.trial), &state.step.d);
+        (decrease, rounding) = (-0.5 * length * slopes, 0.0);
+    }
     if !(rule.constant || decrease >= required - rounding) {
         return Verdict::Rejected;
     }
@@ -108,4 +127,16 @@ fn penalty_function(state: &State, point: &Point) -> (f64, f64) {
     let terms =
         [state.penalty.objective_weight * point.objective, state.mu * point.barrier, state.penalty.of(&point.residual)];
     (terms.iter().sum(), ROUNDING * terms.iter().map(|term| term.abs()).sum::<f64>())
+}
+
+/// ∇P at the point where the problem is linearized.
+fn penalty_gradient(state: &State, point: &Point) -> Vec<f64> {
+    let mut descent: Vec<f64> =
+        state.problem.gradient().iter().map(|slope| -state.penalty.objective_weight * slope).collect();
+    let pulls: Vec<f64> =
+        point.residual.iter().enumerate().map(|(row, value)| -state.penalty.row_weight(row) * value).collect();
+    state.problem.add_transposed_product(&pulls, &mut descent);
+    state.barrier.add_force(&point.gaps.iter().map(|gap| state.mu / gap).collect::<Vec<_>>(), state.mu, &mut descent);
+    scale(&mut descent, -1.0);
+    descent
 }

@@ -9,7 +9,8 @@ use super::step::{Curvature, Penalty};
 use crate::solution::Status;
 use crate::vector::norm_max;
 
-const FIRST_RHO: f64 = 10.0;
+/// The low end of the range in the paper's experiments.
+const FIRST_RHO: f64 = 1e7;
 /// Past this ρ the objective is lost in the rounding of the penalty term.
 const LARGEST_RHO: f64 = 1e20;
 
@@ -20,6 +21,7 @@ pub fn run(state: &mut State, monitor: &mut Monitor) -> Result<Status> {
         growth: options.beta_growth,
         constant: options.constant_beta,
         corrects: false,
+        asks_slopes: true,
     };
     state.penalty = Penalty::new(options.rho.unwrap_or(FIRST_RHO));
     state.beta = options.beta;

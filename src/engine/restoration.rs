@@ -10,7 +10,8 @@ use super::step::Curvature;
 use crate::solution::Status;
 use crate::vector::{assign, norm_max};
 
-pub const RULE: Backtracking = Backtracking { floor: 1e-30, growth: 4.0, constant: false, corrects: true };
+pub const RULE: Backtracking =
+    Backtracking { floor: 1e-30, growth: 4.0, constant: false, corrects: true, asks_slopes: false };
 /// A decrease of this part of the penalty term is none.
 const NEGLIGIBLE: f64 = 1e-8;
 /// Gauss-Newton steps serve while each removes this part of the penalty term (Fletcher and Xu 1987).

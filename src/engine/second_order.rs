@@ -6,6 +6,7 @@ use anyhow::Result;
 use super::barrier_update::BarrierUpdate;
 use super::line_search::{Accepted, LineSearch};
 use super::monitor::Monitor;
+use super::multipliers::Inflation;
 use super::newton::Newton;
 use super::pace::{Pace, Progress};
 use super::safeguard::Safeguard;
@@ -24,6 +25,7 @@ struct Method {
     line_search: LineSearch,
     watchdog: Watchdog,
     progress: Progress,
+    inflation: Inflation,
     safeguard: Safeguard,
 }
 
@@ -47,6 +49,7 @@ impl Method {
             line_search: LineSearch::new(&state.current),
             watchdog: Watchdog::default(),
             progress: Progress::default(),
+            inflation: Inflation::new(state),
             safeguard: Safeguard::new(state),
         }
     }
@@ -88,6 +91,9 @@ impl Method {
         self.watchdog.review(state, accepted.length);
         if let Some(status) = monitor.review(state) {
             return Ok(Some(status));
+        }
+        if self.inflation.review(state)? {
+            self.newton = Newton::default();
         }
         match self.progress.review(state, accepted) {
             Pace::Moving => Ok(None),

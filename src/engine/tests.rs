@@ -60,7 +60,7 @@ fn the_step_is_the_closed_formula() {
         let matrix = rho * jacobian.transpose() * &jacobian + beta * Mat::<f64>::identity(3, 3);
         let step = -matrix.partial_piv_lu().solve(gradient + rho * jacobian.transpose() * residual);
         with_state(rho, beta, |state| {
-            let rule = Backtracking { floor: beta, growth: 2.0, constant: true, corrects: false };
+            let rule = Backtracking { floor: beta, growth: 2.0, constant: true, corrects: false, asks_slopes: true };
             descend(state, rule, Curvature::None).unwrap().unwrap();
             for (index, (after, before)) in state.current.w.iter().zip(START).enumerate() {
                 assert!((after - before - step[(index, 0)]).abs() < 1e-9, "ρ = {rho}, entry {index}");
@@ -77,7 +77,7 @@ fn every_accepted_step_meets_the_descent_inequality() {
         objective + 0.5 * rho * (first * first + second * second)
     };
     with_state(rho, 1e-3, |state| {
-        let rule = Backtracking { floor: 1e-8, growth: 2.0, constant: false, corrects: false };
+        let rule = Backtracking { floor: 1e-8, growth: 2.0, constant: false, corrects: false, asks_slopes: true };
         let mut backtracks = 0;
         for _ in 0..25 {
             let before = state.current.w.clone();
