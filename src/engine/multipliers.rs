@@ -1,4 +1,4 @@
-//! Estimates of λ, z and μ: at the start, and when λ has run wild.
+//! First values for λ, z and μ.
 
 use anyhow::Result;
 
@@ -10,9 +10,6 @@ use crate::vector::{all_finite, assign, norm_max, sum_of};
 /// A larger estimate says more about a nearly singular J than about the solution.
 const LARGEST_ESTIMATE: f64 = 1e3;
 const SMALLEST_FIRST_Z: f64 = 1e-4;
-/// β and λ are inflated when both are this many times the objective's slope.
-const INFLATED: f64 = 1e3;
-const FIRST_SPELL: usize = 5;
 
 pub fn initialise(state: &mut State) -> Result<()> {
     if state.options.warm_start_init_point {
@@ -25,35 +22,6 @@ pub fn initialise(state: &mut State) -> Result<()> {
     state.mu *= size;
     state.z.fill(size);
     estimate(state)
-}
-
-/// Notices multipliers that feed on themselves: they enlarge H, H calls for β, and β enlarges them.
-pub struct Inflation {
-    first_rho: f64,
-    inflated_steps: usize,
-    resets: u32,
-}
-
-impl Inflation {
-    pub fn new(state: &State) -> Self {
-        Self { first_rho: state.penalty.rho, inflated_steps: 0, resets: 0 }
-    }
-
-    /// Estimates λ afresh once it has been inflated for a spell, which doubles each time. Returns whether it did.
-    pub fn review(&mut self, state: &mut State) -> Result<bool> {
-        let slope = norm_max(state.problem.gradient()).max(1.0);
-        let is_inflated = state.beta > INFLATED * slope && norm_max(&state.lambda) > INFLATED * slope;
-        self.inflated_steps = if is_inflated { self.inflated_steps + 1 } else { self.inflated_steps.saturating_sub(1) };
-        if self.inflated_steps < FIRST_SPELL << self.resets.min(20) {
-            return Ok(false);
-        }
-        (self.inflated_steps, self.resets) = (0, self.resets + 1);
-        state.lambda.fill(0.0);
-        state.penalty.rho = self.first_rho;
-        estimate(state)?;
-        state.measure();
-        Ok(true)
-    }
 }
 
 fn take_from_model(state: &mut State) {

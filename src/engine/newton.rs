@@ -29,6 +29,8 @@ pub struct Newton {
     last_beta: f64,
     /// How many steps in a row have needed β.
     streak: usize,
+    /// Whether the latest step needed more β than the one before it.
+    has_risen: bool,
 }
 
 impl Newton {
@@ -61,6 +63,7 @@ impl Newton {
             } else if unmet > BADLY_UNMET && state.errors.violation > state.options.tol {
                 return Ok(false);
             }
+            self.has_risen = self.last_beta > 0.0 && state.beta > self.last_beta;
             (self.last_beta, self.streak) =
                 if state.beta > 0.0 { (state.beta, self.streak + 1) } else { (self.last_beta, 0) };
             return Ok(true);
@@ -68,12 +71,14 @@ impl Newton {
         Ok(false)
     }
 
-    /// Wächter and Biegler 2006, algorithm IC.
+    /// Wächter and Biegler 2006, algorithm IC, with smaller moves near a value that has just failed.
     fn next_beta(&self, beta: f64) -> f64 {
         match (beta, self.last_beta) {
             (0.0, 0.0) => FIRST_BETA,
+            (0.0, last) if self.has_risen => last / 1.5,
             (0.0, last) => (last / 3.0).max(SMALLEST_BETA),
             (beta, last) if last == 0.0 || beta > 1e5 * last => 100.0 * beta,
+            (beta, last) if beta < last => 4.0 * beta,
             (beta, _) => 8.0 * beta,
         }
     }

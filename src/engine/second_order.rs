@@ -6,9 +6,9 @@ use anyhow::Result;
 use super::barrier_update::BarrierUpdate;
 use super::line_search::{Accepted, LineSearch};
 use super::monitor::Monitor;
-use super::multipliers::Inflation;
 use super::newton::Newton;
 use super::pace::{Pace, Progress};
+use super::penalty_path::PenaltyPath;
 use super::safeguard::Safeguard;
 use super::state::State;
 use super::step::Penalty;
@@ -25,8 +25,8 @@ struct Method {
     line_search: LineSearch,
     watchdog: Watchdog,
     progress: Progress,
-    inflation: Inflation,
     safeguard: Safeguard,
+    penalty_path: PenaltyPath,
 }
 
 pub fn run(state: &mut State, monitor: &mut Monitor) -> Result<Status> {
@@ -49,8 +49,8 @@ impl Method {
             line_search: LineSearch::new(&state.current),
             watchdog: Watchdog::default(),
             progress: Progress::default(),
-            inflation: Inflation::new(state),
             safeguard: Safeguard::new(state),
+            penalty_path: PenaltyPath::new(state),
         }
     }
 
@@ -92,8 +92,11 @@ impl Method {
         if let Some(status) = monitor.review(state) {
             return Ok(Some(status));
         }
-        if self.inflation.review(state)? {
-            self.newton = Newton::default();
+        if self.penalty_path.is_called_for(state) {
+            (self.newton, self.watchdog, self.progress) = Default::default();
+            let ending = self.penalty_path.follow(state, monitor)?;
+            self.line_search = LineSearch::new(&state.current);
+            return Ok(ending);
         }
         match self.progress.review(state, accepted) {
             Pace::Moving => Ok(None),

@@ -19,7 +19,7 @@ options! {
         method: Method = Method::SecondOrder, Any;
         /// The starting penalty ρ. `auto` is 1e8 for the second-order method and 1e7 for the first-order one.
         rho: Option<f64> = None, Above(0.0);
-        /// The factor τ by which the first-order method raises the penalty.
+        /// The factor τ by which the penalty rises once the penalty function is stationary.
         rho_growth: f64 = 10.0, Above(1.0);
         /// Hold the penalty at its starting value.
         constant_rho: bool = false, Any;
