@@ -6,7 +6,7 @@ use super::barrier_update::BarrierUpdate;
 use super::state::State;
 use super::step::{Curvature, LARGEST_BETA};
 use crate::kkt::Convexity;
-use crate::vector::{max_of, norm_2};
+use crate::vector::{max_of, norm_1};
 
 const FIRST_BETA: f64 = 1e-4;
 const SMALLEST_BETA: f64 = 1e-30;
@@ -84,10 +84,11 @@ impl Newton {
     }
 }
 
-/// ‖F + Jd‖ = ‖Δλ‖ / ρ as a part of the violation, or of the little that does not matter yet.
+/// ‖F + Jd‖₁ = ‖Δλ‖₁ / ρ as a part of θ, or of the little that does not matter yet.
 fn unmet_part(state: &State) -> f64 {
     let harmless = 1e-2 * state.mu.min(1e-4).max(state.options.tol);
-    norm_2(&state.step.lambda) / state.penalty.rho / norm_2(&state.current.residual).max(harmless)
+    let rows = state.problem.rows().max(1) as f64;
+    norm_1(&state.step.lambda) / state.penalty.rho / state.current.violation.max(harmless * rows.sqrt())
 }
 
 /// Whether the step is out of all proportion to the variables and adds to the violation, as where J is singular.

@@ -87,8 +87,7 @@ struct Splitter<'a> {
     /// Sum, subexpression and coefficient still to be added.
     pending: Vec<(u32, NodeId, f64)>,
     family_of_shape: HashMap<(u32, Vec<Token>), usize>,
-    /// Per family, the hash and number of each term, to find repeats.
-    known_terms: Vec<HashTable<(u32, u32)>>,
+    known_terms: Vec<KnownTerms>,
     last_family: usize,
     hasher: DefaultHashBuilder,
 }
@@ -126,7 +125,7 @@ impl Splitter<'_> {
         let mut reader = std::mem::take(&mut self.reader);
         let term = reader.read(&model.dag, root, |id| self.input(id, depth));
         let family = self.family(&term.shape, depth);
-        let source = self.intern(family, term);
+        let source = self.known_terms[family].intern(&mut self.split.families[family], term, &self.hasher);
         self.split.families[family].uses.push(Addend { sum, source, coefficient });
         self.reader = reader;
     }
@@ -138,34 +137,13 @@ impl Splitter<'_> {
                 Some(&known) => known,
                 None => {
                     self.family_of_shape.insert((depth, shape.to_vec()), families.len());
-                    self.known_terms.push(HashTable::new());
+                    self.known_terms.push(KnownTerms::default());
                     families.push(Family { shape: shape.to_vec(), depth, ..Family::default() });
                     families.len() - 1
                 }
             };
         }
         self.last_family
-    }
-
-    /// The term's number in its family. A term that several sums share is evaluated once.
-    fn intern(&mut self, family: usize, term: &Term) -> u32 {
-        let (known, family) = (&mut self.known_terms[family], &mut self.split.families[family]);
-        let mixed = term.constants.iter().fold(0u64, |mixed, value| mixed.rotate_left(17) ^ value.to_bits());
-        let hash = self.hasher.hash_one((&term.inputs, mixed)) as u32;
-        let spread = |hash: u32| u64::from(hash) << 32 | u64::from(hash);
-        let same = |&(other, number): &(u32, u32)| {
-            other == hash
-                && family.inputs[number as usize * term.inputs.len()..].starts_with(&term.inputs)
-                && family.constants[number as usize * term.constants.len()..].starts_with(&term.constants)
-        };
-        if let Some(&(_, number)) = known.find(spread(hash), same) {
-            return number;
-        }
-        known.insert_unique(spread(hash), (hash, family.count as u32), |&(hash, _)| spread(hash));
-        family.inputs.extend_from_slice(&term.inputs);
-        family.constants.extend_from_slice(&term.constants);
-        family.count += 1;
-        family.count as u32 - 1
     }
 
     /// The input that stands for a node in a sum of the given depth.
@@ -197,6 +175,51 @@ impl Splitter<'_> {
     fn depth(&self, sum: u32) -> u32 {
         let intermediate = (sum as usize).checked_sub(self.model.constraints.len() + 1);
         intermediate.map_or(0, |intermediate| self.split.intermediate_depths[intermediate])
+    }
+}
+
+/// Finds the repeats among one family's terms.
+#[derive(Default)]
+struct KnownTerms {
+    /// The hash and number of the family's first terms. The rest are entered when a search needs them.
+    table: HashTable<(u32, u32)>,
+    highest_input: Option<u32>,
+}
+
+impl KnownTerms {
+    /// The term's number in its family. A term that several sums share is evaluated once.
+    fn intern(&mut self, family: &mut Family, term: &Term, hasher: &DefaultHashBuilder) -> u32 {
+        // Indexed models mostly bring a new variable with each term, which saves the search.
+        let highest = term.inputs.iter().copied().max();
+        if highest > self.highest_input {
+            self.highest_input = highest;
+        } else if let Some(number) = self.find(family, term, hasher) {
+            return number;
+        }
+        family.inputs.extend_from_slice(&term.inputs);
+        family.constants.extend_from_slice(&term.constants);
+        family.count += 1;
+        family.count as u32 - 1
+    }
+
+    fn find(&mut self, family: &Family, term: &Term, hasher: &DefaultHashBuilder) -> Option<u32> {
+        let (inputs, constants) = (term.inputs.len(), term.constants.len());
+        let stored = |number: u32| {
+            let number = number as usize;
+            (&family.inputs[number * inputs..][..inputs], &family.constants[number * constants..][..constants])
+        };
+        let hash_of = |(inputs, constants): (&[u32], &[f64])| {
+            let mixed = constants.iter().fold(0u64, |mixed, value| mixed.rotate_left(17) ^ value.to_bits());
+            hasher.hash_one((inputs, mixed)) as u32
+        };
+        let spread = |hash: u32| u64::from(hash) << 32 | u64::from(hash);
+        for number in self.table.len() as u32..family.count as u32 {
+            let hash = hash_of(stored(number));
+            self.table.insert_unique(spread(hash), (hash, number), |&(hash, _)| spread(hash));
+        }
+        let wanted = (term.inputs.as_slice(), term.constants.as_slice());
+        let hash = hash_of(wanted);
+        self.table.find(spread(hash), |&(other, number)| other == hash && stored(number) == wanted).map(|found| found.1)
     }
 }
 
