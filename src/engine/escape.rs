@@ -16,7 +16,8 @@ const INVERSE_ITERATIONS: usize = 20;
 /// At a point that meets the first-order conditions, follows a direction of negative curvature if
 /// that lowers the Lagrangian. Returns whether it moved.
 pub fn leave_saddle(state: &mut State) -> Result<bool> {
-    let was_convex = state.beta == 0.0 && state.record.kind != StepKind::Start;
+    let is_near = state.record.primal_step * state.record.step_norm <= norm_max(&state.current.w).max(1.0);
+    let was_convex = state.beta == 0.0 && state.record.kind != StepKind::Start && is_near;
     if was_convex || state.quasi_newton.is_some() || !find_negative_curvature(state)? {
         return Ok(false);
     }

@@ -4,8 +4,9 @@ use anyhow::Result;
 
 use super::descent::{Backtracking, descend};
 use super::monitor::Monitor;
+use super::penalty::Penalty;
 use super::state::State;
-use super::step::{Curvature, Penalty};
+use super::step::Curvature;
 use crate::solution::Status;
 use crate::vector::norm_max;
 

@@ -80,6 +80,13 @@ impl LineSearch {
         None
     }
 
+    /// Whether the step raises φ by more than the little violation that is left could cost.
+    pub fn climbs_for_nothing(&self, state: &State) -> bool {
+        let violation = state.current.violation;
+        let price = max_of(&state.lambda, &state.step.lambda, |lambda, change| (lambda + change).abs());
+        violation <= self.small_violation && state.slope() > price * violation
+    }
+
     fn refresh_filter(&mut self, mu: f64) {
         self.blocked_steps = if std::mem::take(&mut self.was_blocked) { self.blocked_steps + 1 } else { 0 };
         let is_in_the_way = self.blocked_steps >= BLOCKED_STEPS && self.filter_resets < MOST_FILTER_RESETS;

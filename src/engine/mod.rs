@@ -11,6 +11,7 @@ mod monitor;
 mod multipliers;
 mod newton;
 mod pace;
+mod penalty;
 mod penalty_path;
 mod quasi_newton;
 mod restoration;

@@ -22,8 +22,8 @@ pub struct Progress {
     /// Rises with each short step and falls with each other one.
     short_steps: usize,
     idle_steps: usize,
-    /// Of the barrier problem, since the last step whose effect could be seen.
-    least_error: f64,
+    /// Of the barrier problem, after the last step that was not idle.
+    reference_error: f64,
 }
 
 impl Progress {
@@ -34,8 +34,8 @@ impl Progress {
             if is_short && is_infeasible { self.short_steps + 1 } else { self.short_steps.saturating_sub(1) };
 
         let error = state.barrier_error(state.mu);
-        self.idle_steps = if step.is_unjudged && error >= 0.9 * self.least_error { self.idle_steps + 1 } else { 0 };
-        self.least_error = if step.is_unjudged { self.least_error.min(error) } else { error };
+        self.idle_steps = if step.is_unjudged && error >= 0.9 * self.reference_error { self.idle_steps + 1 } else { 0 };
+        self.reference_error = if self.idle_steps > 0 { self.reference_error } else { error };
 
         if self.idle_steps >= MOST_IDLE_STEPS {
             self.idle_steps = 0;

@@ -6,9 +6,10 @@ use anyhow::Result;
 
 use super::descent::descend;
 use super::monitor::Monitor;
+use super::penalty::Penalty;
 use super::restoration::RULE;
 use super::state::State;
-use super::step::{Curvature, Penalty};
+use super::step::Curvature;
 use crate::solution::Status;
 use crate::vector::{assign, norm_max};
 

@@ -7,9 +7,10 @@ use super::descent::descend;
 use super::escape;
 use super::filter::{Entry, Filter};
 use super::monitor::Monitor;
+use super::penalty::Penalty;
 use super::restoration::{self, Outcome, RULE};
 use super::state::State;
-use super::step::{Curvature, Penalty};
+use super::step::Curvature;
 use crate::solution::Status;
 use crate::vector::{norm_2, norm_max};
 

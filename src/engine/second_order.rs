@@ -8,10 +8,10 @@ use super::line_search::{Accepted, LineSearch};
 use super::monitor::Monitor;
 use super::newton::Newton;
 use super::pace::{Pace, Progress};
+use super::penalty::Penalty;
 use super::penalty_path::PenaltyPath;
 use super::safeguard::Safeguard;
 use super::state::State;
-use super::step::Penalty;
 use super::watchdog::Watchdog;
 use super::{escape, multipliers};
 use crate::solution::Status;
@@ -77,7 +77,9 @@ impl Method {
     /// A corrected step gets one trial, as it need not be a direction of descent.
     fn search(&mut self, state: &mut State) -> Option<Accepted> {
         if self.barrier_update.has_corrected() {
-            if let Some(accepted) = self.line_search.advance(state, 1) {
+            if !self.line_search.climbs_for_nothing(state)
+                && let Some(accepted) = self.line_search.advance(state, 1)
+            {
                 return Some(accepted);
             }
             state.solve(state.aim());

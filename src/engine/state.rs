@@ -1,8 +1,8 @@
 //! What every phase of the method works on: the iterate, a trial point and the latest step.
 
 use super::barrier::Barrier;
+use super::penalty::Penalty;
 use super::quasi_newton::QuasiNewton;
-use super::step::{Penalty, Step};
 use crate::kkt::Kkt;
 use crate::model::Bounds;
 use crate::options::{Hessian, Method, Options};
@@ -57,6 +57,17 @@ impl Iterate {
         self.lambda.copy_from_slice(&state.lambda);
         self.z.copy_from_slice(&state.z);
     }
+}
+
+#[derive(Clone, Default)]
+pub struct Step {
+    pub d: Vec<f64>,
+    pub lambda: Vec<f64>,
+    pub gaps: Vec<f64>,
+    pub z: Vec<f64>,
+    /// The longest lengths that keep the gaps, and z, positive.
+    pub longest_primal: f64,
+    pub longest_dual: f64,
 }
 
 pub struct State<'a> {

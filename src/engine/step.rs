@@ -21,41 +21,6 @@ const RELATIVE_ACCURACY: f64 = 1e-4;
 /// β beyond which the model counts as beyond repair.
 pub const LARGEST_BETA: f64 = 1e200;
 
-#[derive(Clone, Default)]
-pub struct Step {
-    pub d: Vec<f64>,
-    pub lambda: Vec<f64>,
-    pub gaps: Vec<f64>,
-    pub z: Vec<f64>,
-    /// The longest lengths that keep the gaps, and z, positive.
-    pub longest_primal: f64,
-    pub longest_dual: f64,
-}
-
-/// The penalty function `objective_weight · f + μ · barrier + ρ/2 · Σ weight · F²`.
-#[derive(Clone)]
-pub struct Penalty {
-    pub objective_weight: f64,
-    pub rho: f64,
-    /// Empty when all rows weigh 1.
-    pub row_weights: Vec<f64>,
-}
-
-impl Penalty {
-    pub fn new(rho: f64) -> Self {
-        Self { objective_weight: 1.0, rho, row_weights: Vec::new() }
-    }
-
-    pub fn row_weight(&self, row: usize) -> f64 {
-        self.rho * self.row_weights.get(row).unwrap_or(&1.0)
-    }
-
-    /// The term in F.
-    pub fn of(&self, residual: &[f64]) -> f64 {
-        residual.iter().enumerate().map(|(row, value)| 0.5 * self.row_weight(row) * value * value).sum()
-    }
-}
-
 /// What a step aims at besides stationarity.
 #[derive(Clone, Copy)]
 pub struct Aim<'a> {

@@ -6,8 +6,9 @@ use faer::Mat;
 use faer::linalg::solvers::Solve;
 
 use super::descent::{Backtracking, descend};
+use super::penalty::Penalty;
 use super::state::State;
-use super::step::{Curvature, Penalty};
+use super::step::Curvature;
 use crate::model::{Model, Unary};
 use crate::options::Options;
 use crate::problem::Problem;

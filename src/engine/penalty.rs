@@ -1,0 +1,25 @@
+//! The weights of the penalty function.
+
+/// The penalty function `objective_weight · f + μ · barrier + ρ/2 · Σ weight · F²`.
+#[derive(Clone)]
+pub struct Penalty {
+    pub objective_weight: f64,
+    pub rho: f64,
+    /// Empty when all rows weigh 1.
+    pub row_weights: Vec<f64>,
+}
+
+impl Penalty {
+    pub fn new(rho: f64) -> Self {
+        Self { objective_weight: 1.0, rho, row_weights: Vec::new() }
+    }
+
+    pub fn row_weight(&self, row: usize) -> f64 {
+        self.rho * self.row_weights.get(row).unwrap_or(&1.0)
+    }
+
+    /// The term in F.
+    pub fn of(&self, residual: &[f64]) -> f64 {
+        residual.iter().enumerate().map(|(row, value)| 0.5 * self.row_weight(row) * value * value).sum()
+    }
+}
