@@ -1,6 +1,8 @@
 """One small model for each way in which a solvable problem defeats a plain Newton method."""
 
+import itertools
 import math
+import random
 
 import pyomo.environ as pyo
 import pytest
@@ -101,3 +103,33 @@ def test_an_answer_on_a_bound_is_not_outside_it():
     model = build([5, 5], lambda x, y: x**1.5 + x + (y + 1) ** 2, bounds=(0, 10))
     solve_to_optimum(model)
     assert all(0 <= value < 1e-7 for value in point(model))
+
+
+def stable_set(seed):
+    draw = random.Random(seed)
+    edges = [edge for edge in itertools.combinations(range(40), 2) if draw.random() < 0.15]
+    return build(
+        [1] * 40,
+        lambda *x: -(sum(x) ** 2),
+        lambda *x: [sum(v**2 for v in x) == 1, *(x[i] * x[j] == 0 for i, j in edges)],
+    )
+
+
+def test_products_whose_factors_both_vanish():
+    """At a local maximum the nonzero variables are equal and share no edge, and the objective counts them.
+
+    No multipliers need exist there, so a few runs may end at the iteration limit.
+    """
+    models = [stable_set(seed) for seed in range(20)]
+    solved = [model for model in models if pyo.check_optimal_termination(pyo.SolverFactory("lqp").solve(model))]
+    assert len(solved) >= 16
+    for model in solved:
+        members = sum(abs(value) > 1e-2 for value in point(model))
+        assert -pyo.value(model.objective) == pytest.approx(members, abs=2e-2)
+
+
+def test_the_first_order_method_converges_where_rounding_hides_its_descent():
+    model = build([3, 3], lambda x, y: 1e6 + (x - 1) ** 2 + 7 * (y - 2) ** 2 + x**4, lambda x, y: [x + y == 2])
+    solve_to_optimum(model, method="first-order", tol=1e-7, max_iter=1000)
+    x = point(model)[0]
+    assert 2 * (x - 1) + 14 * x + 4 * x**3 == pytest.approx(0, abs=1e-5)

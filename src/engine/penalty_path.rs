@@ -16,9 +16,12 @@ use crate::vector::{assign, norm_max};
 /// β and λ are inflated when both are this many times the objective's slope.
 const INFLATED: f64 = 1e3;
 const FIRST_SPELL: usize = 5;
+/// μ is held on the path, and a larger one would push the minimisers away from the constraints.
+const LARGEST_MU: f64 = 1e-4;
 /// The first ρ, and the error at which ρ rises, as multiples of the objective's slope.
 const FIRST_RHO: f64 = 1e2;
 const STATIONARY: f64 = 1e-4;
+const FARTHER: f64 = 1e3;
 const MOST_STEPS_PER_RHO: usize = 100;
 
 pub struct PenaltyPath {
@@ -36,9 +39,11 @@ impl PenaltyPath {
     /// The spell that it takes doubles with each visit.
     pub fn is_called_for(&mut self, state: &State) -> bool {
         let limit = INFLATED * slope(state);
-        let is_inflated = state.beta > limit && norm_max(&state.lambda) > limit && !state.options.constant_rho;
+        let is_inflated = state.beta > limit && norm_max(&state.lambda) > limit;
         self.inflated_steps = if is_inflated { self.inflated_steps + 1 } else { self.inflated_steps.saturating_sub(1) };
         self.inflated_steps >= FIRST_SPELL << self.visits.min(20)
+            && state.mu <= LARGEST_MU
+            && !state.options.constant_rho
     }
 
     /// Returns the status if the run ends on the way.
@@ -47,7 +52,9 @@ impl PenaltyPath {
         let slope = slope(state);
         (state.beta, state.record.safeguarded) = (slope, true);
         let (mut rho, mut ending) = ((FIRST_RHO * slope).min(self.last_rho), None);
-        while rho <= self.last_rho && ending.is_none() {
+        // The same path would lead back to the same trouble, so each visit goes farther.
+        let end = self.last_rho * FARTHER.powi(self.visits.min(3) as i32 - 1);
+        while rho <= end && ending.is_none() {
             state.penalty = Penalty::new(rho);
             ending = minimise(state, monitor, STATIONARY * slope)?;
             rho *= state.options.rho_growth;
