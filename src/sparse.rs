@@ -109,6 +109,11 @@ pub fn scatter(values: &[f64], places: &[u32], target: &mut [f64]) {
     }
 }
 
+/// `indices[k] = new_index[indices[k]]`
+pub fn renumber(indices: &mut [u32], new_index: &[u32]) {
+    indices.iter_mut().for_each(|index| *index = new_index[*index as usize]);
+}
+
 /// `y += A x`, over the first `y.len()` rows.
 pub fn add_product(matrix: &Matrix, x: &[f64], y: &mut [f64]) {
     for (row, y) in y.iter_mut().enumerate() {

@@ -133,8 +133,7 @@ fn penalty_function(state: &State, point: &Point) -> (f64, f64) {
 fn penalty_gradient(state: &State, point: &Point) -> Vec<f64> {
     let mut descent: Vec<f64> =
         state.problem.gradient().iter().map(|slope| -state.penalty.objective_weight * slope).collect();
-    let pulls: Vec<f64> =
-        point.residual.iter().enumerate().map(|(row, value)| -state.penalty.row_weight(row) * value).collect();
+    let pulls: Vec<f64> = state.penalty.multipliers(&point.residual).map(|lambda| -lambda).collect();
     state.problem.add_transposed_product(&pulls, &mut descent);
     state.barrier.add_force(&point.gaps.iter().map(|gap| state.mu / gap).collect::<Vec<_>>(), state.mu, &mut descent);
     scale(&mut descent, -1.0);

@@ -18,6 +18,11 @@ impl Penalty {
         self.rho * self.row_weights.get(row).unwrap_or(&1.0)
     }
 
+    /// ρF, row by row: the λ at which the Lagrangian has the penalty function's gradient.
+    pub fn multipliers(&self, residual: &[f64]) -> impl Iterator<Item = f64> {
+        residual.iter().enumerate().map(|(row, value)| self.row_weight(row) * value)
+    }
+
     /// The term in F.
     pub fn of(&self, residual: &[f64]) -> f64 {
         residual.iter().enumerate().map(|(row, value)| 0.5 * self.row_weight(row) * value * value).sum()

@@ -67,7 +67,7 @@ impl PenaltyPath {
 
 fn minimise(state: &mut State, monitor: &mut Monitor, tolerance: f64) -> Result<Option<Status>> {
     for _ in 0..MOST_STEPS_PER_RHO {
-        assign(&mut state.lambda, state.current.residual.iter().map(|value| state.penalty.rho * value));
+        assign(&mut state.lambda, state.penalty.multipliers(&state.current.residual));
         if descend(state, RULE, Curvature::Lagrangian)?.is_none() {
             break;
         }

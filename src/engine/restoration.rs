@@ -35,8 +35,7 @@ pub fn run(state: &mut State, monitor: &mut Monitor, is_restored: impl Fn(&State
     while idle_steps < 2 {
         let penalty = state.penalty.of(&state.current.residual);
         let objective = state.current.objective;
-        let residuals = state.current.residual.iter().enumerate();
-        assign(&mut state.lambda, residuals.map(|(row, value)| state.penalty.row_weight(row) * value));
+        assign(&mut state.lambda, state.penalty.multipliers(&state.current.residual));
         let Some(descent) = descend(state, RULE, curvature)? else { break };
         if let Some(status) = monitor.review(state) {
             return Ok(Outcome::Ended(status));

@@ -63,7 +63,7 @@ impl Factor {
                 (Vec::new(), top, moved, None)
             }
         };
-        moved.inspect(|moved| places.iter_mut().for_each(|place| *place = moved[*place as usize]));
+        moved.inspect(|moved| sparse::renumber(&mut places, moved));
         let length = top.entry_count() + domains.iter().map(|domain| domain.ldl.entry_count()).sum::<usize>();
         Ok((Self { domains, top, entries: vec![0.0; length], threads: threads.clone() }, Layout { places, slots }))
     }
@@ -183,7 +183,7 @@ fn analyse_part(
 ) -> Result<(Ldl, Vec<u32>)> {
     let (lower, mut places) = sparse::pattern((size as usize, size as usize), entries);
     let (ldl, moved) = Ldl::analyse(lower, threads)?;
-    moved.inspect(|moved| places.iter_mut().for_each(|place| *place = moved[*place as usize]));
+    moved.inspect(|moved| sparse::renumber(&mut places, moved));
     Ok((ldl, places))
 }
 

@@ -69,7 +69,7 @@ impl FixedOrder {
             sparse::coordinates(&matrix.lower).chain(unknowns.clone().map(|index| (index, index))).chain(copies);
         let moved = entries.map(|(a, b)| (position[a as usize], position[b as usize]));
         let (ldl, Layout { places, slots }) = Factor::analyse(matrix.size(), moved, threads)?;
-        slots.inspect(|slots| position.iter_mut().for_each(|position| *position = slots[*position as usize]));
+        slots.inspect(|slots| sparse::renumber(&mut position, slots));
         let mixings = mixings_by_slot(&mut pairs, &position, ldl.slot_count());
         let unpaired = unknowns.filter(|&unknown| mates[unknown as usize] == NONE).collect();
         Ok(Self { permuted: vec![0.0; ldl.slot_count()], ldl, position, pairs, mixings, unpaired, places })

@@ -4,7 +4,7 @@
 
 use faer::sparse::linalg::cholesky::simplicial::SymbolicSimplicialCholesky;
 
-use crate::vector::{add_scaled, dot};
+use crate::vector::{add_scaled, assign, dot};
 
 /// Up to this width of a panel, gathering its rows costs more than it saves.
 const NARROW: usize = 2;
@@ -74,8 +74,7 @@ impl Panel<'_> {
             }
             return;
         }
-        gathered.clear();
-        gathered.extend(self.rows.iter().map(|&row| x[row as usize]));
+        assign(gathered, self.rows.iter().map(|&row| x[row as usize]));
         for column in self.columns_before(end).rev() {
             let (pivot, square, below) = self.column(values, column);
             x[column] = x[column] / pivot - dot(square, &x[column + 1..]) - dot(below, gathered);
