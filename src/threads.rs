@@ -17,7 +17,9 @@ impl Threads {
     }
 
     pub fn count(&self) -> usize {
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        // Asking the system reads several files.
+        static CORES: OnceLock<usize> = OnceLock::new();
+        let cores = *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from));
         if self.wanted == 0 { cores } else { self.wanted.min(cores) }
     }
 

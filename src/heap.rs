@@ -1,0 +1,68 @@
+//! The executable's use of glibc's heap. Page faults and address translation otherwise take a tenth of a solve.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// The heap grows by this much more than is asked for. Pages that are never touched cost nothing.
+const GROWTH: i32 = 32 << 20;
+/// After a block this large, the heap's end is looked at.
+const LARGE_BLOCK: usize = 16 << 10;
+/// A multiple of every page size.
+const HUGE_PAGE: usize = 2 << 20;
+
+/// Where the part of the heap that has been offered huge pages ends.
+static ADVISED_END: AtomicUsize = AtomicUsize::new(usize::MAX);
+
+#[global_allocator]
+static ALLOCATOR: HugePages = HugePages;
+
+/// Makes one heap of all blocks, which never shrinks: a block handed back would fault in every page again.
+pub fn keep_freed_memory() {
+    // SAFETY: these foreign calls take plain integers, and no other thread is allocating yet.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_MAX, 0);
+        libc::mallopt(libc::M_ARENA_MAX, 1);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, i32::MAX);
+        libc::mallopt(libc::M_TOP_PAD, GROWTH);
+    }
+    ADVISED_END.store(heap_end().next_multiple_of(HUGE_PAGE), Ordering::Relaxed);
+}
+
+fn heap_end() -> usize {
+    // SAFETY: a foreign call that, given 0, only reports the end.
+    unsafe { libc::sbrk(0) as usize }
+}
+
+/// Asks for huge pages in what the heap has gained. The system is free to refuse.
+fn advise(block: *mut u8, size: usize) -> *mut u8 {
+    if size >= LARGE_BLOCK {
+        let end = heap_end() / HUGE_PAGE * HUGE_PAGE;
+        let start = ADVISED_END.fetch_max(end, Ordering::Relaxed);
+        if start < end {
+            // SAFETY: this advice changes neither the contents of the range nor the access to it.
+            unsafe { libc::madvise(start as *mut _, end - start, libc::MADV_HUGEPAGE) };
+        }
+    }
+    block
+}
+
+struct HugePages;
+
+// SAFETY: every call goes to the system's allocator with the caller's arguments, and returns its result.
+unsafe impl GlobalAlloc for HugePages {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        advise(unsafe { System.alloc(layout) }, layout.size())
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        advise(unsafe { System.alloc_zeroed(layout) }, layout.size())
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        advise(unsafe { System.realloc(block, layout, size) }, size)
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        unsafe { System.dealloc(block, layout) }
+    }
+}
