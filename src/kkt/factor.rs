@@ -38,6 +38,8 @@ struct Domain {
     interior: usize,
     /// Where M goes in the entries.
     huge_places: Vec<u32>,
+    /// The panels that have rows in the top.
+    border: Vec<u32>,
     /// The complement's diagonal.
     diagonal: Vec<f64>,
     /// The places in the top's entries of the complement's diagonal, and then of the rest of it.
@@ -111,7 +113,7 @@ impl Domain {
     fn factor(&mut self, entries: &mut [f64]) -> Option<usize> {
         self.huge_places.iter().for_each(|&place| entries[place as usize] = HUGE_PIVOT);
         self.ldl.factor(entries).then(|| {
-            self.ldl.complement_diagonal(self.interior, &mut self.diagonal);
+            self.ldl.complement_diagonal(&self.border, self.interior, &mut self.diagonal);
             self.ldl.positive_pivots(self.interior)
         })
     }
@@ -145,7 +147,8 @@ fn divide(lower: &Matrix, owners: &[u32], parts: usize, threads: &Threads) -> Re
         let huge = (interior..interior + sizes[0]).map(|index| (index, index));
         let (ldl, mut places) = analyse_part(interior + sizes[0], own.iter().copied().chain(huge), &Threads::new(1))?;
         let (huge_places, diagonal) = (places.split_off(own.len()), vec![0.0; sizes[0] as usize]);
-        Ok((Domain { ldl, interior: interior as usize, huge_places, diagonal, targets: Vec::new() }, places))
+        let (border, interior) = (ldl.panels_across(interior as usize), interior as usize);
+        Ok((Domain { ldl, interior, huge_places, border, diagonal, targets: Vec::new() }, places))
     };
     let jobs = entries[1..].iter().zip(&sizes[1..]).collect();
     let analysed: Result<Vec<_>> = threads.map(jobs, analyse).into_iter().collect();

@@ -7,8 +7,6 @@ use faer::sparse::linalg::cholesky::simplicial::{self, SymbolicSimplicialCholesk
 use faer::sparse::linalg::cholesky::supernodal::{self, SymbolicSupernodalCholesky};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat, SymbolicSparseColMatRef};
 
-use rayon::iter::Either;
-
 use super::substitution::{Columns, Panel};
 use crate::sparse::{self, Matrix};
 use crate::threads::Threads;
@@ -124,6 +122,9 @@ impl Ldl {
 
     /// Among the columns before `end`.
     pub fn positive_pivots(&self, end: usize) -> usize {
+        if let Kernel::Simplicial(symbolic) = &self.kernel {
+            return symbolic.col_ptr()[..end].iter().filter(|&&place| self.factor[place as usize] > 0.0).count();
+        }
         let is_positive = |panel: Panel, column: usize| self.factor[panel.pivot_place(column)] > 0.0;
         let count = |panel: Panel| panel.columns_before(end).filter(|&column| is_positive(panel, column)).count();
         self.kernel.panels().map(count).sum()
@@ -145,10 +146,17 @@ impl Ldl {
         }
     }
 
-    /// What the columns before `end` add to the diagonal of the rest.
-    pub fn complement_diagonal(&self, end: usize, diagonal: &mut [f64]) {
+    /// The panels that have both a column before `end` and a row that is not.
+    pub fn panels_across(&self, end: usize) -> Vec<u32> {
+        let last_row = |panel: &Panel| panel.rows.last().map_or(panel.first + panel.width - 1, |&row| row as usize);
+        let across = self.kernel.panels().zip(0..).filter(|(panel, _)| panel.first < end && last_row(panel) >= end);
+        across.map(|(_, index)| index).collect()
+    }
+
+    /// What the columns before `end` add to the diagonal of the rest, given the panels across `end`.
+    pub fn complement_diagonal(&self, panels: &[u32], end: usize, diagonal: &mut [f64]) {
         diagonal.fill(0.0);
-        for panel in self.kernel.panels() {
+        for panel in panels.iter().map(|&index| self.kernel.panel(index as usize)) {
             for column in panel.columns_before(end) {
                 let (pivot, square, below) = panel.column(&self.factor, column);
                 let rows = (column + 1..panel.first + panel.width).zip(square);
@@ -175,21 +183,26 @@ impl Ldl {
 }
 
 impl Kernel {
-    #[inline(always)]
     fn panels(&self) -> impl DoubleEndedIterator<Item = Panel<'_>> {
+        let count = match self {
+            Self::Simplicial(symbolic) => symbolic.ncols(),
+            Self::Supernodal(symbolic, _) => symbolic.n_supernodes(),
+        };
+        (0..count).map(|index| self.panel(index))
+    }
+
+    #[inline(always)]
+    fn panel(&self, index: usize) -> Panel<'_> {
         match self {
             Self::Simplicial(symbolic) => {
-                let (starts, rows) = (symbolic.col_ptr(), symbolic.row_idx());
-                Either::Left(starts.windows(2).enumerate().map(move |(first, span)| {
-                    let place = span[0] as usize;
-                    Panel { first, width: 1, rows: &rows[place + 1..span[1] as usize], place }
-                }))
+                let (place, end) = (symbolic.col_ptr()[index] as usize, symbolic.col_ptr()[index + 1] as usize);
+                Panel { first: index, width: 1, rows: &symbolic.row_idx()[place + 1..end], place }
             }
-            Self::Supernodal(symbolic, _) => Either::Right((0..symbolic.n_supernodes()).map(move |index| {
+            Self::Supernodal(symbolic, _) => {
                 let (supernode, place) = (symbolic.supernode(index), symbolic.col_ptr_for_val()[index] as usize);
                 let (first, end) = (supernode.start(), symbolic.supernode_end()[index] as usize);
                 Panel { first, width: end - first, rows: supernode.pattern(), place }
-            })),
+            }
         }
     }
 }
