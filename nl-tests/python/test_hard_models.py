@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 from known_models import build, point
-from pyomo_log import solve_to_optimum
+from pyomo_log import iterations, solve_to_optimum
 
 pytestmark = pytest.mark.usefixtures("lqp", "folder")
 
@@ -133,3 +133,16 @@ def test_the_first_order_method_converges_where_rounding_hides_its_descent():
     solve_to_optimum(model, method="first-order", tol=1e-7, max_iter=1000)
     x = point(model)[0]
     assert 2 * (x - 1) + 14 * x + 4 * x**3 == pytest.approx(0, abs=1e-5)
+
+
+def test_the_size_of_a_bound_that_stands_for_infinity_does_not_matter():
+    def steps(infinity):
+        model = build(
+            [3] * 12,
+            lambda *x: sum((value - index / 4) ** 4 + pyo.exp(value) for index, value in enumerate(x)),
+            lambda *x: [a * b >= 0.5 for a, b in itertools.pairwise(x)],
+            bounds=(0, infinity),
+        )
+        return iterations(solve_to_optimum(model))
+
+    assert max(map(steps, [1e8, 1e12, 1e16])) <= steps(None) + 3

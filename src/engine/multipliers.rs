@@ -10,6 +10,9 @@ use crate::vector::{all_finite, assign, norm_max, sum_of};
 /// A larger estimate says more about a nearly singular J than about the solution.
 const LARGEST_ESTIMATE: f64 = 1e3;
 const SMALLEST_FIRST_Z: f64 = 1e-4;
+/// Beyond this gap the first z falls in proportion. Otherwise a few bounds that stand for infinity
+/// would decide the mean of gap · z, and with it μ.
+const DISTANT_GAP: f64 = 3e4;
 
 pub fn initialise(state: &mut State) -> Result<()> {
     if state.options.warm_start_init_point {
@@ -20,7 +23,7 @@ pub fn initialise(state: &mut State) -> Result<()> {
     let reach = sum_of(state.problem.gradient(), &state.current.w, |slope, w| slope.abs() * w.abs().max(1.0));
     let size = if reach > 0.0 { (reach / state.z.len().max(1) as f64).clamp(SMALLEST_FIRST_Z, 1.0) } else { 1.0 };
     state.mu *= size;
-    state.z.fill(size);
+    assign(&mut state.z, state.current.gaps.iter().map(|gap| size * (DISTANT_GAP / gap).min(1.0)));
     estimate(state)
 }
 
