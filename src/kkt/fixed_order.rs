@@ -50,7 +50,7 @@ impl FixedOrder {
     /// Pairs by the matrix's present values.
     pub fn analyse(matrix: &KktMatrix, threads: &Threads) -> Result<Self> {
         let mates = pairing::pair(matrix);
-        let mut position = ordering::order(matrix, &mates);
+        let mut position = ordering::order(matrix, &mates, threads);
         let pair = |row: usize| {
             let offset = matrix.lower.columns(row).binary_search(&mates[row]).ok()?;
             Some(Pair {

@@ -5,15 +5,16 @@ use faer::sparse::linalg::amd;
 
 use super::ldl::columns_of;
 use super::matrix::KktMatrix;
-use super::tree::Tree;
+use super::tree::{LEAST_SHARED_ENTRIES, Tree};
 use crate::sparse::{self, Matrix, NONE};
+use crate::threads::Threads;
 
 /// Dissection takes about as long as this many multiplications per edge; it is tried when one
 /// factorisation in the minimum-degree order would.
 const DISSECTION_WORK_PER_EDGE: f64 = 1500.0;
 
 /// The position of each unknown. A paired variable comes just before its row.
-pub fn order(matrix: &KktMatrix, mates: &[u32]) -> Vec<u32> {
+pub fn order(matrix: &KktMatrix, mates: &[u32], threads: &Threads) -> Vec<u32> {
     // Each pair is one node of the graph, led by its variable.
     let leaders: Vec<u32> = (0..mates.len() as u32).filter(|&unknown| unknown < mates[unknown as usize]).collect();
     let mut node_of = vec![0; mates.len()];
@@ -34,9 +35,11 @@ pub fn order(matrix: &KktMatrix, mates: &[u32]) -> Vec<u32> {
     if !is_dense
         && work * pair_factor > DISSECTION_WORK_PER_EDGE * graph.nnz() as f64
         && let Some(dissected) = nested_dissection(&graph)
-        && predicted_work(&graph, &dissected) < work
+        && Tree::new(&permuted(&graph, &dissected)).work() < work
     {
         nodes = dissected;
+    } else if !is_dense && matrix.lower.nnz() >= LEAST_SHARED_ENTRIES && threads.count() > 1 {
+        nodes = from_both_ends(&graph, &nodes).unwrap_or(nodes);
     }
 
     let members = nodes.iter().map(|&node| leaders[node as usize]).flat_map(|leader| [leader, mates[leader as usize]]);
@@ -67,11 +70,17 @@ fn nested_dissection(graph: &Matrix) -> Option<Vec<u32>> {
     Some(nodes.into_iter().map(|node| node as u32).collect())
 }
 
-/// Multiplications in one factorisation.
-fn predicted_work(graph: &Matrix, nodes: &[u32]) -> f64 {
+fn from_both_ends(graph: &Matrix, nodes: &[u32]) -> Option<Vec<u32>> {
+    let lower = permuted(graph, nodes);
+    let mut order = Tree::new(&lower).order_from_both_ends(&lower)?;
+    sparse::renumber(&mut order, nodes);
+    Some(order)
+}
+
+/// The graph's lower triangle with the nodes in the given order.
+pub fn permuted(graph: &Matrix, nodes: &[u32]) -> Matrix {
     let size = nodes.len();
     let position = inverse(nodes.iter().copied(), size);
     let moved = sparse::coordinates(graph).map(|(a, b)| (position[a as usize], position[b as usize]));
-    let (permuted, _) = sparse::pattern(graph.shape(), moved.map(|(a, b)| (a.max(b), a.min(b))));
-    Tree::new(&permuted).work()
+    sparse::pattern(graph.shape(), moved.map(|(a, b)| (a.max(b), a.min(b)))).0
 }

@@ -3,6 +3,8 @@
 use faer::{Mat, Side};
 
 use super::factor::Factor;
+use super::ordering::permuted;
+use super::tree::Tree;
 use super::{Accuracy, Convexity, Kkt};
 use crate::sparse::{self, Matrix, PatternBuilder};
 use crate::threads::Threads;
@@ -99,11 +101,14 @@ fn control_chain(steps: usize, copies: usize) -> (Matrix, Matrix) {
 
 #[test]
 fn a_long_horizon_at_a_huge_penalty_needs_no_pivot_search() {
-    let (hessian, jacobian) = control_chain(5000, 1);
-    let (mut kkt, diagonal) = (loaded(&hessian, &jacobian, 0), vec![0.0; hessian.rows()]);
-    assert_eq!(kkt.factor(&diagonal, 0.0, |_| 1e-20).unwrap(), Convexity::Convex);
-    assert!(solve_error(&mut kkt, &hessian, &jacobian, &diagonal, 1e-20) < 1e-9);
-    assert!(!kkt.pivoted);
+    // The longer one is factored from both ends.
+    for steps in [4000, 30_000] {
+        let (hessian, jacobian) = control_chain(steps, 1);
+        let (mut kkt, diagonal) = (loaded(&hessian, &jacobian, 0), vec![0.0; hessian.rows()]);
+        assert_eq!(kkt.factor(&diagonal, 0.0, |_| 1e-20).unwrap(), Convexity::Convex);
+        assert!(solve_error(&mut kkt, &hessian, &jacobian, &diagonal, 1e-20) < 1e-9);
+        assert!(!kkt.pivoted);
+    }
 }
 
 #[test]
@@ -165,4 +170,25 @@ fn subtrees_on_several_threads_give_the_inertia_and_the_solution() {
         factor.solve_in_place(&mut solution);
         assert!(slots.iter().zip(expected).all(|(&slot, x)| (solution[slot as usize] - x).abs() < 1e-12));
     }
+}
+
+#[test]
+fn a_horizon_ordered_from_both_ends_is_shared_and_has_no_more_fill() {
+    // A band of uneven width. The last unknown, like a free final time, is tied to every step.
+    let (size, mut random) = (40_000, fastrand::Rng::with_seed(2));
+    let mut entries: Vec<(u32, u32)> = (0..size - 1).map(|column| (size - 1, column)).collect();
+    for row in 1..size - 1 {
+        entries.extend([(row, row - 1), (row, row.saturating_sub(random.u32(1..9)))]);
+    }
+    let (lower, _) = sparse::pattern((size as usize, size as usize), entries.into_iter());
+    let from_one_end = Tree::new(&lower);
+    assert!(from_one_end.share(2).is_none());
+
+    let order = from_one_end.order_from_both_ends(&lower).unwrap();
+    let mut sorted = order.clone();
+    sorted.sort_unstable();
+    assert!(sorted.into_iter().eq(0..size));
+    let from_both_ends = Tree::new(&permuted(&lower, &order));
+    assert!(from_both_ends.work() <= from_one_end.work());
+    assert!(from_both_ends.share(2).is_some() && from_both_ends.share(8).is_some());
 }

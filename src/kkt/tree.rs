@@ -6,7 +6,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::cholesky::simplicial;
 
 use super::ldl::columns_of;
-use crate::sparse::{Matrix, NONE};
+use crate::sparse::{Matrix, NONE, Rows};
 
 /// An entry of the factor costs as much in bookkeeping as this many multiplications.
 const ENTRY_COST: u64 = 100;
@@ -14,6 +14,10 @@ const ENTRY_COST: u64 = 100;
 const USEFUL_SHARE: f64 = 0.8;
 /// Below this cost a second thread gains less than waking it takes.
 const LEAST_SHARED_COST: u64 = 10_000_000;
+/// A smaller matrix is not worth looking at for subtrees.
+pub const LEAST_SHARED_ENTRIES: usize = 20_000;
+/// A trunk is long if it has this many times as many columns as it takes to cut it.
+const LONG_TRUNK: usize = 20;
 
 pub struct Tree {
     /// Negative at a root.
@@ -47,17 +51,52 @@ impl Tree {
         self.parents[column].try_into().ok()
     }
 
+    fn total_cost(&self) -> u64 {
+        (0..self.parents.len()).map(|column| self.cost(column)).sum()
+    }
+
+    fn subtree_costs(&self) -> Vec<u64> {
+        let mut below: Vec<u64> = (0..self.parents.len()).map(|column| self.cost(column)).collect();
+        for column in 0..below.len() {
+            self.parent(column).inspect(|&parent| below[parent] += below[column]);
+        }
+        below
+    }
+
+    /// A time horizon makes the tree one long trunk, which threads cannot share. For such a tree, gives
+    /// an order that works from both ends of the trunk to its middle (the rotation of Liu 1988).
+    pub fn order_from_both_ends(&self, lower: &Matrix) -> Option<Vec<u32>> {
+        let (size, total) = (self.parents.len(), self.total_cost());
+        let middle = self.subtree_costs().iter().position(|&cost| 2 * cost >= total)?;
+        let trunk: Vec<usize> = std::iter::successors(self.parent(middle), |&column| self.parent(column)).collect();
+        if trunk.len() < LONG_TRUNK * self.counts[middle] as usize {
+            return None;
+        }
+        // Where each column's way to the root meets the middle, or the trunk above it.
+        let mut joins = vec![NONE; size];
+        trunk.iter().chain([&middle]).for_each(|&column| joins[column] = column as u32);
+        for column in (0..size).rev() {
+            if joins[column] == NONE {
+                joins[column] = self.parent(column).map_or(NONE, |parent| joins[parent]);
+            }
+        }
+        // The trunk comes last, from the top down. A column that reaches far down waits until then.
+        let lowest_reach = |column: usize| {
+            lower.columns(column).iter().map(|&other| joins[other as usize]).fold(column as u32, u32::min)
+        };
+        let mut upper: Vec<(u32, u32)> = trunk.iter().map(|&column| (lowest_reach(column), column as u32)).collect();
+        upper.sort();
+        let rest = (0..size as u32).filter(|&column| column as usize == middle || joins[column as usize] != column);
+        Some(rest.chain(upper.into_iter().rev().map(|(_, column)| column)).collect())
+    }
+
     /// Deals whole subtrees to `parts` threads, if that pays. The columns above them belong to `NONE`.
     pub fn share(&self, parts: usize) -> Option<Vec<u32>> {
-        let size = self.parents.len();
-        let mut below: Vec<u64> = (0..size).map(|column| self.cost(column)).collect();
-        let total: u64 = below.iter().sum();
+        let (size, total) = (self.parents.len(), self.total_cost());
         if total < LEAST_SHARED_COST {
             return None;
         }
-        for column in 0..size {
-            self.parent(column).inspect(|&parent| below[parent] += below[column]);
-        }
+        let below = self.subtree_costs();
         let mut is_top = vec![false; size];
         let top = self.choose_top(&below, total, parts as u64);
         top.iter().for_each(|&column| is_top[column] = true);
