@@ -6,7 +6,7 @@ use super::barrier_update::BarrierUpdate;
 use super::state::State;
 use super::step::{Curvature, LARGEST_BETA};
 use crate::kkt::Convexity;
-use crate::vector::{max_of, norm_1};
+use crate::vector::{max_of, norm_1, norm_max};
 
 const FIRST_BETA: f64 = 1e-4;
 const SMALLEST_BETA: f64 = 1e-30;
@@ -22,6 +22,8 @@ const LARGEST_RHO: f64 = 1e20;
 const NOTICEABLY_UNMET: f64 = 1e-3;
 /// A step that leaves this part is not taken.
 const BADLY_UNMET: f64 = 1e-2;
+/// From a feasible point it is still taken, if what it leaves is within this part of its own length.
+const SLIGHTLY_OFF: f64 = 1e-5;
 
 #[derive(Default)]
 pub struct Newton {
@@ -56,8 +58,9 @@ impl Newton {
             }
             let unmet = if state.options.constant_rho { 0.0 } else { unmet_part(state) };
             if unmet > NOTICEABLY_UNMET && state.penalty.rho < LARGEST_RHO {
+                let is_rejected = unmet > BADLY_UNMET && !is_slightly_off(state);
                 state.penalty.rho = (state.penalty.rho * RHO_GROWTH).min(LARGEST_RHO);
-                if unmet > BADLY_UNMET {
+                if is_rejected {
                     continue;
                 }
             } else if unmet > BADLY_UNMET && state.errors.violation > state.options.tol {
@@ -89,6 +92,12 @@ fn unmet_part(state: &State) -> f64 {
     let harmless = 1e-2 * state.mu.min(1e-4).max(state.options.tol);
     let rows = state.problem.rows().max(1) as f64;
     norm_1(&state.step.lambda) / state.penalty.rho / state.current.violation.max(harmless * rows.sqrt())
+}
+
+/// Whether the point is feasible and ‖F + Jd‖ is nothing beside d, so that a larger ρ would give the same step.
+fn is_slightly_off(state: &State) -> bool {
+    let left = norm_max(&state.step.lambda) / state.penalty.rho;
+    state.errors.violation <= state.options.tol && left < SLIGHTLY_OFF * norm_max(&state.step.d).min(1.0)
 }
 
 /// Whether the step is out of all proportion to the variables and adds to the violation, as where J is singular.
