@@ -114,15 +114,7 @@ impl Program {
         REGISTERS.with_borrow_mut(|registers| {
             registers.resize(registers.len().max(self.registers * arguments.count.min(BLOCK)), 0.0);
             let registers = Cell::from_mut(registers.as_mut_slice()).as_slice_of_cells();
-            pulp::Arch::new().dispatch(
-                #[inline(always)]
-                || {
-                    for (block, results) in results.chunks_mut(BLOCK * self.outputs).enumerate() {
-                        let arguments = arguments.part(block * BLOCK, results.len() / self.outputs);
-                        self.run_block(arguments, values, registers, results);
-                    }
-                },
-            );
+            pulp::Arch::new().dispatch(Blocks { program: self, arguments, values, registers, results });
         });
     }
 
@@ -164,6 +156,31 @@ impl Program {
                     }
                 }
             }
+        }
+    }
+}
+
+/// The loop that is compiled once for each instruction set. A closure would not do: it is called
+/// through a shim that is compiled for the oldest set alone.
+struct Blocks<'a> {
+    program: &'a Program,
+    arguments: Arguments<'a>,
+    values: &'a [f64],
+    registers: &'a [Cell<f64>],
+    results: &'a mut [f64],
+}
+
+impl pulp::WithSimd for Blocks<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) {
+        let outputs = self.program.outputs;
+        for (block, results) in self.results.chunks_mut(BLOCK * outputs).enumerate() {
+            let arguments = self.arguments.part(block * BLOCK, results.len() / outputs);
+            // Brings the memory into cache in order, which the strided stores would do slowly.
+            results.fill(0.0);
+            self.program.run_block(arguments, self.values, self.registers, results);
         }
     }
 }
