@@ -138,10 +138,19 @@ impl Formula {
             _ => match (operator, self.as_negation(a), self.as_negation(b)) {
                 (Add, _, Some(b)) => self.binary(Subtract, a, b),
                 (Add, Some(a), _) => self.binary(Subtract, b, a),
+                (Subtract, _, Some(b)) => self.binary(Add, a, b),
+                // With the sign outside, products that differ only in sign become one step.
+                (Multiply | Divide, Some(a), _) => self.negated(operator, a, b),
+                (Multiply | Divide, _, Some(b)) => self.negated(operator, a, b),
                 (Add | Multiply, ..) => self.push(Step::Binary(operator, a.min(b), a.max(b))),
                 _ => self.push(Step::Binary(operator, a, b)),
             },
         }
+    }
+
+    fn negated(&mut self, operator: Binary, a: StepId, b: StepId) -> StepId {
+        let value = self.binary(operator, a, b);
+        self.negate(value)
     }
 
     pub fn negate(&mut self, a: StepId) -> StepId {
