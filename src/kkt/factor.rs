@@ -7,13 +7,15 @@
 use anyhow::Result;
 
 use super::ldl::Ldl;
-use super::tree::{LEAST_SHARED_ENTRIES, Tree};
+use super::tree::Tree;
 use crate::sparse::{self, Matrix, NONE};
 use crate::threads::Threads;
 use crate::vector::add_scaled;
 
 /// M, which is 2²⁰⁰: dividing by it is exact, and no Schur complement changes it.
 const HUGE_PIVOT: f64 = f64::from_bits((1023 + 200) << 52);
+/// A smaller matrix is not worth looking at for subtrees.
+const LEAST_SHARED_ENTRIES: usize = 50_000;
 
 pub struct Factor {
     domains: Vec<Domain>,

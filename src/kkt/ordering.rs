@@ -5,13 +5,17 @@ use faer::sparse::linalg::amd;
 
 use super::ldl::columns_of;
 use super::matrix::KktMatrix;
-use super::tree::{LEAST_SHARED_ENTRIES, Tree};
-use crate::sparse::{self, Matrix, NONE};
+use super::tree::Tree;
+use crate::sparse::{self, Matrix, NONE, Rows};
 use crate::threads::Threads;
 
 /// Dissection takes about as long as this many multiplications per edge; it is tried when one
 /// factorisation in the minimum-degree order would.
 const DISSECTION_WORK_PER_EDGE: f64 = 1500.0;
+/// From this many entries, a time horizon is eliminated from both ends, for two threads to share.
+const LEAST_HALVED_ENTRIES: usize = 100_000;
+/// The part of a reversed horizon that keeps its direction. It carries the turn past any side branches.
+const UNREVERSED_PART: f64 = 0.02;
 
 /// The position of each unknown. A paired variable comes just before its row.
 pub fn order(matrix: &KktMatrix, mates: &[u32], threads: &Threads) -> Vec<u32> {
@@ -38,8 +42,10 @@ pub fn order(matrix: &KktMatrix, mates: &[u32], threads: &Threads) -> Vec<u32> {
         && Tree::new(&permuted(&graph, &dissected)).work() < work
     {
         nodes = dissected;
-    } else if !is_dense && matrix.lower.nnz() >= LEAST_SHARED_ENTRIES && threads.count() > 1 {
-        nodes = from_both_ends(&graph, &nodes).unwrap_or(nodes);
+    } else if !is_dense && matrix.lower.nnz() >= LEAST_HALVED_ENTRIES && threads.count() > 1 {
+        nodes = rotated(&graph, &nodes, 0.5).unwrap_or(nodes);
+    } else if !is_dense && runs_forwards(matrix, mates, &node_of, &nodes) {
+        nodes = rotated(&graph, &nodes, UNREVERSED_PART).unwrap_or(nodes);
     }
 
     let members = nodes.iter().map(|&node| leaders[node as usize]).flat_map(|leader| [leader, mates[leader as usize]]);
@@ -70,9 +76,23 @@ fn nested_dissection(graph: &Matrix) -> Option<Vec<u32>> {
     Some(nodes.into_iter().map(|node| node as u32).collect())
 }
 
-fn from_both_ends(graph: &Matrix, nodes: &[u32]) -> Option<Vec<u32>> {
+/// Whether most pairs come after the pairs whose variables their rows use, as states do in time.
+/// Backwards a pair has only those variables for neighbours, and not their rows too, so it fills less.
+fn runs_forwards(matrix: &KktMatrix, mates: &[u32], node_of: &[u32], nodes: &[u32]) -> bool {
+    let ranks = inverse(nodes.iter().copied(), nodes.len());
+    let rank = |unknown: usize| (mates[unknown] != NONE).then(|| ranks[node_of[unknown] as usize]);
+    let (mut earlier, mut later) = (0, 0);
+    for (row, own) in (matrix.primal..matrix.size()).filter_map(|row| Some((row, rank(row)?))) {
+        for used in matrix.lower.columns(row).iter().filter_map(|&column| rank(column as usize)) {
+            (earlier, later) = (earlier + usize::from(used < own), later + usize::from(used > own));
+        }
+    }
+    earlier > 2 * later
+}
+
+fn rotated(graph: &Matrix, nodes: &[u32], part: f64) -> Option<Vec<u32>> {
     let lower = permuted(graph, nodes);
-    let mut order = Tree::new(&lower).order_from_both_ends(&lower)?;
+    let mut order = Tree::new(&lower).rotated_order(&lower, part)?;
     sparse::renumber(&mut order, nodes);
     Some(order)
 }

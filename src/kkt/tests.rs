@@ -3,9 +3,9 @@
 use faer::{Mat, Side};
 
 use super::factor::Factor;
-use super::ordering::permuted;
+use super::ordering::{self, permuted};
 use super::tree::Tree;
-use super::{Accuracy, Convexity, Kkt};
+use super::{Accuracy, Convexity, Kkt, pairing};
 use crate::sparse::{self, Matrix, PatternBuilder};
 use crate::threads::Threads;
 
@@ -151,7 +151,7 @@ fn two_bands(length: u32, width: u32) -> Vec<(usize, usize, f64)> {
 #[test]
 fn subtrees_on_several_threads_give_the_inertia_and_the_solution() {
     // The narrow bands go to the simplicial kernel, and the wide ones to the supernodal one.
-    for (length, width) in [(9000, 3), (900, 70)] {
+    for (length, width) in [(20_000, 3), (2000, 70)] {
         let (entries, size) = (two_bands(length, width), 2 * length as usize + 8);
         let coordinates = entries.iter().map(|&(row, column, _)| (row as u32, column as u32));
         let threads = Threads::new(2);
@@ -175,7 +175,7 @@ fn subtrees_on_several_threads_give_the_inertia_and_the_solution() {
 #[test]
 fn a_horizon_ordered_from_both_ends_is_shared_and_has_no_more_fill() {
     // A band of uneven width. The last unknown, like a free final time, is tied to every step.
-    let (size, mut random) = (40_000, fastrand::Rng::with_seed(2));
+    let (size, mut random) = (100_000, fastrand::Rng::with_seed(2));
     let mut entries: Vec<(u32, u32)> = (0..size - 1).map(|column| (size - 1, column)).collect();
     for row in 1..size - 1 {
         entries.extend([(row, row - 1), (row, row.saturating_sub(random.u32(1..9)))]);
@@ -184,11 +184,25 @@ fn a_horizon_ordered_from_both_ends_is_shared_and_has_no_more_fill() {
     let from_one_end = Tree::new(&lower);
     assert!(from_one_end.share(2).is_none());
 
-    let order = from_one_end.order_from_both_ends(&lower).unwrap();
+    let order = from_one_end.rotated_order(&lower, 0.5).unwrap();
     let mut sorted = order.clone();
     sorted.sort_unstable();
     assert!(sorted.into_iter().eq(0..size));
     let from_both_ends = Tree::new(&permuted(&lower, &order));
     assert!(from_both_ends.work() <= from_one_end.work());
     assert!(from_both_ends.share(2).is_some() && from_both_ends.share(8).is_some());
+}
+
+#[test]
+fn a_horizon_is_eliminated_backwards_whichever_way_it_is_numbered() {
+    let steps = 500;
+    let (hessian, forwards) = control_chain(steps, 1);
+    let flip = |index: u32| index as usize / steps * steps + steps - 1 - index as usize % steps;
+    let flipped: Vec<_> = forwards.iter().map(|(&value, (row, column))| (flip(row), flip(column), value)).collect();
+    let backwards = matrix(forwards.shape(), &flipped);
+    for (jacobian, early, late) in [(forwards, 100, 400), (backwards, 400, 100)] {
+        let matrix = loaded(&hessian, &jacobian, 0).matrix;
+        let position = ordering::order(&matrix, &pairing::pair(&matrix), &Threads::new(1));
+        assert!(position[late] < position[early]);
+    }
 }

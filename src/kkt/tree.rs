@@ -13,9 +13,7 @@ const ENTRY_COST: u64 = 100;
 /// Sharing pays if the longest thread has at most this part of the whole cost.
 const USEFUL_SHARE: f64 = 0.8;
 /// Below this cost a second thread gains less than waking it takes.
-const LEAST_SHARED_COST: u64 = 10_000_000;
-/// A smaller matrix is not worth looking at for subtrees.
-pub const LEAST_SHARED_ENTRIES: usize = 20_000;
+const LEAST_SHARED_COST: u64 = 30_000_000;
 /// A trunk is long if it has this many times as many columns as it takes to cut it.
 const LONG_TRUNK: usize = 20;
 
@@ -63,11 +61,11 @@ impl Tree {
         below
     }
 
-    /// A time horizon makes the tree one long trunk, which threads cannot share. For such a tree, gives
-    /// an order that works from both ends of the trunk to its middle (the rotation of Liu 1988).
-    pub fn order_from_both_ends(&self, lower: &Matrix) -> Option<Vec<u32>> {
+    /// A time horizon makes the tree one long trunk. For such a tree, gives an order with no more fill that
+    /// works up the trunk for `part` of the cost, and down it for the rest (the rotation of Liu 1988).
+    pub fn rotated_order(&self, lower: &Matrix, part: f64) -> Option<Vec<u32>> {
         let (size, total) = (self.parents.len(), self.total_cost());
-        let middle = self.subtree_costs().iter().position(|&cost| 2 * cost >= total)?;
+        let middle = self.subtree_costs().iter().position(|&cost| cost as f64 >= part * total as f64)?;
         let trunk: Vec<usize> = std::iter::successors(self.parent(middle), |&column| self.parent(column)).collect();
         if trunk.len() < LONG_TRUNK * self.counts[middle] as usize {
             return None;
