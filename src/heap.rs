@@ -1,6 +1,7 @@
 //! The executable's use of glibc's heap. Page faults and address translation otherwise take a tenth of a solve.
 
 use std::alloc::{GlobalAlloc, Layout, System};
+use std::hint::black_box;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// The heap grows by this much more than is asked for. Pages that are never touched cost nothing.
@@ -9,6 +10,10 @@ const GROWTH: i32 = 32 << 20;
 const LARGE_BLOCK: usize = 16 << 10;
 /// A multiple of every page size.
 const HUGE_PAGE: usize = 2 << 20;
+/// More than the heap that a process starts with.
+const FIRST_HEAP: usize = 256 << 10;
+/// Room for what glibc writes beside a block.
+const BLOCK_HEADERS: usize = 256;
 
 /// Where the part of the heap that has been offered huge pages ends.
 static ADVISED_END: AtomicUsize = AtomicUsize::new(usize::MAX);
@@ -25,7 +30,17 @@ pub fn keep_freed_memory() {
         libc::mallopt(libc::M_TRIM_THRESHOLD, i32::MAX);
         libc::mallopt(libc::M_TOP_PAD, GROWTH);
     }
-    ADVISED_END.store(heap_end().next_multiple_of(HUGE_PAGE), Ordering::Relaxed);
+    ADVISED_END.store(skip_to_huge_page(), Ordering::Relaxed);
+    advise_gain();
+}
+
+/// Takes the heap up to where a huge page can start, and never touches it. Returns that address.
+fn skip_to_huge_page() -> usize {
+    let leak = |size: usize| black_box(Vec::<u8>::with_capacity(size).leak().as_ptr()) as usize + size;
+    let used = leak(FIRST_HEAP);
+    let start = (used + LARGE_BLOCK).next_multiple_of(HUGE_PAGE);
+    leak(start - used - BLOCK_HEADERS);
+    start
 }
 
 fn heap_end() -> usize {
@@ -34,14 +49,18 @@ fn heap_end() -> usize {
 }
 
 /// Asks for huge pages in what the heap has gained. The system is free to refuse.
+fn advise_gain() {
+    let end = heap_end() / HUGE_PAGE * HUGE_PAGE;
+    let start = ADVISED_END.fetch_max(end, Ordering::Relaxed);
+    if start < end {
+        // SAFETY: this advice changes neither the contents of the range nor the access to it.
+        unsafe { libc::madvise(start as *mut _, end - start, libc::MADV_HUGEPAGE) };
+    }
+}
+
 fn advise(block: *mut u8, size: usize) -> *mut u8 {
     if size >= LARGE_BLOCK {
-        let end = heap_end() / HUGE_PAGE * HUGE_PAGE;
-        let start = ADVISED_END.fetch_max(end, Ordering::Relaxed);
-        if start < end {
-            // SAFETY: this advice changes neither the contents of the range nor the access to it.
-            unsafe { libc::madvise(start as *mut _, end - start, libc::MADV_HUGEPAGE) };
-        }
+        advise_gain();
     }
     block
 }
