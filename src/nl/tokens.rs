@@ -1,7 +1,7 @@
 //! The tokens of a .nl file in its text and binary spellings.
 
 use nom::Parser;
-use nom::bytes::complete::{tag, take, take_till, take_till1};
+use nom::bytes::complete::{tag, take, take_till, take_till1, take_while};
 use nom::character::complete::{self as decimal, multispace0, space0, space1};
 use nom::combinator::{opt, peek};
 use nom::multi::length_data;
@@ -56,9 +56,13 @@ impl Tokens for Text {
 
     #[inline(always)]
     fn integer(self, input: &[u8]) -> Token<'_, i64> {
-        field(input, |input| match input {
-            [b'0'..=b'9', ..] => decimal::u32.map(i64::from).parse(input).or_else(|_: nom::Err<()>| signed(input)),
-            _ => signed(input),
+        field(input, |input| {
+            // Up to nine digits cannot overflow, which saves checking each one.
+            let (rest, digits) = take_while(|byte: u8| byte.is_ascii_digit())(input)?;
+            match digits.len() {
+                1..=9 => Ok((rest, digits.iter().fold(0, |value, digit| 10 * value + i64::from(digit - b'0')))),
+                _ => signed(input),
+            }
         })
     }
 
