@@ -36,7 +36,8 @@ impl Problem<'_> {
             duals[row as usize] = -lambda * row_scale / scale;
         }
         // A fixed variable's multiplier is whatever makes it stationary.
-        let (mut reduced_costs, _) = self.lagrangian_gradient(&duals);
+        let has_fixed = self.variables.len() < self.x.len();
+        let mut reduced_costs = if has_fixed { self.lagrangian_gradient(&duals).0 } else { vec![0.0; self.x.len()] };
         reduced_costs.iter_mut().filter(|cost| !cost.is_finite()).for_each(|cost| *cost = 0.0);
         for (index, &variable) in self.variables.iter().enumerate() {
             reduced_costs[variable as usize] = net[index] / (scale * self.scales.unit(index));
