@@ -102,7 +102,7 @@ fn control_chain(steps: usize, copies: usize) -> (Matrix, Matrix) {
 #[test]
 fn a_long_horizon_at_a_huge_penalty_needs_no_pivot_search() {
     // The longer one is factored from both ends.
-    for steps in [4000, 30_000] {
+    for steps in [5000, 30_000] {
         let (hessian, jacobian) = control_chain(steps, 1);
         let (mut kkt, diagonal) = (loaded(&hessian, &jacobian, 0), vec![0.0; hessian.rows()]);
         assert_eq!(kkt.factor(&diagonal, 0.0, |_| 1e-20).unwrap(), Convexity::Convex);
