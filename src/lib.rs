@@ -17,6 +17,7 @@ mod diagnosis;
 mod engine;
 mod eval;
 mod imported;
+mod kinks;
 mod kkt;
 mod model;
 mod nl;

@@ -9,6 +9,7 @@ use crate::options::Options;
 use crate::problem::Problem;
 use crate::solution::{Effort, Solution, Status, Tally};
 use crate::threads::Threads;
+use crate::walk::Walk;
 
 pub struct SmoothSolver<'a> {
     pub functions: &'a [Function],
@@ -49,6 +50,26 @@ impl<'a> SmoothSolver<'a> {
     /// Charges a solution with the work of every solve so far.
     pub fn with_totals(&self, solution: Solution) -> Solution {
         Solution { iterations: self.monitor.iterations(), effort: self.effort, ..solution }
+    }
+
+    /// A model's objective and constraint bodies.
+    pub fn evaluate(&self, model: &Model, options: &Options, point: &[f64]) -> (f64, Vec<f64>) {
+        let walk = Walk::new(model, self.functions, point);
+        let objective = model.objective(options.objno).map_or(0.0, |objective| walk.body(&objective.body));
+        (objective, model.constraints.iter().map(|row| walk.body(&row.body)).collect())
+    }
+
+    /// Gives the solution of a stand-in the values of `model` itself. Returns the violation of each constraint.
+    pub fn measure(&self, model: &Model, options: &Options, solution: &mut Solution) -> Vec<f64> {
+        let stand_in = solution.objective;
+        (solution.objective, solution.bodies) = self.evaluate(model, options, &solution.primals);
+        solution.unscaled.objective = solution.objective;
+        if stand_in != 0.0 {
+            solution.scaled.objective *= solution.objective / stand_in;
+        }
+        let violations = model.violations(&solution.primals, &solution.bodies);
+        solution.unscaled.violation = violations.iter().copied().fold(0.0, f64::max);
+        violations
     }
 
     /// Also returns whether presolve turned any row into a bound.

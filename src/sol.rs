@@ -10,6 +10,7 @@ use crate::model::{Echo, Model, SuffixTarget};
 use crate::options::Options;
 use crate::output;
 use crate::solution::{Solution, Status};
+use crate::text::{escape, quote_name};
 
 pub const SOLVER: &str = concat!("lqp ", env!("CARGO_PKG_VERSION"));
 
@@ -26,7 +27,7 @@ pub fn write_diagnosed(
     diagnosis: &Diagnosis,
 ) -> Result<()> {
     output::replace(path, |out| {
-        contents(out, model, options, solution)?;
+        contents(out, model, options, solution, diagnosis)?;
         let suffixes = [
             ("lqp_violation", SuffixTarget::Constraint, &diagnosis.violations),
             ("lqp_blocking", SuffixTarget::Variable, &diagnosis.pulls),
@@ -53,17 +54,31 @@ pub fn outcome(status: Status) -> &'static str {
 }
 
 /// The line that AMPL shows after a solve.
-pub fn message(options: &Options, solution: &Solution) -> String {
+pub fn message(options: &Options, solution: &Solution, diagnosis: &Diagnosis) -> String {
     let timed_out = matches!(solution.status, Status::CpuTimeLimit | Status::WallTimeLimit);
     let feasible = solution.unscaled.violation <= options.constr_viol_tol;
     // JuMP tells a time limit from other limits by these words.
     let remark = if timed_out && feasible { " Stopped at the time limit, feasible solution." } else { "" };
-    format!("{SOLVER}: {}{remark}", outcome(solution.status))
+    let kink = diagnosis.kinks.listed.first().map_or_else(String::new, |kink| {
+        format!(
+            " The last point is on a kink or jump of {} in {} {}.",
+            escape(&kink.expression),
+            kink.kind,
+            quote_name(&kink.name)
+        )
+    });
+    format!("{SOLVER}: {}{remark}{kink}", outcome(solution.status))
 }
 
 /// Pyomo's appsi interface reads by line number: the message is line 2, and the duals start on line 13.
-fn contents(out: &mut impl Write, model: &Model, options: &Options, solution: &Solution) -> io::Result<()> {
-    writeln!(out, " \n{}\n", message(options, solution))?;
+fn contents(
+    out: &mut impl Write,
+    model: &Model,
+    options: &Options,
+    solution: &Solution,
+    diagnosis: &Diagnosis,
+) -> io::Result<()> {
+    writeln!(out, " \n{}\n", message(options, solution, diagnosis))?;
     let counts = [model.constraints.len(), solution.duals.len(), model.variables.len(), solution.primals.len()];
     preamble(out, &model.echo, counts)?;
     for &value in solution.duals.iter().chain(&solution.primals) {
@@ -129,6 +144,7 @@ mod tests {
             unscaled: Default::default(),
             effort: Default::default(),
             undefined: Default::default(),
+            flat: Vec::new(),
         };
         (crate::nl::parse(format!("{first_line}\n{rest}").as_bytes()).unwrap(), solution)
     }
@@ -161,8 +177,10 @@ mod tests {
     fn a_time_limit_is_called_feasible_only_if_it_is() {
         let (_, mut solution) = example("g3 1 1 0");
         solution.status = Status::CpuTimeLimit;
-        assert!(message(&Options::default(), &solution).contains("time limit, feasible solution"));
+        assert!(
+            message(&Options::default(), &solution, &Diagnosis::default()).contains("time limit, feasible solution")
+        );
         solution.unscaled.violation = 1.0;
-        assert!(!message(&Options::default(), &solution).contains("feasible"));
+        assert!(!message(&Options::default(), &solution, &Diagnosis::default()).contains("feasible"));
     }
 }

@@ -63,6 +63,21 @@ pub struct Solution {
     pub(crate) unscaled: Residuals,
     pub(crate) effort: Effort,
     pub(crate) undefined: UndefinedPoints,
+    /// The variables that can move, alone or together, without changing the objective of a solution.
+    pub(crate) flat: Vec<usize>,
+}
+
+impl Solution {
+    /// Drops the variables and constraints that a stand-in has after the user's own.
+    pub(crate) fn truncate(&mut self, variables: usize, constraints: usize) {
+        let undefined = self.undefined.start.iter_mut().chain(&mut self.undefined.trial);
+        for values in undefined.chain([&mut self.primals, &mut self.lower_multipliers, &mut self.upper_multipliers]) {
+            values.truncate(variables);
+        }
+        self.flat.retain(|&variable| variable < variables);
+        self.duals.truncate(constraints);
+        self.bodies.truncate(constraints);
+    }
 }
 
 /// Values of the variables at which a function or a first derivative had no finite value.

@@ -9,7 +9,7 @@ use crate::model::Model;
 use crate::options::Options;
 use crate::smooth::SmoothSolver;
 use crate::solution::Solution;
-use crate::{complementarity, imported};
+use crate::{imported, kinks};
 
 /// Solves a model. A model without a solution is no error: [`Solution::status`] says how it ended.
 pub fn solve(model: &Model, options: &Options) -> Result<Solution> {
@@ -20,12 +20,7 @@ pub fn solve(model: &Model, options: &Options) -> Result<Solution> {
 pub(crate) fn solve_observed(model: &Model, options: &Options, observer: Observer) -> Result<Solution> {
     check_objective(model, options)?;
     let functions = imported::load(model, options.function_library.as_deref())?;
-    let mut solver = SmoothSolver::new(&functions, options, observer);
-    if model.complementarities.is_empty() {
-        solver.solve(model, options)
-    } else {
-        complementarity::solve(model, options, &mut solver)
-    }
+    kinks::solve(model, options, &mut SmoothSolver::new(&functions, options, observer))
 }
 
 pub(crate) fn check_objective(model: &Model, options: &Options) -> Result<()> {

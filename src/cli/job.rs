@@ -78,7 +78,7 @@ pub fn run(request: &Request, identity: Identity) -> Result<()> {
     let record = Record { path, model, settings, solution, diagnosis, history, timings };
     report.finish(&record);
     if !request.ampl {
-        print_answer(model, options, solution);
+        print_answer(&record);
     }
     match write_reports(&record) {
         // A client would discard the solution of a run that fails.
@@ -159,9 +159,10 @@ fn solve(model: &Model, options: &Options, report: &mut Report) -> Result<(Solut
     Ok((solution, history))
 }
 
-fn print_answer(model: &Model, options: &Options, solution: &Solution) {
+fn print_answer(&Record { model, settings, solution, diagnosis, .. }: &Record) {
+    let options = &settings.options;
     if options.wantsol & OMIT_MESSAGE == 0 {
-        report::print(&(sol::message(options, solution) + "\n"));
+        report::print(&(sol::message(options, solution, diagnosis) + "\n"));
     }
     if options.wantsol & PRINT_PRIMALS != 0 {
         report::print(&report::primals(model, solution));

@@ -11,7 +11,6 @@ use crate::model::Model;
 use crate::options::Options;
 use crate::smooth::SmoothSolver;
 use crate::solution::{Solution, Status};
-use crate::walk::Walk;
 use reformulation::{Form, Reformulation};
 
 /// A low weight lets the objective choose the side of each pair. A warm start has chosen already.
@@ -22,6 +21,9 @@ const MOST_GROWTH: f64 = 1e3;
 const MOST_STAGES: i32 = 14;
 
 pub fn solve(model: &Model, options: &Options, solver: &mut SmoothSolver) -> Result<Solution> {
+    if model.complementarities.is_empty() {
+        return solver.solve(model, options);
+    }
     let mut search = Search { model, options, solver };
     let solution = match search.follow(Form::Penalty)? {
         Outcome::Final(solution) => solution,
@@ -50,7 +52,8 @@ impl Search<'_, '_> {
         let model = self.model;
         let start: Vec<f64> = model.variables.iter().map(|variable| variable.bounds.project(variable.start)).collect();
         let weight = if self.options.warm_start_init_point { FIRST_WARM_WEIGHT } else { FIRST_WEIGHT };
-        let mut reformulation = Reformulation::new(model, self.options, form, &self.evaluate(&start).1, weight);
+        let mut reformulation =
+            Reformulation::new(model, self.options, form, &self.solver.evaluate(model, self.options, &start).1, weight);
         let (mut options, allowed) = (self.options.clone(), self.allowed_gap());
         let mut stage = 0;
         loop {
@@ -99,25 +102,11 @@ impl Search<'_, '_> {
         (100.0 * tol).min(tol.max(1e-6)).min(constr_viol_tol)
     }
 
-    /// The user's objective and constraint bodies.
-    fn evaluate(&self, point: &[f64]) -> (f64, Vec<f64>) {
-        let walk = Walk::new(self.model, self.solver.functions, point);
-        let objective = self.model.objective(self.options.objno).map_or(0.0, |objective| walk.body(&objective.body));
-        (objective, self.model.constraints.iter().map(|row| walk.body(&row.body)).collect())
-    }
-
     /// Gives a solution the values of the user's own model, and returns the largest gap in a pair with it.
     fn measure(&self, mut solution: Solution) -> (Solution, f64) {
-        let smooth_objective = solution.objective;
-        (solution.objective, solution.bodies) = self.evaluate(&solution.primals);
-        solution.unscaled.objective = solution.objective;
-        if smooth_objective != 0.0 {
-            solution.scaled.objective *= solution.objective / smooth_objective;
-        }
-        let violations = self.model.violations(&solution.primals, &solution.bodies);
+        let violations = self.solver.measure(self.model, self.options, &mut solution);
         let gap =
             self.model.complementarities.iter().map(|pair| violations[pair.constraint as usize]).fold(0.0, f64::max);
-        solution.unscaled.violation = violations.into_iter().fold(0.0, f64::max);
         solution.unscaled.overall = solution.unscaled.overall.max(gap);
         (solution, gap)
     }

@@ -116,17 +116,13 @@ impl<'a> Reformulation<'a> {
     /// variable counts as the bound's.
     pub fn restore(&self, smooth: &Solution) -> Solution {
         let (mut solution, variables) = (smooth.clone(), self.original.variables.len());
-        let slacks = solution.primals.split_off(variables);
-        let duals = solution.duals.split_off(self.original.constraints.len());
+        let (slacks, duals) = (&smooth.primals[variables..], &smooth.duals[self.original.constraints.len()..]);
+        solution.truncate(variables, self.original.constraints.len());
         for (index, (product, slack)) in self.products.iter().zip(slacks).enumerate() {
             let dual = if self.form == Form::Penalty { -self.sense() } else { duals[index] };
             let side =
                 if product.sign > 0.0 { &mut solution.lower_multipliers } else { &mut solution.upper_multipliers };
             side[product.variable] += dual * product.weight * product.sign * slack;
-        }
-        let undefined = solution.undefined.start.iter_mut().chain(&mut solution.undefined.trial);
-        for values in undefined.chain([&mut solution.lower_multipliers, &mut solution.upper_multipliers]) {
-            values.truncate(variables);
         }
         solution
     }

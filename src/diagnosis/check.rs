@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::{Crossed, Fault, Listing, Probe, Violation, formula, matching, undefined, violation};
 use crate::eval::Order;
 use crate::imported;
-use crate::model::{Binary, Bounds, Model, Node, Unary, Variable};
+use crate::model::{Bounds, Model, Variable};
 use crate::options::Options;
 use crate::sparse::Rows;
 
@@ -152,16 +152,7 @@ fn badly_scaled(sizes: &[f64], identify: impl Fn(usize) -> (&'static str, String
     })
 }
 
-/// Operations with a kink or a jump. A test counts through the `if` that uses it.
 fn rough_operations(model: &Model) -> Listing<String> {
-    use Binary::{Max, Min, Precision, Quotient, Remainder, Round, Truncate};
-    let rough = (0..).zip(model.dag.nodes()).filter(|(_, node)| {
-        matches!(
-            node,
-            Node::If(..)
-                | Node::Unary(Unary::Abs | Unary::Floor | Unary::Ceil, _)
-                | Node::Binary(Max | Min | Precision | Quotient | Remainder | Round | Truncate, ..)
-        )
-    });
+    let rough = (0..).zip(model.dag.nodes()).filter(|(_, node)| node.has_pieces());
     Listing::first(rough, |(node, _)| formula::spell(model, node))
 }

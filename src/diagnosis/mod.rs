@@ -2,6 +2,7 @@
 
 mod check;
 mod formula;
+mod kink;
 mod matching;
 mod runaway;
 mod undefined;
@@ -11,12 +12,14 @@ use anyhow::Result;
 use serde::Serialize;
 
 pub use check::{Check, Slope};
+pub use kink::Contact;
 pub use runaway::Runaway;
-pub use undefined::Fault;
+pub use undefined::{Assignment, Fault};
 pub use violation::{Blocking, Crossed, Violation};
 
 use crate::eval::{Evaluator, Order};
 use crate::imported::{self, Function};
+use crate::kinks;
 use crate::model::{Body, Model};
 use crate::options::Options;
 use crate::solution::{Solution, Status};
@@ -34,6 +37,8 @@ pub struct Diagnosis {
     pub runaway_variables: Listing<Runaway>,
     pub errors_at_start: Listing<Fault>,
     pub errors_at_trial: Listing<Fault>,
+    pub kinks: Listing<Contact>,
+    pub flat_variables: Listing<Assignment>,
     /// For each constraint its violation, or nothing if none is violated.
     #[serde(skip)]
     pub violations: Vec<f64>,
@@ -50,10 +55,14 @@ pub struct Listing<T> {
 }
 
 impl Diagnosis {
-    /// Does no work on a solved model, nor where the user is waiting for the run to end.
+    /// Does next to no work on a solved model, nor where the user is waiting for the run to end.
     pub fn of(model: &Model, options: &Options, solution: &Solution) -> Result<Self> {
         let (status, mut diagnosis) = (solution.status, Self::default());
         if matches!(status, Status::Solved | Status::Acceptable) {
+            diagnosis.flat_variables = Listing::first(&solution.flat, |&variable| Assignment {
+                name: model.variable_name(variable),
+                value: solution.primals[variable],
+            });
             return Ok(diagnosis);
         }
         diagnosis.crossed_bounds = violation::crossed(model);
@@ -68,7 +77,9 @@ impl Diagnosis {
         let undefined = &solution.undefined;
         let is_urgent = matches!(status, Status::CpuTimeLimit | Status::WallTimeLimit | Status::Interrupted);
         let needs_slopes = matches!(status, Status::Infeasible | Status::Unbounded);
-        if is_urgent || !needs_slopes && undefined.start.is_none() && undefined.trial.is_none() {
+        let may_be_on_kink = matches!(status, Status::Stalled | Status::IterationLimit)
+            && model.dag.nodes().iter().any(|&node| kinks::is_rough(node));
+        if is_urgent || !needs_slopes && !may_be_on_kink && undefined.start.is_none() && undefined.trial.is_none() {
             return Ok(diagnosis);
         }
 
@@ -77,6 +88,10 @@ impl Diagnosis {
         if status == Status::Infeasible {
             probe.move_to(&solution.primals);
             (diagnosis.blocking_bounds, diagnosis.pulls) = violation::blocking(&probe, &diagnosis.violations);
+            diagnosis.kinks = kink::find(&probe);
+        } else if may_be_on_kink {
+            probe.point.clone_from(&solution.primals);
+            diagnosis.kinks = kink::find(&probe);
         } else if status == Status::Unbounded {
             probe.move_to(&solution.primals);
             diagnosis.runaway_variables = runaway::find(&probe);

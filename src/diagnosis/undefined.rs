@@ -79,7 +79,7 @@ fn describe(walk: &Walk, (node, definition): Place) -> Fault {
     }
 }
 
-fn assignments(walk: &Walk, variables: impl Iterator<Item = usize>) -> Vec<Assignment> {
+pub(super) fn assignments(walk: &Walk, variables: impl Iterator<Item = usize>) -> Vec<Assignment> {
     let assignment = |variable| Assignment { name: walk.model.variable_name(variable), value: walk.point[variable] };
     variables.take(SHOWN).map(assignment).collect()
 }
@@ -125,7 +125,7 @@ fn steep_origin(probe: &Probe, walk: &Walk, body: &Body) -> Option<Place> {
     })
 }
 
-fn variables_below<'a>(walk: &'a Walk, root: NodeId) -> impl Iterator<Item = usize> + 'a {
+pub(super) fn variables_below<'a>(walk: &'a Walk, root: NodeId) -> impl Iterator<Item = usize> + 'a {
     search(walk, root).filter_map(|(node, _)| match walk.model.dag.node(node) {
         Node::Variable(variable) => Some(variable as usize),
         _ => None,
@@ -133,7 +133,7 @@ fn variables_below<'a>(walk: &'a Walk, root: NodeId) -> impl Iterator<Item = usi
 }
 
 /// Every node on which the value of `root` depends, once, from left to right.
-fn search<'a>(walk: &'a Walk, root: NodeId) -> impl Iterator<Item = Place> + 'a {
+pub(super) fn search<'a>(walk: &'a Walk, root: NodeId) -> impl Iterator<Item = Place> + 'a {
     let (mut stack, mut seen) = (vec![(root, None)], HashSet::new());
     std::iter::from_fn(move || {
         let place = stack.pop()?;

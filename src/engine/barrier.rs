@@ -70,6 +70,25 @@ impl Barrier {
         }
     }
 
+    /// Makes `w` and `gaps` agree after the bounds have moved a little. A gap keeps at least half its length.
+    pub fn restore_gaps(&self, w: &mut [f64], gaps: &mut [f64]) {
+        let mut place = 0;
+        for sides in self.sides.chunk_by(|a, b| a.index == b.index) {
+            let (w, gaps) = (&mut w[sides[0].index as usize], &mut gaps[place..place + sides.len()]);
+            place += sides.len();
+            let width = if let [lower, upper] = sides { upper.bound - lower.bound } else { f64::INFINITY };
+            for (side, gap) in sides.iter().zip(&mut *gaps) {
+                *gap = (*gap).min(width);
+                if f64::from(side.sign) * (*w - side.bound) < 0.5 * *gap {
+                    *w = side.bound + f64::from(side.sign) * 0.5 * *gap;
+                }
+            }
+            for (side, gap) in sides.iter().zip(gaps).filter(|(side, gap)| **gap > UNRESOLVED_GAP * side.bound.abs()) {
+                *gap = (f64::from(side.sign) * (*w - side.bound)).max(1e-100);
+            }
+        }
+    }
+
     /// Moves each of the last entries of `w`, the slacks, to its row's value if that is well inside its bounds.
     pub fn absorb_residuals(&self, w: &mut [f64], gaps: &mut [f64], residuals: &mut [f64]) {
         let first_slack = w.len() - residuals.len();

@@ -15,6 +15,8 @@ use crate::vector::assign;
 const BARRIER_TOLERANCE: f64 = 10.0;
 /// An iterate makes progress if its error is below that of one of this many before it.
 const REFERENCES: usize = 4;
+/// The bounds together may keep the objective this many times `tol` from its minimum, as a part of its size.
+const WHOLE_GAP: f64 = 3e3;
 const HELD_DECREASE: f64 = 0.2;
 /// The next three are factors on the mean of gap · z: at the start, when μ is first held, and at any step.
 const MOST_GROWTH: f64 = 1e3;
@@ -49,8 +51,11 @@ impl BarrierUpdate {
     }
 
     /// Decides, at a new iterate, whether μ is free or held, and lowers a held μ whose problem is solved.
-    pub fn review(&mut self, state: &mut State, target: f64) {
-        self.smallest = target / (BARRIER_TOLERANCE + 1.0);
+    pub fn review(&mut self, state: &mut State) {
+        // Each bound keeps the objective μ above its minimum, and many bounds add up.
+        let share = WHOLE_GAP * state.options.tol * state.problem.objective_size() / state.barrier.len() as f64;
+        let share = if share > 0.0 { share.max(1e-4 * state.options.tol) } else { f64::INFINITY };
+        self.smallest = state.target.min(share) / (BARRIER_TOLERANCE + 1.0);
         if state.barrier.len() == 0 {
             state.mu = self.smallest;
             return;

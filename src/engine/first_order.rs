@@ -16,6 +16,12 @@ const FIRST_RHO: f64 = 1e7;
 const LARGEST_RHO: f64 = 1e20;
 
 pub fn run(state: &mut State, monitor: &mut Monitor) -> Result<Status> {
+    let status = converge(state, monitor)?;
+    monitor.select_result(state, status);
+    Ok(status)
+}
+
+fn converge(state: &mut State, monitor: &mut Monitor) -> Result<Status> {
     let options = state.options;
     let rule = Backtracking {
         floor: options.beta_min,

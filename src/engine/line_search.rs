@@ -177,5 +177,9 @@ fn is_lost_in_rounding(state: &State, slope: f64) -> bool {
     let is_flat = slope.abs() <= noise
         && trial.barrier_objective(state.mu) <= before + 100.0 * noise
         && trial.violation.max(current.violation) <= 10.0 * NOISE;
-    is_flat || max_of(&state.step.d, &current.w, |d, w| d.abs() / (1.0 + w.abs())) < 10.0 * f64::EPSILON
+    // A sum such as log(1 + x²) rounds at the size of terms that its value does not show.
+    let is_hidden = trial.objective == current.objective
+        && slope.abs() <= 1e-14
+        && trial.violation.max(current.violation) <= 10.0 * NOISE;
+    is_flat || is_hidden || max_of(&state.step.d, &current.w, |d, w| d.abs() / (1.0 + w.abs())) < 10.0 * f64::EPSILON
 }

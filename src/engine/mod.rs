@@ -6,6 +6,7 @@ mod descent;
 mod escape;
 mod filter;
 mod first_order;
+mod incumbent;
 mod line_search;
 mod monitor;
 mod multipliers;
@@ -13,9 +14,12 @@ mod newton;
 mod pace;
 mod penalty;
 mod penalty_path;
+mod quality;
 mod quasi_newton;
+mod rescale;
 mod restoration;
 mod safeguard;
+mod second_look;
 mod second_order;
 mod state;
 mod step;
@@ -44,13 +48,13 @@ pub fn solve<'a>(
         return Ok(solution(Status::Undefined, answer.residuals, answer, problem, monitor));
     };
     let mut state = State::new(problem, start, options, threads);
-    let status = match options.method {
-        Method::FirstOrder => first_order::run(&mut state, monitor)?,
+    let (status, flat) = match options.method {
+        Method::FirstOrder => (first_order::run(&mut state, monitor)?, Vec::new()),
         Method::SecondOrder => second_order::run(&mut state, monitor)?,
     };
-    monitor.select_result(&mut state, status);
     state.problem.effort.add(state.kkt.effort);
-    Ok(solution(status, state.errors, state.answer(), state.problem, monitor))
+    let flat = flat.into_iter().map(|index| state.problem.variable(index)).collect();
+    Ok(Solution { flat, ..solution(status, state.errors, state.answer(), state.problem, monitor) })
 }
 
 fn solution(status: Status, scaled: Residuals, answer: Answer, problem: Problem, monitor: &Monitor) -> Solution {
@@ -70,5 +74,6 @@ fn solution(status: Status, scaled: Residuals, answer: Answer, problem: Problem,
         unscaled: answer.residuals,
         effort: problem.effort,
         undefined: problem.undefined,
+        flat: Vec::new(),
     }
 }

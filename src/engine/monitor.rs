@@ -1,25 +1,25 @@
-//! Reports each iterate, decides when the run is over, and keeps the best point.
+//! Reports each iterate, and decides when the run is over.
 
 use std::ops::ControlFlow;
 use std::time::Instant;
 
 use cpu_time::ProcessTime;
 
-use super::state::{Iterate, State};
+use super::incumbent::{Incumbent, Standing};
+use super::quality::{Excess, is_settled_step};
+use super::state::State;
 use crate::options::{Method, Options};
-use crate::problem::Answer;
+use crate::problem::Rescaling;
 use crate::solution::{Iteration, Status};
 use crate::sparse::Rows;
-use crate::vector::norm_max;
 
 pub type Observer<'a> = &'a mut dyn FnMut(&Iteration) -> ControlFlow<()>;
 
-/// The scaling may hide errors up to this factor on the user's own model, and no more.
-const SCALING_ALLOWANCE: f64 = 100.0;
-/// Far along a ray a slight slope, or one beside a huge multiplier, passes for none. Its promise shows it.
-const ACCEPTABLE_PROMISE: f64 = 0.1;
 /// An objective this low is near enough to overflow to count as -∞.
 const OVERFLOWING_OBJECTIVE: f64 = -1e100;
+/// A solution is polished until this many iterates have failed to halve its errors.
+const IDLE_POLISHING: usize = 15;
+const SMALLEST_TARGET: f64 = 1e-60;
 
 pub struct Monitor<'a> {
     options: &'a Options,
@@ -30,17 +30,15 @@ pub struct Monitor<'a> {
     /// The scaled error aimed at. It falls below `tol` while the user's model is not satisfied.
     target: f64,
     acceptable_streak: usize,
-    previous_objective: f64,
-    best: Option<(Rank, Iterate)>,
+    settled_steps: usize,
+    /// Once there is a solution: its error, and how many iterates have not halved that.
+    polishing: Option<(f64, usize)>,
+    /// The first objective and the previous one, as minima in the user's units.
+    objectives: Option<(f64, f64)>,
+    incumbent: Incumbent,
+    /// The run ends at the current iterate, and not at the incumbent.
+    ends_here: bool,
     foregone: Option<Status>,
-}
-
-/// Orders points from best to worst: acceptable ones by error, feasible ones by objective, the rest by violation.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Rank {
-    Acceptable(f64),
-    Feasible(f64),
-    Infeasible(f64),
 }
 
 impl<'a> Monitor<'a> {
@@ -52,15 +50,25 @@ impl<'a> Monitor<'a> {
             reported: 0,
             target: options.tol,
             acceptable_streak: 0,
-            previous_objective: f64::INFINITY,
-            best: None,
+            settled_steps: 0,
+            polishing: None,
+            objectives: None,
+            incumbent: Incumbent::default(),
+            ends_here: false,
             foregone: None,
         }
     }
 
     /// Starts on a problem, or on another form of it. The iteration count and the clocks run on.
     pub fn restart(&mut self) {
-        (self.target, self.acceptable_streak, self.best) = (self.options.tol, 0, None);
+        (self.target, self.acceptable_streak, self.polishing) = (self.options.tol, 0, None);
+        (self.objectives, self.incumbent, self.ends_here) = (None, Incumbent::default(), false);
+    }
+
+    /// Follows `state` into its new units.
+    pub fn rescale(&mut self, change: &Rescaling, state: &State) {
+        self.target = (self.target * change.objective).clamp(SMALLEST_TARGET, self.options.tol);
+        self.incumbent.rescale(change, &state.barrier);
     }
 
     /// Ends the run at its first iterate, with a status that is known beforehand.
@@ -96,60 +104,94 @@ impl<'a> Monitor<'a> {
             ..state.record
         });
         self.reported += 1;
+        self.settled_steps = if is_settled_step(state) { self.settled_steps + 1 } else { 0 };
+        if state.record.safeguarded || self.options.method == Method::FirstOrder {
+            self.incumbent.consider_violation(state, squared_violation);
+        }
 
-        let quality = self.quality(state);
-        let rank = if quality.is_some() {
-            Rank::Acceptable(state.errors.overall)
-        } else if violation <= self.options.acceptable_tol.min(self.options.constr_viol_tol) {
-            Rank::Feasible(state.current.objective)
-        } else {
-            Rank::Infeasible(squared_violation)
-        };
-        self.remember(state, rank);
-        self.acceptable_streak = if quality.is_some() { self.acceptable_streak + 1 } else { 0 };
-        let has_settled = self.options.method == Method::SecondOrder
-            && (1..=self.acceptable_streak).contains(&self.options.acceptable_iter);
-        let is_falling =
-            state.current.objective < std::mem::replace(&mut self.previous_objective, state.current.objective);
-        if self.foregone.is_some() {
-            self.foregone
-        } else if quality == Some(Status::Solved) || has_settled {
-            quality
-        } else if is_falling && self.has_run_away(state, OVERFLOWING_OBJECTIVE) {
+        let ending = self.foregone.or_else(|| self.grade(state, violation));
+        let objective = state.user_objective();
+        let (first, previous) = self.objectives.unwrap_or((objective, objective));
+        self.objectives = Some((first, objective));
+        if ending.is_some() {
+            ending
+        } else if objective < previous && self.has_run_away(state) {
             Some(Status::Unbounded)
         } else if flow.is_break() {
             Some(Status::Interrupted)
         } else {
-            let has_answer = matches!(self.best, Some((Rank::Acceptable(_), _)));
-            self.limit_reached()
-                .map(|limit| if has_answer && limit == Status::IterationLimit { Status::Acceptable } else { limit })
+            let limit = self.limit_reached()?;
+            Some(self.incumbent.status().filter(|_| limit == Status::IterationLimit).unwrap_or(limit))
         }
+    }
+
+    /// Offers the iterate to the incumbent. Returns the status if the run has found its answer.
+    fn grade(&mut self, state: &mut State, user_violation: f64) -> Option<Status> {
+        let (options, error) = (self.options, state.errors.overall);
+        let excess = Excess::of(state, self.settled_steps >= 2);
+        self.ends_here = excess.is_some_and(|excess| excess.polished <= 1.0);
+        if self.ends_here {
+            return Some(Status::Solved);
+        }
+        if let Some(excess) = excess.filter(|_| error <= options.tol) {
+            self.target = self.target.min(error / excess.polished.clamp(10.0, 1e4)).max(SMALLEST_TARGET);
+        }
+        let solved = excess.filter(|excess| excess.solved <= 1.0);
+        let standing = match excess {
+            Some(excess) if solved.is_some() => Standing::Solved(excess.polished),
+            Some(excess) if excess.acceptable <= 1.0 => Standing::Acceptable(excess.polished),
+            _ if user_violation <= options.constr_viol_tol && self.is_feasible(state) => Standing::Feasible,
+            _ => Standing::Infeasible,
+        };
+        self.incumbent.consider(state, standing);
+        self.polishing = match (self.polishing, solved) {
+            (Some((least, idle)), _) if !solved.is_some_and(|now| now.polished < 0.5 * least) => {
+                Some((least, idle + 1))
+            }
+            (_, solved) => solved.map(|now| (now.polished, 0)),
+        };
+        let change = self.objectives.map_or(0.0, |(_, previous)| (previous - state.user_objective()).abs());
+        let counts = matches!(standing, Standing::Acceptable(_))
+            && excess.is_some_and(|excess| excess.looks_acceptable && change <= excess.idle_change);
+        self.acceptable_streak = if counts { self.acceptable_streak + 1 } else { 0 };
+        let is_polished = self.polishing.is_some_and(|(_, idle)| idle >= IDLE_POLISHING);
+        let has_settled =
+            options.method == Method::SecondOrder && (1..=self.acceptable_streak).contains(&options.acceptable_iter);
+        self.incumbent.status().filter(|_| has_settled || is_polished)
+    }
+
+    /// The first feasible point is judged by its own sizes. For later ones the scaled problem will do.
+    fn is_feasible(&self, state: &mut State) -> bool {
+        let tolerance = self.options.acceptable_tol;
+        state.errors.violation <= tolerance
+            && (self.has_seen_feasible() || state.problem.relative_violation() <= tolerance)
     }
 
     /// The status of a run that can make no further step.
     pub fn verdict_when_stuck(&mut self, state: &mut State) -> Status {
         state.measure();
-        match self.quality(state) {
-            Some(status) => status,
-            None if matches!(self.best, Some((Rank::Acceptable(_), _))) => Status::Acceptable,
-            None if self.has_run_away(state, -self.options.diverging_iterates_tol) => Status::Unbounded,
-            None => Status::Stalled,
-        }
+        let (violation, _) = state.problem.user_violation(&state.current.w, &state.current.residual);
+        let answer = self.grade(state, violation).or_else(|| self.incumbent.status());
+        answer.unwrap_or(if self.has_run_away(state) { Status::Unbounded } else { Status::Stalled })
     }
 
     /// Leaves in `state` the point that goes with the status.
     pub fn select_result(&mut self, state: &mut State, status: Status) {
-        if !matches!(status, Status::Solved | Status::Unbounded)
-            && let Some((_, best)) = self.best.take()
-        {
-            state.return_to(best);
+        let result = match status {
+            _ if self.ends_here => None,
+            Status::Unbounded => None,
+            Status::Infeasible => self.incumbent.take_least_violated(),
+            _ => self.incumbent.take_best(),
+        };
+        if let Some(iterate) = result {
+            state.return_to(iterate);
         }
         state.measure();
     }
 
     /// Whether any iterate has satisfied the constraints.
     pub fn has_seen_feasible(&self) -> bool {
-        matches!(self.best, Some((Rank::Acceptable(_) | Rank::Feasible(_), _)))
+        self.incumbent.has_seen_feasible()
     }
 
     pub fn limit_reached(&self) -> Option<Status> {
@@ -167,56 +209,17 @@ impl<'a> Monitor<'a> {
         }
     }
 
-    /// `Solved` or `Acceptable` if the iterate is that, on the scaled problem and on the user's model.
-    fn quality(&mut self, state: &State) -> Option<Status> {
-        let (options, error) = (self.options, state.errors.overall);
-        if error > options.tol.max(options.acceptable_tol) {
-            return None;
-        }
-        let answer = state.answer();
-        if error <= options.tol {
-            let relative = (SCALING_ALLOWANCE * options.tol).min(options.tol.max(1e-6));
-            let absolute = [options.constr_viol_tol, options.dual_inf_tol, options.compl_inf_tol];
-            if holds(&answer, [relative; 2], absolute) && answer.promise <= relative.sqrt() {
-                return Some(Status::Solved);
-            }
-            self.target = self.target.min(error / 10.0).max(1e-30);
-        }
-        let relative = [options.acceptable_tol, SCALING_ALLOWANCE * options.acceptable_tol];
-        let absolute =
-            [options.acceptable_constr_viol_tol, options.acceptable_dual_inf_tol, options.acceptable_compl_inf_tol];
-        (error <= options.acceptable_tol && holds(&answer, relative, absolute) && answer.promise <= ACCEPTABLE_PROMISE)
-            .then_some(Status::Acceptable)
-    }
-
-    fn remember(&mut self, state: &State, rank: Rank) {
-        match &mut self.best {
-            Some((best_rank, _)) if *best_rank < rank => {}
-            Some((best_rank, best)) => {
-                *best_rank = rank;
-                best.copy_from(state);
-            }
-            None => self.best = Some((rank, state.iterate())),
-        }
-    }
-
-    /// Whether the iterate is feasible for its size, with huge variables or an objective below `floor`.
-    fn has_run_away(&self, state: &State, floor: f64) -> bool {
+    /// Whether the iterate is feasible for its size, and the objective has no floor.
+    fn has_run_away(&self, state: &State) -> bool {
         let (point, jacobian) = (&state.current, state.problem.jacobian());
         let is_met = |row: usize| {
             let size: f64 = jacobian.entries(row).map(|(column, entry)| (entry * point.w[column]).abs()).sum();
             point.residual[row].abs() <= self.options.acceptable_tol * size.max(1.0)
         };
-        let is_far =
-            norm_max(&point.w[..jacobian.cols()]) > self.options.diverging_iterates_tol && point.objective < -1.0;
-        (is_far || point.objective < floor) && (0..jacobian.rows()).all(is_met)
+        let objective = state.user_objective();
+        let has_fallen = self.objectives.is_some_and(|(first, _)| objective < first);
+        has_fallen
+            && (0..jacobian.rows()).all(is_met)
+            && (objective < OVERFLOWING_OBJECTIVE || state.problem.is_bottomless(self.options.diverging_iterates_tol))
     }
-}
-
-/// Limits: relative on violation and overall; absolute on violation, stationarity and complementarity.
-fn holds(answer: &Answer, relative: [f64; 2], absolute: [f64; 3]) -> bool {
-    let errors = answer.residuals;
-    let measured =
-        [answer.relative_violation, errors.overall, errors.violation, errors.stationarity, errors.complementarity];
-    measured.iter().zip(relative.iter().chain(&absolute)).all(|(error, limit)| error <= limit)
 }

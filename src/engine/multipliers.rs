@@ -24,7 +24,9 @@ pub fn initialise(state: &mut State) -> Result<()> {
     let size = if reach > 0.0 { (reach / state.z.len().max(1) as f64).clamp(SMALLEST_FIRST_Z, 1.0) } else { 1.0 };
     state.mu *= size;
     assign(&mut state.z, state.current.gaps.iter().map(|gap| size * (DISTANT_GAP / gap).min(1.0)));
-    estimate(state)
+    estimate(state)?;
+    state.problem.match_residual_multipliers(&mut state.lambda);
+    Ok(())
 }
 
 fn take_from_model(state: &mut State) {

@@ -16,6 +16,11 @@ const RETRY_PERIOD: usize = 4;
 /// A step that changes a variable by this many times its size may be damped, with β up to the limit.
 const WILD_REACH: f64 = 1e3;
 const LARGEST_DAMPING_BETA: f64 = 1e-2;
+/// A fit gains fast while each step leaves less than this part of its objective.
+const FAST_FIT: f64 = 0.8;
+/// A Gauss-Newton step is damped, with β up to the limit, until it moves no parameter by this part of its size.
+const FIT_REACH: f64 = 0.5;
+const LARGEST_FIT_BETA: f64 = 1e4;
 const RHO_GROWTH: f64 = 1e4;
 const LARGEST_RHO: f64 = 1e20;
 /// A step that leaves this part of the violation in its linear model raises ρ for the next step.
@@ -33,6 +38,8 @@ pub struct Newton {
     streak: usize,
     /// Whether the latest step needed more β than the one before it.
     has_risen: bool,
+    /// f before the latest step.
+    objective: Option<f64>,
 }
 
 impl Newton {
@@ -42,13 +49,27 @@ impl Newton {
         if let Some(approximation) = &mut state.quasi_newton {
             approximation.update(&state.problem, &state.current.w, &state.lambda);
         }
-        state.form_model(Curvature::Lagrangian);
         state.beta = 0.0;
-        if self.streak >= LONG_STREAK && !self.streak.is_multiple_of(RETRY_PERIOD) {
+        // Gauss-Newton's model serves a fit while the steps gain fast (Fletcher and Xu 1987).
+        let objective = state.current.objective;
+        let is_fast = self.objective.replace(objective).is_none_or(|before| objective < FAST_FIT * before);
+        let is_fit = is_fast && state.problem.is_fit();
+        let mut curvature = Curvature::Lagrangian;
+        state.form_model(curvature);
+        if !is_fit && self.streak >= LONG_STREAK && !self.streak.is_multiple_of(RETRY_PERIOD) {
             state.beta = self.next_beta(0.0);
         }
         while state.beta < LARGEST_BETA {
             if state.factor()? == Convexity::NotConvex || barrier_update.solve(state) == Convexity::NotConvex {
+                if is_fit && curvature == Curvature::Lagrangian {
+                    curvature = Curvature::GaussNewton;
+                    state.form_model(curvature);
+                    continue;
+                }
+                state.beta = self.next_beta(state.beta);
+                continue;
+            }
+            if curvature == Curvature::GaussNewton && state.beta < LARGEST_FIT_BETA && outruns_parameters(state) {
                 state.beta = self.next_beta(state.beta);
                 continue;
             }
@@ -89,7 +110,7 @@ impl Newton {
 
 /// ‖F + Jd‖₁ = ‖Δλ‖₁ / ρ as a part of θ, or of the little that does not matter yet.
 fn unmet_part(state: &State) -> f64 {
-    let harmless = 1e-2 * state.mu.min(1e-4).max(state.options.tol);
+    let harmless = 1e-2 * state.mu.min(1e-4).max(state.target);
     let rows = state.problem.rows().max(1) as f64;
     norm_1(&state.step.lambda) / state.penalty.rho / state.current.violation.max(harmless * rows.sqrt())
 }
@@ -98,6 +119,13 @@ fn unmet_part(state: &State) -> f64 {
 fn is_slightly_off(state: &State) -> bool {
     let left = norm_max(&state.step.lambda) / state.penalty.rho;
     state.errors.violation <= state.options.tol && left < SLIGHTLY_OFF * norm_max(&state.step.d).min(1.0)
+}
+
+/// Whether the step moves a parameter of a fit so far that it may land on a plateau.
+fn outruns_parameters(state: &State) -> bool {
+    let mut step = state.step.d[..state.problem.jacobian().cols()].to_vec();
+    state.problem.residuals().iter().for_each(|residual| step[residual.index] = 0.0);
+    max_of(&step, &state.current.w, |d, w| d.abs() / w.abs().max(1.0)) > FIT_REACH
 }
 
 /// Whether the step is out of all proportion to the variables and adds to the violation, as where J is singular.

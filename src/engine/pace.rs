@@ -6,6 +6,8 @@ use super::state::State;
 /// A step is short below this length, or below this part of what the bounds allowed.
 const SHORT_LENGTH: f64 = 1e-2;
 const SHORT_PART: f64 = 1e-2;
+/// A step cut to this part has met a kink, or the noise in a function.
+const MINUTE_LENGTH: f64 = 1e-5;
 const MOST_SHORT_STEPS: usize = 10;
 const MOST_IDLE_STEPS: usize = 20;
 
@@ -33,8 +35,13 @@ impl Progress {
         self.short_steps =
             if is_short && is_infeasible { self.short_steps + 1 } else { self.short_steps.saturating_sub(1) };
 
+        let is_minute = step.length < MINUTE_LENGTH * state.step.longest_primal;
         let error = state.barrier_error(state.mu);
-        self.idle_steps = if step.is_unjudged && error >= 0.9 * self.reference_error { self.idle_steps + 1 } else { 0 };
+        self.idle_steps = if (step.is_unjudged || is_minute) && error >= 0.9 * self.reference_error {
+            self.idle_steps + 1
+        } else {
+            0
+        };
         self.reference_error = if self.idle_steps > 0 { self.reference_error } else { error };
 
         if self.idle_steps >= MOST_IDLE_STEPS {

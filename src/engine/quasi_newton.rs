@@ -45,6 +45,12 @@ impl QuasiNewton {
         (&self.hessian, &self.links)
     }
 
+    pub fn forget(&mut self) {
+        self.history.clear();
+        (self.previous, self.sigma) = (None, 1.0);
+        self.unroll();
+    }
+
     /// Learns from the step that led to `w`, where `problem` is linearized.
     pub fn update(&mut self, problem: &Problem, w: &[f64], lambda: &[f64]) {
         let now = Linearization {

@@ -22,17 +22,23 @@ const SMALLEST_OBJECTIVE_WEIGHT: f64 = 1e-40;
 
 pub enum Outcome {
     Restored,
-    /// No step lowers the violation.
+    /// No step lowers the violation, or the steps are used up.
     Stationary,
     Ended(Status),
 }
 
-pub fn run(state: &mut State, monitor: &mut Monitor, is_restored: impl Fn(&State) -> bool) -> Result<Outcome> {
+pub fn run(
+    state: &mut State,
+    monitor: &mut Monitor,
+    most_steps: usize,
+    is_restored: impl Fn(&State) -> bool,
+) -> Result<Outcome> {
     state.mu = barrier_weight(state);
     state.centre_bound_multipliers();
     state.beta = 1e-2 * norm_max(&state.current.residual).min(1.0);
     let (mut curvature, mut idle_steps) = (Curvature::None, 0);
-    while idle_steps < 2 {
+    let first = monitor.iterations();
+    while idle_steps < 2 && monitor.iterations() - first < most_steps {
         let penalty = state.penalty.of(&state.current.residual);
         let objective = state.current.objective;
         assign(&mut state.lambda, state.penalty.multipliers(&state.current.residual));

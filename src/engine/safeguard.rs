@@ -11,6 +11,7 @@ use super::penalty::Penalty;
 use super::restoration::{self, Outcome, RULE};
 use super::state::State;
 use super::step::Curvature;
+use crate::problem::Rescaling;
 use crate::solution::Status;
 use crate::vector::{norm_2, norm_max};
 
@@ -19,6 +20,8 @@ const REQUIRED_DECREASE: f64 = 0.9;
 const MOST_REQUIRED_DECREASE: f64 = 1e-3;
 /// Jumps off a stationary point of the violation: whether from the start instead, and how far.
 const ESCAPES: [(bool, f64); 4] = [(false, 1e-2), (true, 1e-2), (false, 1.0), (true, 1.0)];
+/// A jump that has led nowhere after this many steps has failed.
+const STEPS_PER_ESCAPE: usize = 400;
 const MOST_FEASIBLE_VISITS: usize = 20;
 const MOST_NEARLY_FEASIBLE_VISITS: usize = 5;
 /// The fast steps resume with μ at least this part of the violation, which keeps them off the bounds.
@@ -44,6 +47,13 @@ impl Safeguard {
             escapes: 0,
             visits: 0,
             feasible_visits: 0,
+        }
+    }
+
+    pub fn rescale(&mut self, change: &Rescaling) {
+        self.start.iter_mut().zip(&change.w).for_each(|(w, factor)| *w *= factor);
+        if change.rows.iter().any(|&factor| factor != 1.0) {
+            self.least_stationary = f64::INFINITY;
         }
     }
 
@@ -91,19 +101,17 @@ impl Safeguard {
         self.visits += 1;
         let decrease = REQUIRED_DECREASE.powi(self.visits).max(MOST_REQUIRED_DECREASE);
         let mut goal = decrease * violation(state).min(self.least_stationary);
+        let mut has_jumped = false;
         loop {
             let is_restored = |state: &State| violation(state) <= goal && filter.admits(&state.current, mu);
-            match restoration::run(state, monitor, is_restored)? {
+            let most_steps = if has_jumped { STEPS_PER_ESCAPE } else { usize::MAX };
+            match restoration::run(state, monitor, most_steps, is_restored)? {
                 Outcome::Restored => return Ok(None),
-                // A limit that cuts an escape short leaves the stationary point as the answer.
-                Outcome::Ended(Status::IterationLimit) if self.escapes > 0 && !monitor.has_seen_feasible() => {
-                    return Ok(Some(Status::Infeasible));
-                }
                 Outcome::Ended(status) => return Ok(Some(status)),
                 Outcome::Stationary => self.least_stationary = self.least_stationary.min(violation(state)),
             }
             goal = goal.min(REQUIRED_DECREASE * self.least_stationary);
-            if state.answer().relative_violation <= state.options.acceptable_tol {
+            if state.problem.relative_violation() <= state.options.acceptable_tol {
                 self.feasible_visits += 1;
                 filter.clear();
                 state.lambda.fill(0.0);
@@ -114,6 +122,7 @@ impl Safeguard {
                 let is_feasible = monitor.has_seen_feasible();
                 return Ok(Some(if is_feasible { monitor.verdict_when_stuck(state) } else { Status::Infeasible }));
             }
+            has_jumped = true;
             if self.escape(state)
                 && let Some(status) = monitor.review(state)
             {
@@ -129,7 +138,7 @@ impl Safeguard {
         state.penalty.row_weights.clear();
         if !from_start {
             let scales = state.problem.row_scales();
-            let least = scales.iter().copied().fold(1.0, f64::min);
+            let least = scales.iter().copied().fold(f64::INFINITY, f64::min);
             state.penalty.row_weights.extend(scales.iter().map(|scale| (least / scale).powi(2)));
         }
         let centre = if from_start { &self.start } else { &state.current.w }.clone();

@@ -6,14 +6,16 @@ use anyhow::Result;
 use super::barrier_update::BarrierUpdate;
 use super::line_search::{Accepted, LineSearch};
 use super::monitor::Monitor;
+use super::multipliers;
 use super::newton::Newton;
 use super::pace::{Pace, Progress};
 use super::penalty::Penalty;
 use super::penalty_path::PenaltyPath;
+use super::rescale::Rescaler;
 use super::safeguard::Safeguard;
+use super::second_look::{self, Finding};
 use super::state::State;
 use super::watchdog::Watchdog;
-use super::{escape, multipliers};
 use crate::solution::Status;
 
 const FIRST_RHO: f64 = 1e8;
@@ -27,17 +29,26 @@ struct Method {
     progress: Progress,
     safeguard: Safeguard,
     penalty_path: PenaltyPath,
+    rescaler: Rescaler,
 }
 
-pub fn run(state: &mut State, monitor: &mut Monitor) -> Result<Status> {
+/// Returns the status, and the entries of w in which the objective is flat at a solution.
+pub fn run(state: &mut State, monitor: &mut Monitor) -> Result<(Status, Vec<usize>)> {
     state.penalty = Penalty::new(state.options.rho.unwrap_or(FIRST_RHO));
     multipliers::initialise(state)?;
+    let mut left_at = f64::INFINITY;
     loop {
         let status = Method::new(state).converge(state, monitor)?;
-        if status != Status::Solved || monitor.limit_reached().is_some() || !escape::leave_saddle(state)? {
-            return Ok(status);
+        monitor.select_result(state, status);
+        let objective = state.user_objective();
+        let is_new = objective < std::mem::replace(&mut left_at, objective);
+        if !(matches!(status, Status::Solved | Status::Acceptable) && is_new) || monitor.limit_reached().is_some() {
+            return Ok((status, Vec::new()));
         }
-        monitor.restart();
+        match second_look::take(state)? {
+            Finding::Minimum { flat } => return Ok((status, flat)),
+            Finding::WayDown => monitor.restart(),
+        }
     }
 }
 
@@ -51,6 +62,7 @@ impl Method {
             progress: Progress::default(),
             safeguard: Safeguard::new(state),
             penalty_path: PenaltyPath::new(state),
+            rescaler: Rescaler::default(),
         }
     }
 
@@ -62,8 +74,10 @@ impl Method {
             if let Some(status) = ending {
                 return Ok(status);
             }
+            self.rescale(state, monitor, false);
             // 2. Let μ adapt, or hold it.
-            self.barrier_update.review(state, monitor.target());
+            state.target = monitor.target();
+            self.barrier_update.review(state);
             // 3. Solve the linearized penalty model, raising β and ρ as needed.
             let has_step = self.newton.compute_step(state, &mut self.barrier_update)?;
             // 4. Find a length that the filter accepts.
@@ -72,6 +86,20 @@ impl Method {
                 None => self.fall_back(state, monitor, has_step)?,
             };
         }
+    }
+
+    /// Returns whether the units have changed. What the rules remember is then forgotten.
+    fn rescale(&mut self, state: &mut State, monitor: &mut Monitor, is_stuck: bool) -> bool {
+        if self.watchdog.is_leaping() {
+            return false;
+        }
+        let Some(change) = self.rescaler.review(state, monitor.iterations(), is_stuck) else { return false };
+        monitor.rescale(&change, state);
+        self.safeguard.rescale(&change);
+        self.barrier_update = BarrierUpdate::new(state);
+        self.line_search = LineSearch::new(&state.current);
+        (self.newton, self.progress) = Default::default();
+        true
     }
 
     /// A corrected step gets one trial, as it need not be a direction of descent.
@@ -103,7 +131,7 @@ impl Method {
         match self.progress.review(state, accepted) {
             Pace::Moving => Ok(None),
             Pace::Blocked => self.fall_back(state, monitor, false),
-            Pace::Idle if self.barrier_update.force_down(state) => Ok(None),
+            Pace::Idle if self.rescale(state, monitor, true) || self.barrier_update.force_down(state) => Ok(None),
             Pace::Idle => Ok(Some(monitor.verdict_when_stuck(state))),
         }
     }
@@ -115,7 +143,7 @@ impl Method {
             return Ok(None);
         }
         state.relinearize();
-        if self.barrier_update.hold(state) && had_step {
+        if self.rescale(state, monitor, true) || self.barrier_update.hold(state) && had_step {
             return Ok(None);
         }
         (self.newton, self.progress) = Default::default();

@@ -32,6 +32,11 @@ pub struct Point {
 }
 
 impl Point {
+    /// Computes θ and the barrier function from F and the gaps.
+    pub fn refresh(&mut self, barrier: &Barrier) {
+        (self.violation, self.barrier) = (norm_1(&self.residual), barrier.value(&self.gaps));
+    }
+
     /// φ, the objective of the barrier problem.
     pub fn barrier_objective(&self, mu: f64) -> f64 {
         self.objective + mu * self.barrier
@@ -84,6 +89,8 @@ pub struct State<'a> {
     pub step: Step,
     pub mu: f64,
     pub beta: f64,
+    /// The scaled error aimed at.
+    pub target: f64,
     pub penalty: Penalty,
     /// ∇f + Jᵀλ, or what stands in for it in the step.
     pub gradient: Vec<f64>,
@@ -125,6 +132,7 @@ impl<'a> State<'a> {
             step: Step::default(),
             mu: options.mu_init,
             beta: 0.0,
+            target: options.tol,
             penalty: Penalty::new(1.0),
             gradient: vec![0.0; size],
             diagonal: vec![0.0; size],
@@ -139,6 +147,9 @@ impl<'a> State<'a> {
         // The values are defined here. If their norm overflows, the first steps bring it back.
         state.evaluate_trial().ok();
         std::mem::swap(&mut state.current, &mut state.trial);
+        if !state.problem.residuals().is_empty() {
+            state.relinearize();
+        }
         state
     }
 
@@ -161,11 +172,14 @@ impl<'a> State<'a> {
         let trial = &mut self.trial;
         trial.objective = self.problem.evaluate(&trial.w, &mut trial.residual)?;
         if self.options.method == Method::SecondOrder && !self.record.safeguarded {
+            if !self.problem.residuals().is_empty() {
+                self.problem.absorb_into_residuals(&mut trial.w, &trial.residual);
+                trial.objective = self.problem.evaluate(&trial.w, &mut trial.residual)?;
+            }
             let equalities = self.problem.rows() - self.problem.slacks();
             self.barrier.absorb_residuals(&mut trial.w, &mut trial.gaps, &mut trial.residual[equalities..]);
         }
-        trial.violation = norm_1(&trial.residual);
-        trial.barrier = self.barrier.value(&trial.gaps);
+        trial.refresh(&self.barrier);
         if trial.violation.is_finite() && trial.objective.is_finite() { Ok(()) } else { Err(Undefined) }
     }
 
@@ -182,6 +196,7 @@ impl<'a> State<'a> {
     pub fn advance_multipliers(&mut self, length: f64) {
         self.advance_bound_multipliers();
         add_scaled(&mut self.lambda, length, &self.step.lambda);
+        self.problem.match_residual_multipliers(&mut self.lambda);
     }
 
     /// Takes the step in z as far as it may go.
@@ -215,6 +230,11 @@ impl<'a> State<'a> {
         if evaluated.and_then(|_| self.problem.linearize()).is_err() {
             log::warn!("the model is undefined at a point where it was defined before");
         }
+    }
+
+    /// f in the user's units, as a minimum.
+    pub fn user_objective(&self) -> f64 {
+        self.current.objective / self.problem.objective_scale().abs()
     }
 
     /// The mean of gap · z.

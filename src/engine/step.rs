@@ -37,18 +37,24 @@ pub struct Aim<'a> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Curvature {
     None,
+    /// Of a fit: as if each residual and each constraint were linear.
+    GaussNewton,
     Lagrangian,
 }
 
 impl State<'_> {
     /// Hands H, J and Σ at the current iterate to the linear solver.
     pub fn form_model(&mut self, curvature: Curvature) {
-        if curvature == Curvature::Lagrangian && self.quasi_newton.is_none() {
-            self.problem.weigh_curvature(self.penalty.objective_weight, &self.lambda);
+        match curvature {
+            Curvature::Lagrangian if self.quasi_newton.is_none() => {
+                self.problem.weigh_curvature(self.penalty.objective_weight, &self.lambda);
+            }
+            Curvature::GaussNewton => self.problem.weigh_gauss_newton(),
+            _ => {}
         }
         let exact = (self.problem.hessian(), self.problem.links());
         let (hessian, links) = self.quasi_newton.as_ref().map_or(exact, |approximation| approximation.matrices());
-        self.kkt.load((curvature == Curvature::Lagrangian).then_some(hessian), links, self.problem.jacobian());
+        self.kkt.load((curvature != Curvature::None).then_some(hessian), links, self.problem.jacobian());
         self.barrier.curvature(&self.current.gaps, &self.z, &mut self.diagonal);
     }
 

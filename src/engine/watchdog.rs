@@ -56,6 +56,10 @@ impl Watchdog {
         }
     }
 
+    pub fn is_leaping(&self) -> bool {
+        self.leap.is_some()
+    }
+
     /// Goes back to where the present leap began. Returns whether there was one.
     pub fn retreat(&mut self, state: &mut State) -> bool {
         let Some(leap) = self.leap.take() else { return false };

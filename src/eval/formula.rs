@@ -167,7 +167,7 @@ impl Formula {
     }
 
     pub fn gated(&mut self, gate: StepId, b: StepId) -> StepId {
-        if self.as_literal(gate).is_some() || self.as_literal(b).is_some() {
+        if self.as_literal(gate).is_some() || self.as_literal(b).is_some_and(f64::is_finite) {
             self.times(gate, b)
         } else {
             self.push(Step::Gated(gate, b))

@@ -66,6 +66,15 @@ impl Group {
         Self { family, kernel, inputs_per_term, pairs, varying_pairs, values, derivatives, constant_curvature }
     }
 
+    /// The sums that use these terms, each with its coefficient.
+    pub fn uses(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.family.uses.iter().map(|used| (used.sum as usize, used.coefficient))
+    }
+
+    pub fn is_square(&self) -> bool {
+        self.family.shape[0] == Token::WholePower(2)
+    }
+
     pub fn depth(&self) -> u32 {
         self.family.depth
     }
@@ -163,6 +172,41 @@ impl Group {
                 for (places, entries) in [(varying_places, varying), (constant_places, constant)] {
                     places.iter().zip(entries).for_each(|(&place, entry)| hessian[place as usize] += weight * entry);
                 }
+            }
+        }
+    }
+}
+
+impl Group {
+    /// Adds 2 ∇r ∇rᵀ for each square r² in the sum, times `weight`. That is ∇(r²) ∇(r²)ᵀ / 2r².
+    pub fn add_gauss_newton(
+        &mut self,
+        sum: usize,
+        weight: f64,
+        inputs: &[f64],
+        threads: &Threads,
+        places: &mut &[u32],
+        hessian: &mut [f64],
+    ) {
+        let (own, rest) = places.split_at(self.family.count * self.pairs.len());
+        *places = rest;
+        let Kernel::Compiled { value, .. } = &self.kernel else { return };
+        if !self.uses().any(|(user, _)| user == sum) {
+            return;
+        }
+        value.run(arguments(&self.family), inputs, &mut self.values, threads);
+        let stride = self.inputs_per_term + self.varying_pairs;
+        for used in self.family.uses.iter().filter(|used| used.sum as usize == sum) {
+            let term = used.source as usize;
+            let (gradient, varying) = self.derivatives[term * stride..][..stride].split_at(self.inputs_per_term);
+            let exact =
+                varying.iter().chain(&self.constant_curvature[term * (self.pairs.len() - self.varying_pairs)..]);
+            let square = self.values[term];
+            for ((&place, &(i, j)), &exact) in own[term * self.pairs.len()..].iter().zip(&self.pairs).zip(exact) {
+                // Where r = 0 the two Hessians are the same.
+                let entry =
+                    if square.is_normal() { 0.5 * gradient[i as usize] / square * gradient[j as usize] } else { exact };
+                hessian[place as usize] += weight * used.coefficient * entry;
             }
         }
     }

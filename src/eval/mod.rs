@@ -52,6 +52,8 @@ pub struct Evaluator {
     chain: Option<Chain>,
     no_links: Matrix,
     is_linear: Vec<bool>,
+    /// The sign of the squares that make up the objective, or 0 if it has other terms.
+    squares: f64,
 }
 
 impl Evaluator {
@@ -87,6 +89,7 @@ impl Evaluator {
             sparse::pattern((inputs, inputs), groups.iter().flat_map(Group::hessian_entries));
 
         Self {
+            squares: sign_of_squares(&groups, &linear, functions - 1),
             chain: (inputs > variables).then(|| Chain::new(&jacobian, &hessian, functions)),
             no_links: PatternBuilder::new().finish(variables),
             intermediate_depths: split.intermediate_depths,
@@ -111,6 +114,11 @@ impl Evaluator {
     /// Whether a function is nothing but its [`Self::linear_part`].
     pub fn is_linear(&self, function: usize) -> bool {
         self.is_linear[function]
+    }
+
+    /// Whether `sense` times the objective is its constant plus a sum of squares.
+    pub fn is_sum_of_squares(&self, sense: f64) -> bool {
+        self.squares == sense
     }
 
     /// The constant and the `(variable, coefficient)` terms of a linear function.
@@ -180,6 +188,25 @@ impl Evaluator {
         }
     }
 
+    /// Computes, as [`Self::hessian`], `weight` times the Gauss-Newton model of an objective that is a sum of squares.
+    pub fn weigh_gauss_newton(&mut self, weight: f64) {
+        self.hessian.data_mut().fill(0.0);
+        let (mut places, objective) = (self.hessian_places.as_slice(), self.functions - 1);
+        for group in &mut self.groups {
+            group.add_gauss_newton(
+                objective,
+                weight,
+                &self.inputs,
+                &self.threads,
+                &mut places,
+                self.hessian.data_mut(),
+            );
+        }
+        if let Some(chain) = &mut self.chain {
+            chain.update_hessian(&self.hessian);
+        }
+    }
+
     /// A reverse sweep: an intermediate weighs what the weighted sum gains per unit of it.
     fn pass_weights_to_intermediates(&mut self) {
         self.weights[self.functions..].fill(0.0);
@@ -212,4 +239,13 @@ impl Evaluator {
     pub fn links(&self) -> &Matrix {
         self.chain.as_ref().map_or(&self.no_links, |chain| &chain.links)
     }
+}
+
+fn sign_of_squares(groups: &[Group], linear: &Matrix, objective: usize) -> f64 {
+    let mut signs = groups.iter().flat_map(|group| {
+        let own = group.uses().filter(|&(sum, _)| sum == objective);
+        own.map(|(_, coefficient)| if group.is_square() { coefficient.signum() } else { 0.0 })
+    });
+    let first = signs.next().unwrap_or(0.0);
+    if linear.span(objective).is_empty() && signs.all(|sign| sign == first) { first } else { 0.0 }
 }

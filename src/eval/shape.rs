@@ -97,6 +97,7 @@ impl TermReader {
                 operands if operands.len() > LONGEST_INNER_SUM => None,
                 operands => queue(Token::Sum(operands.len() as u8), operands),
             },
+            Node::Unary(Unary::Sqrt, a) => queue(Token::Unary(Unary::Sqrt), &[base(dag, a)]),
             Node::Unary(operator, a) => queue(Token::Unary(operator), &[a]),
             Node::If(condition, yes, no) => queue(Token::If, &[condition, yes, no]),
             Node::Binary(Binary::Multiply, a, b) if identical(dag, a, b, &mut self.unmatched) => {
@@ -108,10 +109,25 @@ impl TermReader {
                 {
                     queue(Token::WholePower(power as i8), &[a])
                 }
+                (Binary::Power, _) => queue(Token::Binary(operator), &[base(dag, a), b]),
                 _ => queue(Token::Binary(operator), &[a, b]),
             },
         }
     }
+}
+
+/// The base of a power, or its factor that is the constant 0. The slope of `(0 / k)^n` in k would be ∞ · 0.
+fn base(dag: &Dag, id: NodeId) -> NodeId {
+    fn zero_factor(dag: &Dag, id: NodeId, depth: u8) -> Option<NodeId> {
+        let within = |operand: NodeId| zero_factor(dag, operand, depth.checked_sub(1)?);
+        match dag.node(id) {
+            Node::Constant(0.0) => Some(id),
+            Node::Binary(Binary::Multiply, a, b) => within(a).or_else(|| within(b)),
+            Node::Binary(Binary::Divide, a, _) => within(a),
+            _ => None,
+        }
+    }
+    zero_factor(dag, id, 3).unwrap_or(id)
 }
 
 /// Whether two subexpressions are written alike. Writers often spell a square as a product.

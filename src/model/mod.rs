@@ -128,6 +128,10 @@ impl Bounds {
         if value.is_finite() { (self.lower - value).max(value - self.upper).max(0.0) } else { f64::INFINITY }
     }
 
+    pub fn largest_magnitude(self) -> f64 {
+        self.lower.abs().max(self.upper.abs())
+    }
+
     /// The nearest point of the interval. Unlike `f64::clamp`, it tolerates crossed bounds.
     pub fn project(self, value: f64) -> f64 {
         value.max(self.lower).min(self.upper)

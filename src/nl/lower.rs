@@ -81,8 +81,24 @@ impl Builder {
         }
     }
 
-    /// The function of `leaf` that is 0 at the origin and changes slope at ascending breakpoints.
-    pub fn piecewise_linear(&mut self, slopes: &[f64], breakpoints: &[f64], leaf: NodeId) -> NodeId {
+    /// The function of `leaf` that is 0 at the origin and changes slope at ascending breakpoints. An infinite
+    /// outer slope is a wall, beyond which the value is infinite.
+    pub fn piecewise_linear(&mut self, mut slopes: &[f64], mut breakpoints: &[f64], leaf: NodeId) -> NodeId {
+        let mut walls = Vec::new();
+        if let ([slope, inner @ ..], [edge, rest @ ..]) = (slopes, breakpoints)
+            && slope.is_infinite()
+        {
+            let edge = self.constant(*edge);
+            walls.push(self.wall(leaf, edge, -slope));
+            (slopes, breakpoints) = (inner, rest);
+        }
+        if let ([inner @ .., slope], [rest @ .., edge]) = (slopes, breakpoints)
+            && slope.is_infinite()
+        {
+            let edge = self.constant(*edge);
+            walls.push(self.wall(edge, leaf, *slope));
+            (slopes, breakpoints) = (inner, rest);
+        }
         let at_origin = slopes[breakpoints.partition_point(|&breakpoint| breakpoint < 0.0)];
         let mut terms = vec![self.scaled(at_origin, leaf)];
         for (&breakpoint, around) in breakpoints.iter().zip(slopes.windows(2)) {
@@ -92,7 +108,15 @@ impl Builder {
             let beyond = self.with_constant(side, distance, 0.0);
             terms.push(self.scaled(change, beyond));
         }
+        terms.extend(walls);
         self.sum(&terms)
+    }
+
+    /// `height` where `below` is less than `above`, and otherwise 0.
+    fn wall(&mut self, below: NodeId, above: NodeId, height: f64) -> NodeId {
+        let is_beyond = self.binary(Binary::Less, below, above);
+        let (height, zero) = (self.constant(height), self.constant(0.0));
+        self.dag.push(Node::If(is_beyond, height, zero))
     }
 
     /// Records a definition and returns the leaf that stands for it.

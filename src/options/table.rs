@@ -88,7 +88,11 @@ options! {
         objno: usize = 1, Any;
         /// Simplify the model before solving it.
         presolve: bool = true, Any;
-        /// Scale by the gradients at the start, not at all, or by the model's `scaling_factor` suffixes.
+        /// State `abs`, `min`, `max`, piecewise-linear terms and norms exactly with added variables, so that an optimum
+        /// on a kink is found.
+        restate_kinks: bool = true, Any;
+        /// Scale by the sizes that the start and the gradients show, not at all, or by the model's `scaling_factor`
+        /// suffixes.
         nlp_scaling_method: Scaling = Scaling::GradientBased, Any;
         /// Gradient-based scaling shrinks a function whose gradient has an entry larger than this.
         nlp_scaling_max_gradient: f64 = 100.0, Above(0.0);

@@ -8,8 +8,6 @@ use crate::sparse::Rows;
 /// A row with slopes above this may miss its bound in proportion, as the same error in x moves it more.
 const ORDINARY_SLOPE: f64 = 100.0;
 const LARGEST_SLOPE_ALLOWANCE: f64 = 100.0;
-/// Terms of the gradient that cancel to this part of their size leave no slope.
-const CANCELLED: f64 = 1e-6;
 
 /// A point in the user's terms: ∇f = Jᵀ·`duals` + `reduced_costs` at a solution.
 pub struct Answer {
@@ -20,38 +18,39 @@ pub struct Answer {
     /// 1 when minimising, -1 when maximising.
     pub sense: f64,
     pub residuals: Residuals,
-    /// The largest violation relative to the size of its bound and the steepness of its row.
-    pub relative_violation: f64,
-    /// The part of the objective that the slope left in one variable promises over that variable's own size.
-    pub promise: f64,
 }
 
 impl Problem<'_> {
     /// The answer at the point last linearized. `net` holds the lower less the upper bound multipliers.
     pub fn answer(&self, lambda: &[f64], net: &[f64]) -> Answer {
-        let (m, sense, scale) =
-            (self.model.constraints.len(), self.scales.objective.signum(), self.scales.objective.abs());
-        let mut duals = vec![0.0; m];
-        for ((&row, row_scale), lambda) in self.rows.iter().zip(&self.scales.rows).zip(lambda) {
-            duals[row as usize] = -lambda * row_scale / scale;
-        }
+        let (sense, scale) = (self.scales.objective.signum(), self.scales.objective.abs());
+        let mut duals = self.duals(lambda);
         // A fixed variable's multiplier is whatever makes it stationary.
         let has_fixed = self.variables.len() < self.x.len();
         let mut reduced_costs = if has_fixed { self.lagrangian_gradient(&duals).0 } else { vec![0.0; self.x.len()] };
         reduced_costs.iter_mut().filter(|cost| !cost.is_finite()).for_each(|cost| *cost = 0.0);
         for (index, &variable) in self.variables.iter().enumerate() {
-            reduced_costs[variable as usize] = net[index] / (scale * self.scales.unit(index));
+            reduced_costs[variable as usize] = net[index] / (scale * self.scales.units[index]);
         }
         self.presolve.restore_duals(&self.evaluator, &mut duals, &mut reduced_costs);
 
-        let (residuals, relative_violation, promise) = self.measure(&duals, &reduced_costs);
+        let residuals = self.measure(&duals, &reduced_costs, &[], &[]);
         duals.iter_mut().chain(&mut reduced_costs).for_each(|multiplier| *multiplier = sense * *multiplier + 0.0);
-        let bodies = self.evaluator.values()[..m].to_vec();
-        Answer { primals: self.x.clone(), duals, reduced_costs, bodies, sense, residuals, relative_violation, promise }
+        let bodies = self.evaluator.values()[..duals.len()].to_vec();
+        Answer { primals: self.x.clone(), duals, reduced_costs, bodies, sense, residuals }
+    }
+
+    /// The duals of the minimisation in the user's units, before presolve's rows get theirs.
+    pub(super) fn duals(&self, lambda: &[f64]) -> Vec<f64> {
+        let mut duals = vec![0.0; self.model.constraints.len()];
+        for ((&row, row_scale), lambda) in self.rows.iter().zip(&self.scales.rows).zip(lambda) {
+            duals[row as usize] = -lambda * row_scale / self.scales.objective.abs();
+        }
+        duals
     }
 
     /// ±∇f - Jᵀ·`duals` of the minimisation, and per variable the sum of its terms' magnitudes.
-    fn lagrangian_gradient(&self, duals: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    pub(super) fn lagrangian_gradient(&self, duals: &[f64]) -> (Vec<f64>, Vec<f64>) {
         let (mut gradient, mut sizes) = (vec![0.0; self.x.len()], vec![0.0; self.x.len()]);
         let weights = duals.iter().map(|dual| -dual).chain([self.scales.objective.signum()]);
         for (function, weight) in weights.enumerate().filter(|&(_, weight)| weight != 0.0) {
@@ -63,16 +62,25 @@ impl Problem<'_> {
         (gradient, sizes)
     }
 
-    fn measure(&self, duals: &[f64], reduced_costs: &[f64]) -> (Residuals, f64, f64) {
+    /// The errors in the user's units, less the rounding errors of the rows and of the slopes if those are given.
+    pub(super) fn measure(
+        &self,
+        duals: &[f64],
+        reduced_costs: &[f64],
+        row_noise: &[f64],
+        slope_noise: &[f64],
+    ) -> Residuals {
+        let noise = |noise: &[f64], index: usize| noise.get(index).copied().unwrap_or(0.0);
         let (values, jacobian) = (self.evaluator.values(), self.evaluator.jacobian());
         let mut residuals = Residuals { objective: values[duals.len()], ..Residuals::default() };
-        let (mut relative_violation, mut size, mut promise) = (0.0f64, 1.0f64, 0.0f64);
-        let mut check = |value: f64, bounds: Bounds, multiplier: f64, allowance: f64| {
-            let violation = bounds.violation(value);
+        let (mut relative_violation, mut size) = (0.0f64, 1.0f64);
+        let mut check = |value: f64, bounds: Bounds, multiplier: f64, allowance: f64, noise: f64| {
+            let violation = bounds.violation(value) - noise;
             residuals.violation = residuals.violation.max(violation);
             relative_violation =
                 relative_violation.max(violation / (allowance * bounds.project(value).abs().clamp(1.0, f64::MAX)));
-            residuals.complementarity = residuals.complementarity.max(complementarity(value, bounds, multiplier));
+            residuals.complementarity =
+                residuals.complementarity.max(complementarity(value, bounds, multiplier, noise));
         };
         for (row, constraint) in self.model.constraints.iter().enumerate() {
             let slope = crate::vector::norm_max(&jacobian.data()[jacobian.span(row)]);
@@ -81,33 +89,33 @@ impl Problem<'_> {
                 constraint.bounds,
                 duals[row],
                 (slope / ORDINARY_SLOPE).clamp(1.0, LARGEST_SLOPE_ALLOWANCE),
+                noise(row_noise, row),
             );
         }
         for ((variable, &value), &cost) in self.model.variables.iter().zip(&self.x).zip(reduced_costs) {
-            check(value, variable.bounds, cost, 1.0);
+            check(value, variable.bounds, cost, 1.0, 0.0);
         }
         let (gradient, sizes) = self.lagrangian_gradient(duals);
         for variable in 0..self.x.len() {
-            let error = (gradient[variable] - reduced_costs[variable]).abs();
+            let error = (gradient[variable] - reduced_costs[variable]).abs() - noise(slope_noise, variable);
             if error.is_finite() {
                 residuals.stationarity = residuals.stationarity.max(error);
                 size = size.max(sizes[variable]);
-                promise = promise.max((error - CANCELLED * sizes[variable]) * self.x[variable].abs().max(1.0));
             } else if !self.presolve.is_fixed(variable) {
                 residuals.stationarity = f64::INFINITY;
             }
         }
         residuals.overall = relative_violation.max(residuals.stationarity.max(residuals.complementarity) / size);
-        (residuals, relative_violation, promise / residuals.objective.abs().max(1.0))
+        residuals
     }
 }
 
 /// A multiplier times the relative distance, at most 1, to the bound that its sign points at.
-fn complementarity(value: f64, bounds: Bounds, multiplier: f64) -> f64 {
+fn complementarity(value: f64, bounds: Bounds, multiplier: f64, noise: f64) -> f64 {
     let (bound, distance) =
         if multiplier > 0.0 { (bounds.lower, value - bounds.lower) } else { (bounds.upper, bounds.upper - value) };
     match multiplier.is_finite() {
-        true if bound.is_finite() => multiplier.abs() * (distance / bound.abs().max(1.0)).clamp(0.0, 1.0),
+        true if bound.is_finite() => multiplier.abs() * ((distance - noise) / bound.abs().max(1.0)).clamp(0.0, 1.0),
         true => multiplier.abs(),
         false => f64::INFINITY,
     }

@@ -4,20 +4,29 @@
 //! equalities, then the inequalities less their slacks. Everything is scaled.
 
 mod answer;
+mod curvature;
+mod fit;
+mod inference;
 mod presolve;
+mod rescaling;
 mod scaling;
 mod selection;
+mod sizes;
 mod start;
+mod vanishing;
+mod verdict;
 
 pub use answer::Answer;
 use presolve::Presolve;
+pub use rescaling::{Rescaling, VERY_FAR};
 use scaling::Scales;
 use selection::Selection;
+use sizes::Sizes;
 
 use crate::eval::{Evaluator, Order};
 use crate::imported::Function;
 use crate::model::{Bounds, Model};
-use crate::options::{Hessian, Method, Options};
+use crate::options::{Hessian, Method, Options, Scaling};
 use crate::solution::{Effort, UndefinedPoints};
 use crate::sparse::{self, Matrix, NONE, Rows};
 use crate::threads::Threads;
@@ -38,8 +47,18 @@ pub struct Problem<'a> {
     /// The right side of each equality.
     targets: Vec<f64>,
     scales: Scales,
-    /// How far past its bounds a slack may go, which gives every inequality an interior.
-    slack_margin: f64,
+    scales_itself: bool,
+    /// The user's units are near enough to start in.
+    keeps_units: bool,
+    /// The sizes at the start, and as last measured.
+    first: Sizes,
+    sizes: Sizes,
+    /// The objective at the start, less its constant.
+    first_height: f64,
+    has_hessian: bool,
+    residuals: Vec<fit::Residual>,
+    /// How far past its bounds each slack may go, in the user's units. That gives every inequality an interior.
+    margins: Vec<f64>,
     /// The user's variables at the point last evaluated.
     x: Vec<f64>,
     gradient: Vec<f64>,
@@ -84,9 +103,16 @@ impl<'a> Problem<'a> {
             scales: Scales {
                 objective: sense * options.obj_scaling_factor,
                 rows: vec![1.0; rows.len()],
-                units: Vec::new(),
+                units: vec![1.0; free],
             },
-            slack_margin: 0.1 * options.tol.min(options.constr_viol_tol).min(1e-8),
+            scales_itself: options.nlp_scaling_method == Scaling::GradientBased,
+            keeps_units: false,
+            first: Sizes::default(),
+            sizes: Sizes::default(),
+            first_height: 0.0,
+            has_hessian: exact,
+            residuals: Vec::new(),
+            margins: vec![0.0; inequalities.len()],
             x: model
                 .variables
                 .iter()
@@ -125,6 +151,30 @@ impl<'a> Problem<'a> {
         self.objective_row.matrix.nnz() > 0
     }
 
+    pub fn has_linear_objective(&self) -> bool {
+        self.evaluator.is_linear(self.model.constraints.len())
+    }
+
+    /// The entries of w on which f depends, in ascending order.
+    pub fn objective_variables(&self) -> &[u32] {
+        self.objective_row.matrix.columns(0)
+    }
+
+    /// The size of the terms of f at the point last linearized.
+    pub fn objective_size(&self) -> f64 {
+        self.scales.objective.abs() * self.terms(self.model.constraints.len())
+    }
+
+    /// The model's index of a variable of w.
+    pub fn variable(&self, index: usize) -> usize {
+        self.variables[index] as usize
+    }
+
+    /// Whether the scales follow the sizes, and are not the user's choice.
+    pub fn scales_itself(&self) -> bool {
+        self.scales_itself
+    }
+
     pub fn was_presolved(&self) -> bool {
         self.presolve.has_tightened()
     }
@@ -134,14 +184,15 @@ impl<'a> Problem<'a> {
         match index.checked_sub(self.variables.len()) {
             None => {
                 let (Bounds { lower, upper }, unit) =
-                    (self.presolve.bounds[self.variables[index] as usize], self.scales.unit(index));
+                    (self.presolve.bounds[self.variables[index] as usize], self.scales.units[index]);
                 Bounds { lower: lower / unit, upper: upper / unit }
             }
             Some(slack) => {
                 let row = self.targets.len() + slack;
                 let (Bounds { lower, upper }, scale) =
                     (self.model.constraints[self.rows[row] as usize].bounds, self.scales.rows[row]);
-                Bounds { lower: scale * (lower - self.slack_margin), upper: scale * (upper + self.slack_margin) }
+                let margin = self.margins[slack];
+                Bounds { lower: scale * (lower - margin), upper: scale * (upper + margin) }
             }
         }
     }
@@ -159,11 +210,12 @@ impl<'a> Problem<'a> {
     /// Moves to `w`; returns f and writes F.
     pub fn evaluate(&mut self, w: &[f64], residual: &mut [f64]) -> Result<f64, Undefined> {
         let (free, slacks) = w.split_at(self.variables.len());
-        for (index, (&variable, &value)) in self.variables.iter().zip(free).enumerate() {
-            self.x[variable as usize] = match self.scales.units.get(index) {
-                None => value,
-                Some(unit) => self.presolve.bounds[variable as usize].project(value * unit),
-            };
+        for ((&variable, &value), unit) in self.variables.iter().zip(free).zip(&self.scales.units) {
+            self.x[variable as usize] = value * unit;
+        }
+        // The user's factors need not be powers of two, so they may round a value past its bound.
+        if !self.scales_itself {
+            self.x.iter_mut().zip(&self.presolve.bounds).for_each(|(value, bounds)| *value = bounds.project(*value));
         }
         self.effort.values.record(|| self.evaluator.evaluate(&self.x));
         let values = self.evaluator.values();
@@ -206,13 +258,10 @@ impl<'a> Problem<'a> {
     }
 
     fn rescale_derivatives(&mut self) {
-        self.objective_row.refresh(self.evaluator.jacobian());
-        self.jacobian.refresh(self.evaluator.jacobian());
-        self.links.refresh(self.evaluator.links());
-        self.jacobian.scale_rows(&self.scales.rows);
-        for selection in [&mut self.objective_row, &mut self.jacobian, &mut self.links] {
-            selection.scale_columns(&self.scales.units);
-        }
+        let Scales { rows, units, .. } = &self.scales;
+        self.objective_row.refresh(self.evaluator.jacobian(), &[], units);
+        self.jacobian.refresh(self.evaluator.jacobian(), rows, units);
+        self.links.refresh(self.evaluator.links(), &[], units);
         for (variable, partial) in self.objective_row.matrix.entries(0) {
             self.gradient[variable] = self.scales.objective * partial;
         }
@@ -226,9 +275,7 @@ impl<'a> Problem<'a> {
         }
         self.weights[self.model.constraints.len()] = objective_weight * self.scales.objective;
         self.effort.hessians.record(|| self.evaluator.weigh_curvature(&self.weights));
-        self.hessian.refresh(self.evaluator.hessian());
-        self.hessian.scale_rows(&self.scales.units);
-        self.hessian.scale_columns(&self.scales.units);
+        self.hessian.refresh(self.evaluator.hessian(), &self.scales.units, &self.scales.units);
     }
 
     pub fn gradient(&self) -> &[f64] {

@@ -1,47 +1,34 @@
-//! The factors between the user's units and the engine's.
+//! The factors between the user's units and the engine's, and their choice at the start.
 
+use super::Problem;
+use super::sizes::{finite, power_of_two};
 use crate::model::{Model, SuffixTarget};
-use crate::sparse::{Matrix, Rows};
+use crate::options::{Options, Scaling};
 
-/// No function is shrunk by more than this for being steep at the start.
-const SMALLEST_FACTOR: f64 = 1e-8;
-/// A row that is smaller than this is enlarged to it, by no more than the largest factor.
-const FAINT: f64 = 1e-2;
-const LARGEST_FACTOR: f64 = 1e6;
+/// A start or a row is odd if its size is off 1 by more than this factor.
+const ODD: f64 = 128.0;
+/// A model keeps its units if no more than this part of them are odd.
+const MOST_ODD: f64 = 0.25;
+/// A size has moved far, or is far from its unit, beyond this factor.
+pub const FAR: f64 = 4000.0;
+/// In a model that keeps its units, smaller rows are enlarged to this, as the penalty would hardly notice them.
+const FAINT_ROW: f64 = 1e-2;
+/// There an objective is enlarged only below this size, since a mean over many terms has small slopes.
+const FAINT_OBJECTIVE: f64 = 1e-5;
+/// The scaled size of the objective. That of a row is 1.
+const OBJECTIVE_SIZE: f64 = 16.0;
 
+#[derive(Clone)]
 pub struct Scales {
     /// Multiplies the user's objective; negative when maximising.
     pub objective: f64,
     /// Multiply the kept rows.
     pub rows: Vec<f64>,
-    /// The user's value of one unit of each free variable. Empty when all are 1.
+    /// The user's value of one unit of each free variable.
     pub units: Vec<f64>,
 }
 
 impl Scales {
-    pub fn unit(&self, variable: usize) -> f64 {
-        self.units.get(variable).copied().unwrap_or(1.0)
-    }
-
-    /// Shrinks each function whose gradient has an entry above `steepest`.
-    pub fn limit_gradients(&mut self, gradient: &[f64], jacobian: &Matrix, steepest: f64) {
-        let factor = |largest: f64| (steepest / largest).clamp(SMALLEST_FACTOR, 1.0);
-        self.objective *= factor(crate::vector::norm_max(gradient) / self.objective.abs());
-        for (row, scale) in self.rows.iter_mut().enumerate() {
-            *scale = factor(crate::vector::norm_max(&jacobian.data()[jacobian.span(row)]));
-        }
-    }
-
-    /// Enlarges each row whose violation, if given, and slopes are all tiny. The penalty would hardly notice it.
-    pub fn lift_faint_rows(&mut self, jacobian: &Matrix, violation: impl Fn(usize) -> Option<f64>) {
-        for (row, scale) in self.rows.iter_mut().enumerate() {
-            let slope = crate::vector::norm_max(&jacobian.data()[jacobian.span(row)]);
-            if let Some(violation) = violation(row).filter(|_| slope > 0.0) {
-                *scale *= (FAINT / slope.max(violation)).clamp(1.0, LARGEST_FACTOR);
-            }
-        }
-    }
-
     /// Takes the model's `scaling_factor` suffixes. A factor that is not positive counts as 1.
     pub fn read_suffixes(&mut self, model: &Model, objective: Option<usize>, variables: &[u32], rows: &[u32]) {
         let factors = |target: SuffixTarget, count: usize| {
@@ -63,4 +50,95 @@ impl Scales {
             self.units = variables.iter().map(|&variable| 1.0 / factors[variable as usize]).collect();
         }
     }
+}
+
+impl Problem<'_> {
+    /// Finds the variables' first sizes, at the user's start, and takes them or the user's factors as units.
+    pub(super) fn choose_units(&mut self, options: &Options) {
+        let start = self.x.clone();
+        for variable in self.variables.iter().map(|&variable| variable as usize) {
+            if self.given_size(variable) == 0.0 {
+                self.x[variable] = self.presolve.bounds[variable].project(0.0);
+            }
+        }
+        self.evaluator.evaluate(&self.x);
+        self.evaluator.differentiate();
+        self.keeps_units = self.may_keep_units();
+        let sizes = if self.keeps_units {
+            self.x.iter().map(|value| if value.abs() > FAR { value.abs() } else { 1.0 }).collect()
+        } else {
+            let known = self.infer_sizes();
+            self.variable_sizes(&known, |_, _| 0.0)
+        };
+        self.x = start;
+        self.sizes.variables = sizes.into_iter().map(|size| power_of_two(size).unwrap_or(1.0)).collect();
+        self.first.variables = self.sizes.variables.clone();
+        match options.nlp_scaling_method {
+            Scaling::GradientBased => self.adopt_units(),
+            Scaling::UserScaling => self.scales.read_suffixes(self.model, self.objective, &self.variables, &self.rows),
+            Scaling::None => {}
+        }
+    }
+
+    /// Units in which most sizes are near 1 know more than a start can show, such as what a state will grow to along
+    /// a horizon. And Newton's step on a square system is the same in any units, while its starts are often mere
+    /// placeholders.
+    fn may_keep_units(&self) -> bool {
+        let ones = vec![1.0; self.x.len()];
+        let is_odd = |size: f64| size > 0.0 && size.max(1.0 / size) > ODD;
+        let odd_variables = self.variables.iter().map(|&variable| variable as usize).filter(|&variable| {
+            let box_size = self.presolve.bounds[variable].largest_magnitude().min(1.0);
+            [self.given_size(variable), box_size, self.x[variable].abs().max(1.0)].into_iter().any(is_odd)
+        });
+        let rows = self.rows.iter().map(|&row| row as usize);
+        let odd_rows = rows.filter(|&row| is_odd(self.steepest(row, &ones).max(finite(self.violation(row)))));
+        let (odd, all) = (odd_variables.count() + odd_rows.count(), self.variables.len() + self.rows.len());
+        self.variables.len() == self.targets.len() || odd as f64 <= MOST_ODD * all as f64
+    }
+
+    /// Finds the functions' first sizes, at the first iterate, and their factors and margins.
+    pub(super) fn choose_factors(&mut self, options: &Options) {
+        let sizes = self.function_sizes(&self.sizes.variables.clone());
+        self.sizes.functions = sizes.into_iter().map(|size| power_of_two(size).unwrap_or(1.0)).collect();
+        self.first.functions = self.sizes.functions.clone();
+        self.first_height = self.objective_above_constant();
+        for (margin, &row) in self.margins.iter_mut().zip(&self.rows[self.targets.len()..]) {
+            // The ceilings keep it far below `constr_viol_tol`.
+            let size = self.sizes.functions[row as usize];
+            *margin = margin_part(options) * if self.keeps_units { size.min(1.0) } else { (0.1 * size).min(100.0) };
+        }
+        if self.scales_itself {
+            self.scales.rows = self.rows.iter().map(|&row| self.first_factor(row as usize, options)).collect();
+            self.scales.objective *= self.first_factor(self.model.constraints.len(), options);
+            self.rescale_derivatives();
+        }
+    }
+
+    /// In a model that keeps its units, only steep and faint functions get one.
+    fn first_factor(&self, function: usize, options: &Options) -> f64 {
+        let row = self.model.constraints.get(function);
+        if !self.keeps_units || row.is_none() && self.sizes.functions[function] < FAINT_OBJECTIVE {
+            return self.factor_for_size(function, options);
+        }
+        let slope = self.steepest(function, &self.sizes.variables);
+        // A curved inequality is often flat where it is slack, and steep where it binds.
+        let is_telling =
+            row.is_some_and(|row| row.bounds.lower >= row.bounds.upper || self.evaluator.is_linear(function));
+        let lift = if is_telling && slope > 0.0 { FAINT_ROW / slope.max(self.violation(function)) } else { 1.0 };
+        (options.nlp_scaling_max_gradient / slope).min(lift.clamp(1.0, 1e120))
+    }
+
+    pub(super) fn factor_for_size(&self, function: usize, options: &Options) -> f64 {
+        let scaled_size = if function < self.model.constraints.len() { 1.0 } else { OBJECTIVE_SIZE };
+        scaled_size.min(options.nlp_scaling_max_gradient) / self.sizes.functions[function]
+    }
+
+    pub(super) fn adopt_units(&mut self) {
+        self.scales.units = self.variables.iter().map(|&variable| self.sizes.variables[variable as usize]).collect();
+    }
+}
+
+/// The part of its row's size by which a slack may pass its bounds.
+pub fn margin_part(options: &Options) -> f64 {
+    0.1 * options.tol.min(options.constr_viol_tol).min(1e-8)
 }

@@ -2,7 +2,7 @@
 
 use super::{Problem, Undefined};
 use crate::model::{Bounds, SuffixTarget};
-use crate::options::{Options, Scaling};
+use crate::options::Options;
 use crate::sparse::Rows;
 
 /// How many points are tried when the model is undefined at its start.
@@ -34,25 +34,14 @@ impl Problem<'_> {
             }
             false => Push { of_bound: options.bound_push, of_interval: options.bound_frac },
         };
-        if options.nlp_scaling_method == Scaling::UserScaling {
-            self.scales.read_suffixes(self.model, self.objective, &self.variables, &self.rows);
-        }
+        self.start_residuals();
+        self.choose_units(options);
         let free = self.variables.len();
-        let given = |index: usize| self.x[self.variables[index] as usize] / self.scales.unit(index);
+        let given = |index: usize| self.x[self.variables[index] as usize] / self.scales.units[index];
         let mut w: Vec<f64> = (0..free).map(|index| push.inside(given(index), self.bounds(index))).collect();
         w.resize(self.size(), 0.0);
         self.move_into_domain(&mut w, push)?;
-        if options.nlp_scaling_method == Scaling::GradientBased {
-            self.scales.limit_gradients(&self.gradient, &self.jacobian.matrix, options.nlp_scaling_max_gradient);
-            let violation = |row: usize| {
-                let own = self.rows[row] as usize;
-                // A curved inequality is often flat where it is slack, and steep where it binds.
-                let is_telling = row < self.targets.len() || self.evaluator.is_linear(own);
-                is_telling.then(|| self.model.constraints[own].bounds.violation(self.evaluator.values()[own]))
-            };
-            self.scales.lift_faint_rows(&self.jacobian.matrix, violation);
-            self.rescale_derivatives();
-        }
+        self.choose_factors(options);
         for (index, row) in (free..).zip(self.targets.len()..self.rows()) {
             let body = self.scales.rows[row] * self.evaluator.values()[self.rows[row] as usize];
             w[index] = push.inside(body, self.bounds(index));
@@ -122,7 +111,7 @@ impl Problem<'_> {
             given.iter().flatten().for_each(|side| crate::vector::add_scaled(&mut costs, 1.0, side));
             self.presolve.absorb_duals(&duals, &mut costs);
             for (index, &variable) in self.variables.iter().enumerate() {
-                net[index] = self.scales.objective * costs[variable as usize] * self.scales.unit(index);
+                net[index] = self.scales.objective * costs[variable as usize] * self.scales.units[index];
             }
         }
         let finite =

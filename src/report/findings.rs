@@ -1,6 +1,6 @@
 //! A diagnosis in words, for the log and the HTML report alike.
 
-use crate::diagnosis::{Blocking, Crossed, Diagnosis, Fault, Listing, Runaway, Violation};
+use crate::diagnosis::{Assignment, Blocking, Contact, Crossed, Diagnosis, Fault, Listing, Runaway, Violation};
 use crate::model::Bounds;
 use crate::text::{escape, number, quote_name};
 
@@ -33,6 +33,8 @@ pub fn sections(diagnosis: &Diagnosis) -> Vec<Section> {
         Section::of("Variables that run away", &diagnosis.runaway_variables, runaway),
         errors_at_start(&diagnosis.errors_at_start),
         Section::of("Evaluation errors at the last step that met one", &diagnosis.errors_at_trial, fault),
+        Section::of("Kinks and jumps at the last point", &diagnosis.kinks, contact),
+        Section::of("Warning: other values of these variables are as good", &diagnosis.flat_variables, assignment),
     ];
     sections.into_iter().flatten().collect()
 }
@@ -84,6 +86,19 @@ fn runaway(Runaway { name, start, value }: &Runaway) -> String {
     format!("{} went from {} to {}", quote_name(name), number(*start), number(*value))
 }
 
+fn contact(Contact { kind, name, expression, variables }: &Contact) -> String {
+    format!("{kind} {}: {}{}", quote_name(name), escape(expression), whereabouts(variables))
+}
+
+fn assignment(Assignment { name, value }: &Assignment) -> String {
+    format!("{} = {}", quote_name(name), number(*value))
+}
+
+fn whereabouts(variables: &[Assignment]) -> String {
+    let values: Vec<String> = variables.iter().map(assignment).collect();
+    if values.is_empty() { String::new() } else { format!(", where {}", values.join(", ")) }
+}
+
 fn fault(fault: &Fault) -> String {
     let mut line = format!("{} {}", fault.kind, quote_name(&fault.name));
     if let Some(name) = &fault.defined_variable {
@@ -97,11 +112,7 @@ fn fault(fault: &Fault) -> String {
         1 => line += &format!(" for the argument {}", arguments[0]),
         _ => line += &format!(" for the arguments {}", arguments.join(", ")),
     }
-    if !fault.variables.is_empty() {
-        let values =
-            fault.variables.iter().map(|entry| format!("{} = {}", quote_name(&entry.name), number(entry.value)));
-        line += &format!(", where {}", values.collect::<Vec<_>>().join(", "));
-    }
+    line += &whereabouts(&fault.variables);
     if let Some(message) = &fault.message {
         line += &format!("; the function says: {}", escape(message.trim_start_matches(['\'', '"'])));
     }

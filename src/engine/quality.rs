@@ -1,0 +1,102 @@
+//! Holds an iterate's errors against the tolerances.
+
+use super::state::State;
+use crate::options::{Method, Options};
+use crate::solution::{Residuals, StepKind};
+use crate::vector::max_of;
+
+/// The errors on the user's own model may exceed the scaled ones by this factor, and no more.
+const SCALING_ALLOWANCE: f64 = 100.0;
+/// The gain is a first-order bound, and far above what is left to gain near a minimum.
+const ACCEPTABLE_GAIN: f64 = 1e2;
+/// What polishing aims at, as multiples of `tol`.
+const POLISHED_VIOLATION: f64 = 10.0;
+const POLISHED_GAIN: f64 = 1e-2;
+/// A whole Newton step that moves no variable by more than this part of its size has all but arrived.
+const SETTLED_STEP: f64 = 1e-6;
+/// In that test a variable has at least this part of its unit as its size.
+const LEAST_SIZE: f64 = 1e-4;
+
+/// The largest error as a multiple of its limit, under three sets of limits.
+#[derive(Clone, Copy)]
+pub struct Excess {
+    /// As `solved`, with no allowance for rounding, and with errors that are small in the user's units as well.
+    pub polished: f64,
+    pub solved: f64,
+    pub acceptable: f64,
+    /// Whether the errors are acceptable in the user's units as well.
+    pub looks_acceptable: bool,
+    /// A change in the objective that is too small to matter, in the user's units.
+    pub idle_change: f64,
+}
+
+impl Excess {
+    /// Of the iterate last measured. `None` while the scaled problem is far from solved.
+    pub fn of(state: &mut State, has_settled: bool) -> Option<Self> {
+        let (options, error) = (state.options, state.errors.overall);
+        if error > options.tol.max(options.acceptable_tol) || error.is_nan() {
+            return None;
+        }
+        let answer = state.answer();
+        let shortfall = state.problem.shortfall(&answer, options.tol, uncertainty(state, has_settled));
+        log::debug!("relative violation {:.1e}, gain {:.1e}", shortfall.violation, shortfall.gain);
+        let relative = relative_limit(options);
+        let (violation, gain) = (shortfall.violation, shortfall.gain);
+        let limits = [options.constr_viol_tol, options.dual_inf_tol, options.compl_inf_tol];
+        let acceptable_limits =
+            [options.acceptable_constr_viol_tol, options.acceptable_dual_inf_tol, options.acceptable_compl_inf_tol];
+        // Without a barrier, one more Newton step doubles the digits.
+        let polished_gain =
+            if is_newton(state) && state.barrier.len() == 0 { POLISHED_GAIN * options.tol } else { relative };
+        let solved = worst([error / options.tol, violation / relative, gain / relative]);
+        Some(Self {
+            polished: worst([
+                solved,
+                violation / options.tol / POLISHED_VIOLATION,
+                gain / polished_gain,
+                answer.residuals.overall / relative,
+                beside(answer.residuals, limits),
+            ]),
+            solved: solved.max(beside(shortfall.beyond_rounding, limits)),
+            idle_change: options.acceptable_tol * shortfall.objective_size,
+            looks_acceptable: answer.residuals.overall <= SCALING_ALLOWANCE * options.acceptable_tol,
+            acceptable: worst([
+                error.max(violation).max(shortfall.lenient_gain / ACCEPTABLE_GAIN) / options.acceptable_tol,
+                beside(shortfall.beyond_rounding, acceptable_limits),
+            ]),
+        })
+    }
+}
+
+fn relative_limit(options: &Options) -> f64 {
+    (SCALING_ALLOWANCE * options.tol).min(options.tol.max(1e-6))
+}
+
+fn beside(errors: Residuals, limits: [f64; 3]) -> f64 {
+    let errors = [errors.violation, errors.stationarity, errors.complementarity];
+    worst(errors.iter().zip(limits).map(|(error, limit)| error / limit))
+}
+
+fn worst(excesses: impl IntoIterator<Item = f64>) -> f64 {
+    excesses.into_iter().fold(0.0, |worst, excess| if excess.is_nan() { f64::INFINITY } else { excess.max(worst) })
+}
+
+/// The part of its size by which each variable may be off. Without second derivatives, `tol` is all that is in reach.
+fn uncertainty(state: &State, has_settled: bool) -> f64 {
+    match is_newton(state) {
+        true if has_settled => SETTLED_STEP,
+        true => 0.0,
+        false => state.options.tol,
+    }
+}
+
+fn is_newton(state: &State) -> bool {
+    state.options.method == Method::SecondOrder && state.quasi_newton.is_none()
+}
+
+/// Whether the last step was Newton's own, and hardly moved any variable.
+pub fn is_settled_step(state: &State) -> bool {
+    let (record, variables) = (&state.record, &state.current.w[..state.problem.jacobian().cols()]);
+    let is_whole = record.beta == 0.0 && record.primal_step >= 0.99 && record.kind != StepKind::Escape;
+    is_whole && max_of(&state.step.d, variables, |d, w| d.abs() / w.abs().max(LEAST_SIZE)) <= SETTLED_STEP
+}

@@ -1,0 +1,59 @@
+//! Finds the kinks and jumps on which a point sits.
+
+use crate::imported::Function;
+use crate::model::{Binary, Model, Node, NodeId, Unary};
+use crate::walk::Walk;
+
+/// How near counts as on, as a part of each variable's size or of the way it has come.
+const NEARNESS: f64 = 1e-4;
+const PROBES: u64 = 2;
+
+/// The nodes that are on one piece just to one side of `point`, and on another just to the other side.
+pub fn contacts(model: &Model, functions: &[Function], point: &[f64]) -> Vec<NodeId> {
+    let rough: Vec<NodeId> =
+        (0..).zip(model.dag.nodes()).filter(|&(_, &node)| is_rough(node)).map(|(id, _)| id).collect();
+    if rough.is_empty() {
+        return rough;
+    }
+    let (centre, mut touched) = (Walk::new(model, functions, point), Vec::new());
+    for seed in 0..PROBES {
+        let sides = [1.0, -1.0].map(|side| {
+            let mut random = fastrand::Rng::with_seed(seed);
+            let moved = model.variables.iter().zip(point).map(|(variable, &value)| {
+                let size = if variable.start == 0.0 && value.abs() < NEARNESS {
+                    1e-2
+                } else {
+                    value.abs().max(variable.start.abs())
+                };
+                let sign = if random.bool() { side } else { -side };
+                variable.bounds.project(value + sign * NEARNESS * size * (0.3 + random.f64()))
+            });
+            moved.collect::<Vec<f64>>()
+        });
+        let [here, there] = sides.each_ref().map(|point| Walk::new(model, functions, point));
+        touched.extend(rough.iter().filter(|&&id| match model.dag.node(id) {
+            // At its tip a root is lower than on both sides.
+            Node::Unary(Unary::Sqrt, _) => centre.value(id) < 0.5 * here.value(id).min(there.value(id)),
+            _ => (piece(&here, id) - piece(&there, id)).abs() > 0.0,
+        }));
+    }
+    touched.sort_unstable();
+    touched.dedup();
+    touched
+}
+
+/// Whether the operation may have a kink or a jump.
+pub fn is_rough(node: Node) -> bool {
+    node.has_pieces() || matches!(node, Node::Unary(Unary::Sqrt, _))
+}
+
+/// A number that changes where the node passes from one smooth piece to the next.
+fn piece(walk: &Walk, id: NodeId) -> f64 {
+    match walk.model.dag.node(id) {
+        Node::If(condition, ..) => walk.value(condition),
+        Node::Unary(Unary::Abs, a) => walk.value(a).signum(),
+        Node::Binary(Binary::Max | Binary::Min, a, b) => (walk.value(a) - walk.value(b)).signum(),
+        Node::Binary(Binary::Remainder, a, b) => Binary::Quotient.apply(walk.value(a), walk.value(b)),
+        _ => walk.value(id),
+    }
+}

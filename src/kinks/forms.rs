@@ -1,0 +1,278 @@
+//! Recognises kinks in the ways that people write them.
+
+use std::cell::OnceCell;
+use std::hash::BuildHasher;
+
+use hashbrown::{DefaultHashBuilder, HashMap, HashSet};
+
+use crate::model::{Binary, Model, Node, NodeId, Unary};
+
+/// Coefficients that agree to this part were computed from the same data.
+const AGREEMENT: f64 = 1e-12;
+/// How many defined variables deep a sum is followed. Deeper sharing could take exponential time.
+const MOST_DEFINITIONS: u8 = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kink {
+    /// `factor · |argument|`, with a positive factor.
+    Abs { argument: NodeId, factor: f64 },
+    /// The larger of two if `sign` is 1, the smaller if it is -1.
+    Extreme { sign: f64, arguments: [NodeId; 2] },
+    /// The root of a quadratic form.
+    Norm { square: NodeId },
+    /// A power above 1 of a norm. It has no kink, but the chain rule gives 0/0 at its tip.
+    NormPower { square: NodeId, power: f64 },
+    /// Infinite if `below` exceeds `above`, and otherwise 0.
+    Wall { below: NodeId, above: NodeId },
+}
+
+pub type Kinks = HashMap<NodeId, Kink>;
+
+pub fn find(model: &Model) -> Kinks {
+    let mut finder = Finder { model, fingerprints: OnceCell::new(), kinks: Kinks::new() };
+    for (id, &node) in (0..).zip(model.dag.nodes()) {
+        if let Some(kink) = finder.classify(node) {
+            finder.kinks.insert(id, kink);
+        } else if !finder.kinks.is_empty() {
+            for smooth in finder.smoothed_by(id).into_iter().flatten() {
+                finder.kinks.remove(&smooth);
+            }
+        }
+    }
+    finder.kinks
+}
+
+struct Finder<'a> {
+    model: &'a Model,
+    /// Equal for subexpressions that are written alike.
+    fingerprints: OnceCell<Vec<u64>>,
+    kinks: Kinks,
+}
+
+/// Coefficients by the fingerprints of their terms. The constant is under 0.
+type Combination = HashMap<u64, f64>;
+
+impl Finder<'_> {
+    fn classify(&self, node: Node) -> Option<Kink> {
+        match node {
+            Node::Unary(Unary::Abs, argument) => Some(Kink::Abs { argument, factor: 1.0 }),
+            Node::Binary(Binary::Max, a, b) => Some(Kink::Extreme { sign: 1.0, arguments: [a, b] }),
+            Node::Binary(Binary::Min, a, b) => Some(Kink::Extreme { sign: -1.0, arguments: [a, b] }),
+            Node::If(condition, yes, no) => self.choice(condition, yes, no),
+            Node::Unary(Unary::Sqrt, square) => self.norm(square),
+            Node::Binary(Binary::Power, base, power) => match self.constant(power)? {
+                0.5 => self.norm(base),
+                power if power > 1.0 => Some(Kink::NormPower { square: self.under_root(base)?, power }),
+                _ => None,
+            },
+            Node::Binary(Binary::Multiply, a, b) => {
+                let (square, other) = (self.under_root(a)?, self.under_root(b)?);
+                (self.fingerprint(square) == self.fingerprint(other)).then_some(Kink::NormPower { square, power: 2.0 })
+            }
+            _ => None,
+        }
+    }
+
+    /// The kinks in a product or power that is smooth all the same, such as max(a, 0)^2 or a · abs(a).
+    fn smoothed_by(&self, id: NodeId) -> [Option<NodeId>; 2] {
+        // The base, what vanishes at its kink, and the power.
+        let as_power = |id: NodeId| {
+            let id = self.without_factor(id).1;
+            let (base, power) = match self.model.dag.node(id) {
+                Node::Binary(Binary::Power, base, power) => (base, self.constant(power).unwrap_or(f64::NAN)),
+                _ => (id, 1.0),
+            };
+            match (self.model.dag.node(base), self.kinks.get(&base)) {
+                (Node::Unary(Unary::Abs, argument), _) => (Some(base), argument, power),
+                (_, Some(Kink::Extreme { arguments, .. }))
+                    if arguments.iter().any(|&id| self.constant(id) == Some(0.0)) =>
+                {
+                    (Some(base), base, power)
+                }
+                _ => (None, base, power),
+            }
+        };
+        match self.model.dag.node(id) {
+            Node::Binary(Binary::Power, ..) => {
+                [Some(as_power(id)).filter(|factor| factor.2 >= 2.0).and_then(|factor| factor.0), None]
+            }
+            Node::Binary(Binary::Multiply, a, b) => {
+                let (a, b) = (as_power(a), as_power(b));
+                let is_smooth =
+                    a.0.or(b.0).is_some() && a.2 + b.2 > 1.0 && self.fingerprint(a.1) == self.fingerprint(b.1);
+                if is_smooth { [a.0, b.0] } else { [None; 2] }
+            }
+            _ => [None; 2],
+        }
+    }
+
+    fn constant(&self, id: NodeId) -> Option<f64> {
+        if let Node::Constant(value) = self.model.dag.node(id) { Some(value) } else { None }
+    }
+
+    /// The argument of a root that is a kink.
+    fn under_root(&self, mut id: NodeId) -> Option<NodeId> {
+        if self.kinks.is_empty() {
+            return None;
+        }
+        while let Node::Defined(definition) = self.model.dag.node(id) {
+            id = self.model.definitions[definition as usize];
+        }
+        match (self.model.dag.node(id), self.kinks.get(&id)?) {
+            (
+                Node::Unary(Unary::Sqrt, square) | Node::Binary(Binary::Power, square, _),
+                Kink::Abs { .. } | Kink::Norm { .. },
+            ) => Some(square),
+            _ => None,
+        }
+    }
+
+    /// A sum of squares, and of products of what is squared.
+    fn norm(&self, square: NodeId) -> Option<Kink> {
+        let mut products = Vec::new();
+        self.for_each_term(square, |coefficient, term| {
+            let (a, b) = match self.model.dag.node(term) {
+                Node::Constant(0.0) => return Some(()),
+                Node::Binary(Binary::Power, a, power) if self.constant(power) == Some(2.0) => (a, a),
+                Node::Binary(Binary::Multiply, a, b) => (a, b),
+                _ => return None,
+            };
+            let ((first, a), (second, b)) = (self.without_factor(a), self.without_factor(b));
+            products.push((coefficient * first * second, a, b));
+            Some(())
+        })?;
+        let squares = products.iter().filter(|&&(_, a, b)| self.fingerprint(a) == self.fingerprint(b));
+        let squared: HashSet<u64> = squares.clone().map(|&(_, a, _)| self.fingerprint(a)).collect();
+        let is_covered =
+            |&(_, a, b): &(f64, NodeId, NodeId)| [a, b].iter().all(|&id| squared.contains(&self.fingerprint(id)));
+        let is_smooth = |&(_, a, _): &(f64, NodeId, NodeId)| self.constant(a).is_some_and(|value| value != 0.0);
+        if !squares.clone().all(|square| square.0 >= 0.0 && !is_smooth(square)) || !products.iter().all(is_covered) {
+            return None;
+        }
+        match products[..] {
+            [] => None,
+            [(coefficient, argument, _)] => Some(Kink::Abs { argument, factor: coefficient.sqrt() }),
+            _ => Some(Kink::Norm { square }),
+        }
+    }
+
+    fn without_factor(&self, mut id: NodeId) -> (f64, NodeId) {
+        let mut factor = 1.0;
+        while let Some((own, rest)) = self.scaled_operand(id) {
+            (factor, id) = (factor * own, rest);
+        }
+        (factor, id)
+    }
+
+    /// The constant and the operand, if the node is their product.
+    fn scaled_operand(&self, id: NodeId) -> Option<(f64, NodeId)> {
+        match self.model.dag.node(id) {
+            Node::Unary(Unary::Negate, a) => Some((-1.0, a)),
+            Node::Binary(Binary::Multiply, a, b) => {
+                self.constant(a).map(|factor| (factor, b)).or_else(|| Some((self.constant(b)?, a)))
+            }
+            Node::Binary(Binary::Divide, a, b) => Some((1.0 / self.constant(b)?, a)),
+            _ => None,
+        }
+    }
+
+    /// An `if` whose branches meet where its condition turns is the larger or the smaller of them.
+    fn choice(&self, condition: NodeId, yes: NodeId, no: NodeId) -> Option<Kink> {
+        let Node::Binary(Binary::Less | Binary::LessOrEqual, below, above) = self.model.dag.node(condition) else {
+            return None;
+        };
+        if self.constant(yes).is_some_and(f64::is_infinite) && self.constant(no) == Some(0.0) {
+            return Some(Kink::Wall { below: above, above: below });
+        }
+        let margin = self.difference(above, below);
+        [1.0, -1.0].into_iter().find_map(|sign| {
+            let (near_yes, near_no) = (self.piece(yes, sign, &margin, -1.0), self.piece(no, sign, &margin, 1.0));
+            let (slope, offset) = proportion(&self.difference(near_yes, near_no), &margin)?;
+            (offset == 0.0 && sign * slope > 0.0).then_some(Kink::Extreme { sign, arguments: [yes, no] })
+        })
+    }
+
+    /// In a chain of choices of one `sign`, the piece that a branch follows wherever `margin` has the sign of `side`.
+    fn piece(&self, mut branch: NodeId, sign: f64, margin: &Combination, side: f64) -> NodeId {
+        while let Node::If(condition, yes, no) = self.model.dag.node(branch)
+            && matches!(self.kinks.get(&branch), Some(&Kink::Extreme { sign: own, .. }) if own == sign)
+            && let Node::Binary(_, below, above) = self.model.dag.node(condition)
+            && let Some((slope, offset)) = proportion(&self.difference(above, below), margin)
+            && side * slope * offset >= 0.0
+        {
+            branch = if side * slope > 0.0 { yes } else { no };
+        }
+        branch
+    }
+
+    fn difference(&self, a: NodeId, b: NodeId) -> Combination {
+        let mut sums: HashMap<u64, (f64, f64)> = HashMap::new();
+        for (root, sign) in [(a, 1.0), (b, -1.0)] {
+            self.for_each_term(root, |coefficient, term| {
+                let (key, value) =
+                    self.constant(term).map_or_else(|| (self.fingerprint(term), 1.0), |value| (0, value));
+                let (sum, size) = sums.entry(key).or_default();
+                (*sum, *size) = (*sum + sign * coefficient * value, *size + (coefficient * value).abs());
+                Some(())
+            });
+        }
+        let kept = sums.into_iter().filter(|(_, (sum, size))| !size.is_finite() || sum.abs() > AGREEMENT * size);
+        kept.map(|(key, (sum, _))| (key, sum)).collect()
+    }
+
+    /// Visits the terms of a sum with their coefficients, until `visit` gives up.
+    fn for_each_term(&self, root: NodeId, mut visit: impl FnMut(f64, NodeId) -> Option<()>) -> Option<()> {
+        let (dag, mut pending) = (&self.model.dag, vec![(1.0, root, 0)]);
+        while let Some((coefficient, id, depth)) = pending.pop() {
+            let (factor, id) = self.without_factor(id);
+            let coefficient = coefficient * factor;
+            match dag.node(id) {
+                Node::Sum(terms) => pending.extend(dag.operands(terms).iter().map(|&term| (coefficient, term, depth))),
+                Node::Binary(Binary::Add, a, b) => pending.extend([(coefficient, a, depth), (coefficient, b, depth)]),
+                Node::Binary(Binary::Subtract, a, b) => {
+                    pending.extend([(coefficient, a, depth), (-coefficient, b, depth)])
+                }
+                Node::Defined(definition) if depth < MOST_DEFINITIONS => {
+                    pending.push((coefficient, self.model.definitions[definition as usize], depth + 1));
+                }
+                _ => visit(coefficient, id)?,
+            }
+        }
+        Some(())
+    }
+
+    fn fingerprint(&self, id: NodeId) -> u64 {
+        self.fingerprints.get_or_init(|| fingerprints(self.model))[id as usize]
+    }
+}
+
+fn fingerprints(model: &Model) -> Vec<u64> {
+    let (hasher, mut prints) = (DefaultHashBuilder::default(), Vec::<u64>::with_capacity(model.dag.nodes().len()));
+    for &node in model.dag.nodes() {
+        let kind = std::mem::discriminant(&node);
+        let mut print = match node {
+            Node::Constant(value) => hasher.hash_one(value.to_bits()),
+            Node::Variable(index) | Node::Defined(index) | Node::Text(index) | Node::Call(index, _) => {
+                hasher.hash_one((kind, index))
+            }
+            Node::Unary(operator, _) => hasher.hash_one((kind, operator)),
+            Node::Binary(operator, ..) => hasher.hash_one((kind, operator)),
+            Node::Sum(_) | Node::If(..) => hasher.hash_one(kind),
+        };
+        model.dag.for_each_operand(node, |operand| print = hasher.hash_one((print, prints[operand as usize])));
+        prints.push(print);
+    }
+    prints
+}
+
+/// The slope and offset for which `a = slope · b + offset`, if there are such.
+fn proportion(a: &Combination, b: &Combination) -> Option<(f64, f64)> {
+    let of = |combination: &Combination, key: u64| combination.get(&key).copied().unwrap_or(0.0);
+    let mut keys = a.keys().chain(b.keys()).copied().filter(|&key| key != 0);
+    let slope = keys.next().map(|key| of(a, key) / of(b, key)).filter(|slope| slope.is_normal())?;
+    let rest = |key: u64| {
+        let rest = of(a, key) - slope * of(b, key);
+        if rest.abs() <= AGREEMENT * of(a, key).abs() && rest.is_finite() { 0.0 } else { rest }
+    };
+    keys.all(|key| rest(key) == 0.0).then(|| (slope, rest(0)))
+}

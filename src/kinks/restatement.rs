@@ -1,0 +1,202 @@
+//! Builds a model in which kinks have given way to variables and constraints, after the user's own.
+//!
+//! | Kink | Becomes | Subject to |
+//! |---|---|---|
+//! | abs(a) | p + q | a = p - q, with p, q >= 0 |
+//! | max(a, b, ...) | t | t >= a, t >= b, ... |
+//! | sqrt(s) | t | s / t <= t, with t >= 0 |
+//!
+//! These are exact where the model pushes the kink down, or a minimum up. A kink that is *split* is exact under any
+//! pressure: one of p and q, or of t - a and t - b, must also be zero.
+
+use hashbrown::HashSet;
+
+use super::forms::{Kink, Kinks};
+use super::pressure::Pressures;
+use super::ranges::sign;
+use crate::model::{Binary, Body, Bounds, Complementarity, Constraint, Dag, Model, Node, NodeId, Variable};
+use crate::sparse::NONE;
+use crate::walk::Walk;
+
+const ZERO: Bounds = Bounds { lower: 0.0, upper: 0.0 };
+const NONNEGATIVE: Bounds = Bounds { lower: 0.0, upper: f64::INFINITY };
+
+/// The kinks that can be restated without a split.
+pub fn under_pressure(kinks: &Kinks, pressures: &Pressures) -> Kinks {
+    let is_exact = |&(&id, kink): &(&NodeId, &Kink)| {
+        let pressure = pressures.of_nodes[id as usize];
+        match *kink {
+            Kink::Abs { argument, .. } => {
+                pressure.is_only_against(1.0) && sign(pressures.ranges[argument as usize]).is_none()
+            }
+            Kink::Extreme { sign, .. } => pressure.is_only_against(sign),
+            Kink::Norm { .. } => pressure.is_only_against(1.0),
+            Kink::NormPower { .. } => pressure.down || pressure.up,
+            Kink::Wall { .. } => (pressure.down || pressure.up) && !pressure.is_guarded,
+        }
+    };
+    kinks.iter().filter(is_exact).map(|(&id, &kink)| (id, kink)).collect()
+}
+
+/// The new model starts at the point of `walk`.
+pub fn restate(walk: &Walk, chosen: &Kinks, split: &HashSet<NodeId>) -> Model {
+    let original = walk.model;
+    let mut model =
+        Model { dag: Dag::default(), definitions: Vec::new(), names: Default::default(), ..original.clone() };
+    model.variables.iter_mut().zip(walk.point).for_each(|(variable, &value)| variable.start = value);
+    // These belong to the user's model. The engine derives its own.
+    model.suffixes.retain(|suffix| !matches!(suffix.name.as_str(), "ipopt_zL_in" | "ipopt_zU_in"));
+    let mut builder =
+        Builder { walk, chosen, split, model, moved: Vec::new(), defined: vec![NONE; original.definitions.len()] };
+    let mut is_inner = vec![false; original.dag.nodes().len()];
+    chosen.keys().flat_map(|&id| builder.inner_extremes(id)).for_each(|inner| is_inner[inner as usize] = true);
+    for (id, &node) in (0..).zip(original.dag.nodes()) {
+        let new = match chosen.get(&id) {
+            Some(_) if is_inner[id as usize] => builder.push(Node::Constant(0.0)),
+            Some(&kink) => builder.replace(id, kink),
+            None => builder.copy(node),
+        };
+        builder.moved.push(new);
+    }
+    let Builder { mut model, moved, .. } = builder;
+    let rows = model.constraints[..original.constraints.len()].iter_mut().map(|row| &mut row.body);
+    for body in rows.chain(model.objectives.iter_mut().map(|objective| &mut objective.body)) {
+        body.expression = moved[body.expression as usize];
+    }
+    model
+}
+
+struct Builder<'a> {
+    walk: &'a Walk<'a>,
+    chosen: &'a Kinks,
+    split: &'a HashSet<NodeId>,
+    model: Model,
+    /// The new id of each node, and the new index of each definition.
+    moved: Vec<NodeId>,
+    defined: Vec<u32>,
+}
+
+impl Builder<'_> {
+    fn push(&mut self, node: Node) -> NodeId {
+        self.model.dag.push(node)
+    }
+
+    fn copy(&mut self, node: Node) -> NodeId {
+        if let Node::Defined(old) = node {
+            if self.defined[old as usize] == NONE {
+                self.defined[old as usize] = self.model.definitions.len() as u32;
+                self.model.definitions.push(self.moved[self.walk.model.definitions[old as usize] as usize]);
+            }
+            return self.push(Node::Defined(self.defined[old as usize]));
+        }
+        self.model.dag.push_copy(&self.walk.model.dag, node, |operand| self.moved[operand as usize])
+    }
+
+    fn replace(&mut self, id: NodeId, kink: Kink) -> NodeId {
+        let (value, is_split) = (self.walk.value(id), self.split.contains(&id));
+        match kink {
+            Kink::Abs { argument, factor } => {
+                let at_start = self.walk.value(argument);
+                let [p, q] = [at_start, -at_start].map(|part| self.variable(NONNEGATIVE, part));
+                self.row(self.moved[argument as usize], &[(p, -1.0), (q, 1.0)], ZERO);
+                if is_split {
+                    self.complement(p, q);
+                }
+                let [p, q] = [p, q].map(|part| self.push(Node::Variable(part)));
+                let sum = self.push(Node::Binary(Binary::Add, p, q));
+                self.with_constant(Binary::Multiply, sum, factor)
+            }
+            Kink::Extreme { sign, arguments } if is_split => {
+                let t = self.variable(Bounds::FREE, value);
+                let [p, q] = arguments.map(|argument| {
+                    let gap = self.variable(NONNEGATIVE, sign * (value - self.walk.value(argument)));
+                    self.row(self.moved[argument as usize], &[(t, -1.0), (gap, sign)], ZERO);
+                    gap
+                });
+                self.complement(p, q);
+                self.push(Node::Variable(t))
+            }
+            Kink::Extreme { sign, .. } => self.epigraph(id, sign, value),
+            Kink::Norm { square } => {
+                let t = self.variable(NONNEGATIVE, value);
+                let leaf = self.push(Node::Variable(t));
+                let ratio = self.push(Node::Binary(Binary::Divide, self.moved[square as usize], leaf));
+                self.row(ratio, &[(t, -1.0)], Bounds { lower: f64::NEG_INFINITY, upper: 0.0 });
+                leaf
+            }
+            Kink::NormPower { square, power } => {
+                self.with_constant(Binary::Power, self.moved[square as usize], 0.5 * power)
+            }
+            Kink::Wall { below, above } => {
+                let room =
+                    self.push(Node::Binary(Binary::Subtract, self.moved[above as usize], self.moved[below as usize]));
+                self.row(room, &[], NONNEGATIVE);
+                self.push(Node::Constant(0.0))
+            }
+        }
+    }
+
+    /// One variable serves a whole chain such as max(max(a, b), c).
+    fn epigraph(&mut self, id: NodeId, sign: f64, value: f64) -> NodeId {
+        let from = |limit: f64| match sign > 0.0 {
+            true => Bounds { lower: limit, upper: f64::INFINITY },
+            false => Bounds { lower: f64::NEG_INFINITY, upper: limit },
+        };
+        let t = self.variable(Bounds::FREE, value);
+        let (mut pending, mut limit) = (vec![id], f64::NEG_INFINITY);
+        while let Some(id) = pending.pop() {
+            let Some(&Kink::Extreme { arguments, .. }) = self.chosen.get(&id) else { continue };
+            for argument in arguments {
+                match self.walk.model.dag.node(argument) {
+                    Node::Constant(constant) => limit = limit.max(sign * constant),
+                    _ if self.inner_extremes(id).any(|inner| inner == argument) => pending.push(argument),
+                    _ => self.row(self.moved[argument as usize], &[(t, -1.0)], super::ranges::scaled(from(0.0), -1.0)),
+                }
+            }
+        }
+        self.model.variables[t as usize].bounds = from(sign * limit);
+        self.push(Node::Variable(t))
+    }
+
+    /// The arguments of a maximum that are maxima and share its variable. Likewise for a minimum.
+    fn inner_extremes(&self, id: NodeId) -> impl Iterator<Item = NodeId> + use<> {
+        let epigraph = |id: NodeId| match self.chosen.get(&id) {
+            Some(&Kink::Extreme { sign, arguments }) if !self.split.contains(&id) => Some((sign, arguments)),
+            _ => None,
+        };
+        let inner = epigraph(id).map(|(sign, arguments)| {
+            arguments.map(|argument| epigraph(argument).is_some_and(|inner| inner.0 == sign).then_some(argument))
+        });
+        inner.into_iter().flatten().flatten()
+    }
+
+    fn with_constant(&mut self, operator: Binary, operand: NodeId, constant: f64) -> NodeId {
+        if constant == 1.0 {
+            return operand;
+        }
+        let constant = self.push(Node::Constant(constant));
+        self.push(Node::Binary(operator, operand, constant))
+    }
+
+    fn variable(&mut self, bounds: Bounds, start: f64) -> u32 {
+        self.model
+            .variables
+            .push(Variable { bounds, start: bounds.project(if start.is_finite() { start } else { 0.0 }) });
+        self.model.variables.len() as u32 - 1
+    }
+
+    fn row(&mut self, expression: NodeId, terms: &[(u32, f64)], bounds: Bounds) {
+        let first = self.model.linear_terms.len() as u32;
+        self.model.linear_terms.extend(terms);
+        let body = Body { expression, linear: first..self.model.linear_terms.len() as u32 };
+        self.model.constraints.push(Constraint { body, bounds, dual_start: 0.0 });
+    }
+
+    fn complement(&mut self, p: u32, q: u32) {
+        let zero = self.push(Node::Constant(0.0));
+        self.model
+            .complementarities
+            .push(Complementarity { constraint: self.model.constraints.len() as u32, variable: p });
+        self.row(zero, &[(q, 1.0)], Bounds::FREE);
+    }
+}

@@ -1,0 +1,95 @@
+//! Changes the scales where the sizes have moved far since they were chosen.
+
+use super::Problem;
+use super::scaling::{FAR, margin_part};
+use super::sizes::{Sizes, power_of_two};
+use crate::options::Options;
+
+/// On the way, only a change by this factor is worth the upset.
+pub const VERY_FAR: f64 = 1e6;
+/// A constraint that holds to this part of its terms needs no larger factor.
+const NEARLY_MET: f64 = 1e-5;
+/// A margin is narrowed when the row has used this many times what its size allows.
+const TOO_WIDE: f64 = 30.0;
+
+/// What f, each row and each entry of w have been multiplied by.
+pub struct Rescaling {
+    pub objective: f64,
+    pub rows: Vec<f64>,
+    pub w: Vec<f64>,
+}
+
+impl Problem<'_> {
+    /// Measures the sizes at the point last linearized, and adopts those that have moved far. Unless the method is
+    /// `at_rest`, a variable or a row may be only passing zero, and keeps its size. Returns the change, if any.
+    pub fn rescale(&mut self, at_rest: bool, options: &Options) -> Option<Rescaling> {
+        let vanishes = self.vanishing();
+        let has_narrowed = self.narrow_margins(&vanishes, options);
+        let sizes = self.present_sizes(&vanishes, at_rest);
+        let (old_sizes, old) = (std::mem::replace(&mut self.sizes, sizes), self.scales.clone());
+        if self.scales_itself {
+            self.adopt_units();
+            self.adopt_changed_factors(&old_sizes.functions, options);
+        }
+        let ratios = |above: &[f64], below: &[f64]| above.iter().zip(below).map(|(a, b)| a / b).collect::<Vec<_>>();
+        let (mut w, rows) = (ratios(&old.units, &self.scales.units), ratios(&self.scales.rows, &old.rows));
+        w.extend(&rows[self.targets.len()..]);
+        let objective = self.scales.objective / old.objective;
+        let has_changed = has_narrowed || w.iter().chain(&rows).chain([&objective]).any(|&ratio| ratio != 1.0);
+        has_changed.then_some(Rescaling { objective, rows, w })
+    }
+
+    fn present_sizes(&mut self, vanishes: &[bool], at_rest: bool) -> Sizes {
+        let (objective, far) = (self.model.constraints.len(), if at_rest { FAR } else { VERY_FAR });
+        let known: Vec<f64> = self.x.iter().map(|value| value.abs()).collect();
+        let mut variables = self.variable_sizes(&known, |problem, function| match vanishes[function] {
+            true => problem.sizes.functions[function],
+            false if function == objective => problem.terms(function) / problem.slopes(function).count().max(1) as f64,
+            false => 0.0,
+        });
+        for (size, &old) in variables.iter_mut().zip(&self.sizes.variables) {
+            *size = unless_near(if at_rest { *size } else { size.max(old) }, old, far);
+        }
+
+        let mut functions = self.function_sizes(&variables);
+        for (function, (size, &old)) in functions.iter_mut().zip(&self.sizes.functions).enumerate() {
+            // A constraint whose slopes fade as it comes to hold is degenerate, and a larger factor makes that worse.
+            let is_content = function < objective
+                && (!at_rest || self.violation(function) <= NEARLY_MET * self.terms(function))
+                && self.steepest(function, &variables) >= self.steepest(function, &self.sizes.variables);
+            *size = unless_near(if vanishes[function] || is_content { size.max(old) } else { *size }, old, far);
+        }
+        Sizes { variables, functions }
+    }
+
+    /// Returns whether any margin has changed.
+    fn narrow_margins(&mut self, vanishes: &[bool], options: &Options) -> bool {
+        let mut has_narrowed = false;
+        for slack in 0..self.margins.len() {
+            let row = self.rows[self.targets.len() + slack] as usize;
+            let used = self.violation(row).min(self.margins[slack]);
+            let wanted = if used > 0.0 { margin_part(options) * self.final_size(row, vanishes[row]) } else { 0.0 };
+            if wanted > 0.0 && used > TOO_WIDE * wanted {
+                (self.margins[slack], has_narrowed) = (wanted, true);
+            }
+        }
+        has_narrowed
+    }
+
+    fn adopt_changed_factors(&mut self, old_sizes: &[f64], options: &Options) {
+        let factor = |function: usize| {
+            (self.sizes.functions[function] != old_sizes[function]).then(|| self.factor_for_size(function, options))
+        };
+        let rows = self.rows.iter().zip(&self.scales.rows);
+        let rows = rows.map(|(&row, &old)| factor(row as usize).unwrap_or(old)).collect();
+        if let Some(factor) = factor(self.model.constraints.len()) {
+            self.scales.objective = (factor * options.obj_scaling_factor).copysign(self.scales.objective);
+        }
+        self.scales.rows = rows;
+        self.rescale_derivatives();
+    }
+}
+
+fn unless_near(size: f64, old: f64, far: f64) -> f64 {
+    power_of_two(size).filter(|&new| (new / old).max(old / new) > far).unwrap_or(old)
+}

@@ -1,0 +1,191 @@
+//! Judges a point by the sizes that the user's model has there, so that units do not matter.
+
+use super::curvature::Curvature;
+use super::sizes::{ROUNDING, finite};
+use super::{Answer, Problem};
+use crate::model::Bounds;
+use crate::solution::Residuals;
+use crate::sparse::Rows;
+
+/// The gain is the larger of these multiples of all its parts together, and of the largest part.
+const WHOLE_GAIN: f64 = 0.1;
+const SINGLE_GAIN: f64 = 10.0;
+/// A fit with no residual has an objective of no size. It is given this part of what its curvature would add over
+/// the variables' own sizes.
+const EXACT_FIT: f64 = 1e-12;
+/// An objective that fades away along an asymptote is given this part of its first size, or leniently the next.
+const FADED: f64 = 1e-32;
+const ALL_BUT_FADED: f64 = 1e-9;
+/// A change by this part of a function's first size still counts.
+const NOTABLE: f64 = 1e-6;
+/// Curvature that has grown this much since the start comes from variables that have drifted off and cancel.
+const DRIFTED: f64 = 1e8;
+/// A variable below this part of its first size has reached zero.
+const VANISHED: f64 = 1e-60;
+
+/// How far a point is from meeting the optimality conditions, beyond what rounding explains.
+pub struct Shortfall {
+    /// The largest violation of a constraint, as a part of that constraint's terms.
+    pub violation: f64,
+    /// What the objective could still gain to first order, as a part of its terms.
+    pub gain: f64,
+    /// The same as a part of `objective_size`, which is larger for an objective that has all but faded.
+    pub lenient_gain: f64,
+    pub objective_size: f64,
+    /// In the user's units.
+    pub beyond_rounding: Residuals,
+}
+
+/// What the objective could gain, in the user's units.
+#[derive(Default)]
+struct Gain {
+    sum: f64,
+    largest: f64,
+    /// What the slopes would promise with no allowance for uncertain variables.
+    unexcused: f64,
+}
+
+impl Gain {
+    fn add(&mut self, part: f64) {
+        (self.sum, self.largest) = (self.sum + part, self.largest.max(part));
+    }
+}
+
+impl Problem<'_> {
+    /// The largest violation at the point last linearized, as in [`Shortfall::violation`].
+    pub fn relative_violation(&mut self) -> f64 {
+        let sizes = self.final_sizes();
+        self.violation_beside(&sizes)
+    }
+
+    /// Judges the answer at the point last linearized. Each variable is taken to be `uncertain` by that part of
+    /// its size, and terms of the gradient that cancel to `tolerance` leave no slope.
+    pub fn shortfall(&mut self, answer: &Answer, tolerance: f64, uncertain: f64) -> Shortfall {
+        let (rows, sizes) = (self.model.constraints.len(), self.final_sizes());
+        let of_minimum = |values: &[f64]| values.iter().map(|value| answer.sense * value).collect::<Vec<_>>();
+        let (duals, costs) = (of_minimum(&answer.duals), of_minimum(&answer.reduced_costs));
+        let magnitudes: Vec<f64> = self.x.iter().map(|value| value.abs()).collect();
+        let weights: Vec<f64> = duals.iter().map(|dual| -dual).chain([answer.sense]).collect();
+        let Curvature { diagonal, spread } = self.curvature(&weights, &magnitudes);
+        let (gradient, terms) = self.lagrangian_gradient(&duals);
+
+        // A multiplier promises its product with the room that is left to its bound.
+        let (mut gain, mut row_noise) = (Gain::default(), Vec::with_capacity(rows));
+        for (row, constraint) in self.model.constraints.iter().enumerate() {
+            row_noise.push(self.noise(row, sizes[row]));
+            let slack = room(answer.bodies[row], constraint.bounds, duals[row]).min(sizes[row]);
+            gain.add(duals[row].abs() * (slack - row_noise[row]).max(0.0));
+        }
+        // A slope promises its product with the variable's size, or with Newton's step if the constraints allow more.
+        let (reach, mut stiffest) = (self.reach(&sizes), 0.0f64);
+        for variable in self.variables.iter().map(|&variable| variable as usize) {
+            let (value, size, bounds) = (self.x[variable], magnitudes[variable], self.model.variables[variable].bounds);
+            let (cost, slope) = (costs[variable], gradient[variable] - costs[variable]);
+            let uncancelled = (slope.abs() - tolerance * terms[variable]).max(0.0);
+            let left = uncancelled - uncertain.max(ROUNDING) * spread[variable];
+            if left > 0.0 {
+                gain.add(
+                    left * (left / diagonal[variable]).min(reach[variable]).max(size).min(room(value, bounds, slope)),
+                );
+            }
+            if cost != 0.0 {
+                gain.add(cost.abs() * (room(value, bounds, cost) - ROUNDING * size).max(0.0));
+            }
+            gain.unexcused += uncancelled * size;
+            stiffest = stiffest.max(finite(diagonal[variable] * size * size));
+        }
+
+        let first = self.first.functions[rows];
+        let floor = (EXACT_FIT * stiffest.min(DRIFTED.sqrt() * first.max(self.first_height))).max(FADED * first);
+        let lenient_floor = floor.max(ALL_BUT_FADED * self.sizes.functions[rows].min(first));
+        let slope_noise: Vec<f64> =
+            terms.iter().zip(&spread).map(|(terms, spread)| ROUNDING * (terms + spread)).collect();
+        Shortfall {
+            violation: self.violation_beside(&sizes),
+            gain: self.relative_gain(&gain, sizes[rows], floor, stiffest),
+            lenient_gain: self.relative_gain(&gain, sizes[rows], lenient_floor, stiffest),
+            objective_size: sizes[rows].max(lenient_floor),
+            beyond_rounding: self.measure(&duals, &costs, &row_noise, &slope_noise),
+        }
+    }
+
+    /// How far each variable can move before it upsets a constraint of these sizes.
+    fn reach(&self, sizes: &[f64]) -> Vec<f64> {
+        let mut reach = vec![f64::INFINITY; self.x.len()];
+        for row in self.rows.iter().map(|&row| row as usize) {
+            self.slopes(row).for_each(|(variable, slope)| reach[variable] = reach[variable].min(sizes[row] / slope));
+        }
+        reach
+    }
+
+    fn relative_gain(&self, gain: &Gain, size: f64, floor: f64, stiffest: f64) -> f64 {
+        if !self.has_objective() {
+            return 0.0;
+        }
+        let (first, height) = (self.first.functions[self.model.constraints.len()], self.objective_above_constant());
+        let is_fit = self.evaluator.is_sum_of_squares(self.scales.objective.signum());
+        // Far along a ray, rounding would excuse the very slope that has brought the objective so low.
+        let is_far = -height > NOTABLE * first || is_fit && stiffest > DRIFTED * first.max(self.first_height);
+        let relative = match is_far && gain.unexcused > 1e-3 * height.abs() {
+            true => gain.unexcused / height.abs(),
+            false => (WHOLE_GAIN * gain.sum).max(SINGLE_GAIN * gain.largest) / size.max(floor),
+        };
+        // A sum of squares can lose no more than it has.
+        if is_fit { relative.min(height / floor) } else { relative }
+    }
+
+    fn final_sizes(&mut self) -> Vec<f64> {
+        let vanishes = self.vanishing();
+        vanishes.iter().enumerate().map(|(function, &vanishes)| self.final_size(function, vanishes)).collect()
+    }
+
+    fn violation_beside(&self, sizes: &[f64]) -> f64 {
+        let violated = (0..self.model.constraints.len()).filter(|&row| self.violation(row) > 0.0);
+        let part = |row: usize| (self.violation(row) - self.noise(row, sizes[row])) / sizes[row].min(self.ceiling(row));
+        violated.map(part).fold(0.0, f64::max)
+    }
+
+    /// Terms that have outgrown both the right side and the row's first size earn it no more than their rounding.
+    /// Otherwise a run could meet any equation by drifting to where huge terms nearly cancel.
+    fn ceiling(&self, row: usize) -> f64 {
+        let wanted = self.model.constraints[row].bounds.project(self.evaluator.values()[row]);
+        wanted.abs().max(self.first.functions[row])
+    }
+
+    /// The rounding error in a row of this size. Terms far above its ceiling excuse a violation only as far as
+    /// its variables have grown, and much growth needs an objective as its reason.
+    fn noise(&self, row: usize, size: f64) -> f64 {
+        let (noise, allowed) = (ROUNDING * size, NOTABLE * self.ceiling(row));
+        if noise <= allowed {
+            return noise;
+        }
+        let grown = self.slopes(row).map(|(variable, slope)| {
+            (slope * self.x[variable].abs(), self.x[variable].abs() / self.first.variables[variable])
+        });
+        let growth = grown.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(1.0, |largest| largest.1);
+        noise.min(allowed * growth.clamp(1.0, if self.has_objective() { DRIFTED } else { 100.0 }))
+    }
+
+    /// Whether the objective, at the point last linearized, falls towards -∞: with a variable that has grown
+    /// `diverging` times or more, or at a pole. A slope that fades as the variable moves leads to a finite limit.
+    pub fn is_bottomless(&self, diverging: f64) -> bool {
+        let objective = self.model.constraints.len();
+        let (first, value) = (self.first.functions[objective], self.evaluator.values()[objective]);
+        let mut free = self.variables.iter().map(|&variable| variable as usize);
+        let is_far = free.any(|variable| self.x[variable].abs() > diverging * self.first.variables[variable].max(1.0));
+        let slopes = self.evaluator.jacobian().entries(objective);
+        slopes.filter(|&(variable, _)| !self.presolve.is_fixed(variable)).any(|(variable, slope)| {
+            let (size, own) = (self.x[variable].abs(), self.first.variables[variable]);
+            let change = slope.abs() * size;
+            let is_unfaded = change > NOTABLE * first;
+            let is_pole =
+                is_unfaded && size < VANISHED * own || change * f64::EPSILON > NOTABLE * first.max(value.abs());
+            is_far && is_unfaded && size > 10.0 * own || is_pole && self.objective_above_constant() < 0.0
+        })
+    }
+}
+
+/// The distance to the bound that a multiplier's sign points at.
+fn room(value: f64, bounds: Bounds, multiplier: f64) -> f64 {
+    if multiplier > 0.0 { value - bounds.lower } else { bounds.upper - value }.max(0.0)
+}
