@@ -42,6 +42,11 @@ impl<'a> SmoothSolver<'a> {
         Ok(self.with_totals(if is_better { second } else { first }))
     }
 
+    /// Makes solves give up as stalled once this many of their steps have been cut short.
+    pub fn limit_patience(&mut self, steps: Option<usize>) {
+        self.monitor.limit_patience(steps);
+    }
+
     /// The limit on iterations or time that forbids another solve.
     pub fn limit_reached(&self) -> Option<Status> {
         self.monitor.limit_reached()

@@ -18,3 +18,17 @@ def solve_to_optimum(model: pyo.ConcreteModel, **options: object) -> str:
 def iterations(log: str) -> int:
     (count,) = re.findall(r"^Number of Iterations\.+: (\d+)$", log, re.MULTILINE)
     return int(count)
+
+
+def ending(model: pyo.ConcreteModel, **options: object) -> int:
+    """The result code. The point is loaded whatever the code is, and the log is left in the file `log`."""
+    results = pyo.SolverFactory("lqp").solve(model, options=options, load_solutions=False, logfile="log")
+    results.solver.status = pyo.SolverStatus.ok
+    model.solutions.load_from(results)
+    return int(results.solver.id)
+
+
+def section(log: str, heading: str) -> list[str]:
+    """The lines under a heading, or none if it is absent."""
+    found = re.search(rf"^(?:Warning: )?{heading}.*:\n((?:  .*\n)+)", log, re.MULTILINE)
+    return [line.strip() for line in found[1].splitlines()] if found else []

@@ -7,6 +7,8 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.solver.solvers.ipopt import Ipopt
 
+from pyomo_log import section
+
 
 @pytest.fixture
 def log(lqp, tmp_path):
@@ -19,12 +21,6 @@ def log(lqp, tmp_path):
         ).stdout
 
     return run
-
-
-def section(log, heading):
-    """The lines under a heading, or none if it is absent."""
-    found = re.search(rf"^(?:Warning: )?{heading}.*:\n((?:  .*\n)+)", log, re.MULTILINE)
-    return [line.strip() for line in found[1].splitlines()] if found else []
 
 
 def plant():

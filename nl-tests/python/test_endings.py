@@ -9,16 +9,9 @@ import pyomo.environ as pyo
 import pytest
 
 from known_models import build, point, valley
+from pyomo_log import ending
 
 pytestmark = pytest.mark.usefixtures("lqp", "folder")
-
-
-def ending(model, **options):
-    """The result code. The point is loaded whatever the code is."""
-    results = pyo.SolverFactory("lqp").solve(model, options=options, load_solutions=False, logfile="log")
-    results.solver.status = pyo.SolverStatus.ok
-    model.solutions.load_from(results)
-    return results.solver.id
 
 
 def logged_objectives():
@@ -61,6 +54,52 @@ def test_a_local_minimum_of_the_violation_is_left_behind():
 def test_an_objective_without_a_floor_is_unbounded(model):
     assert ending(model) == 300
     assert -math.inf < logged_objectives()[-1] < -1e8
+
+
+SLOW_OR_SUDDEN = {
+    "a logarithm": lambda: build([1], lambda x: -pyo.log(x), bounds=(0, None)),
+    "a tiny logarithm": lambda: build([1e-6], lambda x: -1e-12 * pyo.log(x), bounds=(0, None)),
+    "a logarithm of a logarithm": lambda: build([5], lambda x: -pyo.log(pyo.log(x)), bounds=(2, None)),
+    "a logarithm along a curve": lambda: build([1, 1], lambda x, _: -pyo.log(x), lambda x, y: [y == x**2], (0, None)),
+    "a line along a curve": lambda: build([1, 1], lambda x, _: -x, lambda x, y: [y == x**3]),
+    "a pole at zero": lambda: build([1], lambda x: pyo.log(x), bounds=(0, None)),
+    "a steep pole at zero": lambda: build([1], lambda x: x - 1 / x, bounds=(0, None)),
+    "a pole on a bound": lambda: build([1], lambda x: pyo.log(3 - x), bounds=(0, 3)),
+    "a pole inside": lambda: build([1], lambda x: -1 / (x - math.pi) ** 2),
+    "a logarithmic pole inside": lambda: build([1], lambda x: pyo.log((x - math.pi) ** 2)),
+    "a pole on a circle": lambda: build(
+        [0.6, 0.8], lambda x, _: pyo.log(x), lambda x, y: [x**2 + y**2 == 1], (0, None)
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SLOW_OR_SUDDEN)
+def test_slow_growth_and_poles_are_unbounded(name):
+    assert ending(SLOW_OR_SUDDEN[name]()) == 300
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [lambda x: 1 / x, lambda x: 1 + 1 / x, lambda x: pyo.exp(-x), lambda x: pyo.log(1 + pyo.exp(-x)), lambda x: x**0.1],
+    ids=["1/x", "1 + 1/x", "exp(-x)", "a separable logistic fit", "a cusp"],
+)
+def test_an_objective_with_a_floor_is_not_unbounded(objective):
+    assert ending(build([1], objective, bounds=(0, None))) in (0, 1)
+
+
+def test_a_limit_keeps_progress_that_is_not_yet_feasible():
+    """The start is feasible, and the iterates cut across the curve until they converge."""
+    model = build([-2, 4], lambda x, y: (x - 3) ** 2 + (y - 9) ** 2 / 100, lambda x, y: [y == x**2])
+    assert ending(model, max_iter=3) == 400
+    assert pyo.value(model.objective) == pytest.approx(logged_objectives()[-1])
+    assert logged_objectives()[-1] < 0.7 * logged_objectives()[0]
+
+
+def test_no_limit_is_called_infeasible():
+    def run(limit):
+        return ending(build([1.1], lambda x: x, lambda x: [x**3 - 3 * x + 2.2 == 0]), max_iter=limit)
+
+    assert {run(limit) for limit in range(0, 200, 7)} == {400, 0}
 
 
 @pytest.mark.parametrize("limit", range(6, 16))

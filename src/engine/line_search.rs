@@ -5,11 +5,13 @@ use super::state::{Point, State};
 use super::step::Aim;
 use crate::kkt::Convexity;
 use crate::solution::StepKind;
-use crate::vector::{add_scaled, max_of, scale};
+use crate::vector::{add_scaled, max_of, norm_max, scale};
 
 const ARMIJO: f64 = 1e-8;
 /// θ stays within this factor of its first value, or of 1.
 const MOST_VIOLATION_GROWTH: f64 = 10.0;
+/// Or within this part of the factor by which the variables have grown.
+const GROWTH_ALLOWANCE: f64 = 0.01;
 const MOST_CORRECTIONS: usize = 4;
 /// After this many steps in a row that only old entries cut short, the filter is emptied.
 const BLOCKED_STEPS: usize = 5;
@@ -23,6 +25,8 @@ pub struct LineSearch {
     mu: f64,
     /// No point may have a larger θ.
     largest_violation: f64,
+    /// Of the largest entry of w at the start.
+    first_size: f64,
     /// Below this θ, a step that promises to lower φ has to.
     small_violation: f64,
     blocked_steps: usize,
@@ -44,6 +48,7 @@ impl LineSearch {
             filter: Filter::default(),
             mu: 0.0,
             largest_violation: MOST_VIOLATION_GROWTH * size,
+            first_size: norm_max(&start.w).max(1.0),
             small_violation: 1e-4 * size,
             blocked_steps: 0,
             filter_resets: 0,
@@ -118,7 +123,10 @@ impl LineSearch {
     fn judge(&mut self, state: &State, length: f64, slope: f64) -> Option<StepKind> {
         let (current, trial) = (&state.current, &state.trial);
         let (before, after) = (current.barrier_objective(self.mu), trial.barrier_objective(self.mu));
-        if trial.violation > self.largest_violation || after - before > 1e5 * before.abs().max(10.0) {
+        // Along a curved constraint, steps can grow with the variables only if the violation may.
+        let growth = || norm_max(&current.w[..state.problem.jacobian().cols()]) / self.first_size;
+        let is_too_violated = trial.violation > self.largest_violation && trial.violation > GROWTH_ALLOWANCE * growth();
+        if is_too_violated || after - before > 1e5 * before.abs().max(10.0) {
             return None;
         }
         let favours_objective = Self::favours_objective(current.violation, length, slope);

@@ -6,7 +6,7 @@ use std::time::Instant;
 use cpu_time::ProcessTime;
 
 use super::incumbent::{Incumbent, Standing};
-use super::quality::{Excess, is_settled_step};
+use super::quality::{Excess, SETTLED_STEP, newton_move};
 use super::state::State;
 use crate::options::{Method, Options};
 use crate::problem::Rescaling;
@@ -19,6 +19,8 @@ pub type Observer<'a> = &'a mut dyn FnMut(&Iteration) -> ControlFlow<()>;
 const OVERFLOWING_OBJECTIVE: f64 = -1e100;
 /// A solution is polished until this many iterates have failed to halve its errors.
 const IDLE_POLISHING: usize = 15;
+/// A step that moves no variable by this part of its size is rounding error, and counts as several.
+const FROZEN_STEP: f64 = 2e-15;
 const SMALLEST_TARGET: f64 = 1e-60;
 
 pub struct Monitor<'a> {
@@ -30,7 +32,9 @@ pub struct Monitor<'a> {
     /// The scaled error aimed at. It falls below `tol` while the user's model is not satisfied.
     target: f64,
     acceptable_streak: usize,
+    /// How many steps in a row have hardly moved the variables.
     settled_steps: usize,
+    previous_excess: f64,
     /// Once there is a solution: its error, and how many iterates have not halved that.
     polishing: Option<(f64, usize)>,
     /// The first objective and the previous one, as minima in the user's units.
@@ -39,6 +43,8 @@ pub struct Monitor<'a> {
     /// The run ends at the current iterate, and not at the incumbent.
     ends_here: bool,
     foregone: Option<Status>,
+    /// How many more steps may be cut short before the run counts as stalled, if that is limited.
+    patience: Option<usize>,
 }
 
 impl<'a> Monitor<'a> {
@@ -51,11 +57,13 @@ impl<'a> Monitor<'a> {
             target: options.tol,
             acceptable_streak: 0,
             settled_steps: 0,
+            previous_excess: f64::INFINITY,
             polishing: None,
             objectives: None,
             incumbent: Incumbent::default(),
             ends_here: false,
             foregone: None,
+            patience: None,
         }
     }
 
@@ -74,6 +82,11 @@ impl<'a> Monitor<'a> {
     /// Ends the run at its first iterate, with a status that is known beforehand.
     pub fn stop_at_once(&mut self, status: Status) {
         self.foregone = Some(status);
+    }
+
+    /// Makes the run give up once this many of its steps have been cut short.
+    pub fn limit_patience(&mut self, steps: Option<usize>) {
+        self.patience = steps;
     }
 
     pub fn iterations(&self) -> usize {
@@ -104,12 +117,13 @@ impl<'a> Monitor<'a> {
             ..state.record
         });
         self.reported += 1;
-        self.settled_steps = if is_settled_step(state) { self.settled_steps + 1 } else { 0 };
+        let moved = newton_move(state);
+        self.settled_steps = if moved <= SETTLED_STEP { self.settled_steps + 1 } else { 0 };
         if state.record.safeguarded || self.options.method == Method::FirstOrder {
             self.incumbent.consider_violation(state, squared_violation);
         }
 
-        let ending = self.foregone.or_else(|| self.grade(state, violation));
+        let ending = self.foregone.or_else(|| self.grade(state, violation, moved <= FROZEN_STEP));
         let objective = state.user_objective();
         let (first, previous) = self.objectives.unwrap_or((objective, objective));
         self.objectives = Some((first, objective));
@@ -119,16 +133,24 @@ impl<'a> Monitor<'a> {
             Some(Status::Unbounded)
         } else if flow.is_break() {
             Some(Status::Interrupted)
+        } else if self.runs_out_of_patience(state) {
+            Some(Status::Stalled)
         } else {
             let limit = self.limit_reached()?;
             Some(self.incumbent.status().filter(|_| limit == Status::IterationLimit).unwrap_or(limit))
         }
     }
 
+    fn runs_out_of_patience(&mut self, state: &State) -> bool {
+        let Some(left) = &mut self.patience else { return false };
+        *left = left.saturating_sub(usize::from(state.record.trials > 1));
+        *left == 0
+    }
+
     /// Offers the iterate to the incumbent. Returns the status if the run has found its answer.
-    fn grade(&mut self, state: &mut State, user_violation: f64) -> Option<Status> {
+    fn grade(&mut self, state: &mut State, user_violation: f64, is_frozen: bool) -> Option<Status> {
         let (options, error) = (self.options, state.errors.overall);
-        let excess = Excess::of(state, self.settled_steps >= 2);
+        let excess = Excess::of(state, self.settled_steps >= 2, is_frozen);
         self.ends_here = excess.is_some_and(|excess| excess.polished <= 1.0);
         if self.ends_here {
             return Some(Status::Solved);
@@ -146,13 +168,17 @@ impl<'a> Monitor<'a> {
         self.incumbent.consider(state, standing);
         self.polishing = match (self.polishing, solved) {
             (Some((least, idle)), _) if !solved.is_some_and(|now| now.polished < 0.5 * least) => {
-                Some((least, idle + 1))
+                Some((least, idle + if is_frozen { 5 } else { 1 }))
             }
             (_, solved) => solved.map(|now| (now.polished, 0)),
         };
         let change = self.objectives.map_or(0.0, |(_, previous)| (previous - state.user_objective()).abs());
         let counts = matches!(standing, Standing::Acceptable(_))
             && excess.is_some_and(|excess| excess.looks_acceptable && change <= excess.idle_change);
+        // Where only the user's model is still unsatisfied, steady progress towards it is no reason to stop.
+        let previous =
+            std::mem::replace(&mut self.previous_excess, excess.map_or(f64::INFINITY, |excess| excess.solved));
+        let counts = counts && !(error <= options.tol && self.previous_excess < 0.9 * previous);
         self.acceptable_streak = if counts { self.acceptable_streak + 1 } else { 0 };
         let is_polished = self.polishing.is_some_and(|(_, idle)| idle >= IDLE_POLISHING);
         let has_settled =
@@ -171,7 +197,7 @@ impl<'a> Monitor<'a> {
     pub fn verdict_when_stuck(&mut self, state: &mut State) -> Status {
         state.measure();
         let (violation, _) = state.problem.user_violation(&state.current.w, &state.current.residual);
-        let answer = self.grade(state, violation).or_else(|| self.incumbent.status());
+        let answer = self.grade(state, violation, true).or_else(|| self.incumbent.status());
         answer.unwrap_or(if self.has_run_away(state) { Status::Unbounded } else { Status::Stalled })
     }
 

@@ -13,7 +13,7 @@ const ACCEPTABLE_GAIN: f64 = 1e2;
 const POLISHED_VIOLATION: f64 = 10.0;
 const POLISHED_GAIN: f64 = 1e-2;
 /// A whole Newton step that moves no variable by more than this part of its size has all but arrived.
-const SETTLED_STEP: f64 = 1e-6;
+pub const SETTLED_STEP: f64 = 1e-6;
 /// In that test a variable has at least this part of its unit as its size.
 const LEAST_SIZE: f64 = 1e-4;
 
@@ -31,12 +31,14 @@ pub struct Excess {
 }
 
 impl Excess {
-    /// Of the iterate last measured. `None` while the scaled problem is far from solved.
-    pub fn of(state: &mut State, has_settled: bool) -> Option<Self> {
-        let (options, error) = (state.options, state.errors.overall);
-        if error > options.tol.max(options.acceptable_tol) || error.is_nan() {
+    /// Of the iterate last measured. `None` while the scaled problem is far from solved, unless the iterate
+    /// `is_frozen`: then rounding may be all that is left of the scaled error, and the user's model alone decides.
+    pub fn of(state: &mut State, has_settled: bool, is_frozen: bool) -> Option<Self> {
+        let (options, scaled) = (state.options, state.errors.overall);
+        if scaled.is_nan() || scaled > options.tol.max(options.acceptable_tol) && !is_frozen {
             return None;
         }
+        let error = if is_frozen { 0.0 } else { scaled };
         let answer = state.answer();
         let shortfall = state.problem.shortfall(&answer, options.tol, uncertainty(state, has_settled));
         log::debug!("relative violation {:.1e}, gain {:.1e}", shortfall.violation, shortfall.gain);
@@ -52,6 +54,7 @@ impl Excess {
         Some(Self {
             polished: worst([
                 solved,
+                scaled / options.tol,
                 violation / options.tol / POLISHED_VIOLATION,
                 gain / polished_gain,
                 answer.residuals.overall / relative,
@@ -94,9 +97,9 @@ fn is_newton(state: &State) -> bool {
     state.options.method == Method::SecondOrder && state.quasi_newton.is_none()
 }
 
-/// Whether the last step was Newton's own, and hardly moved any variable.
-pub fn is_settled_step(state: &State) -> bool {
+/// How far the last step moved any variable, for its size. Infinite unless it was Newton's own, and taken whole.
+pub fn newton_move(state: &State) -> f64 {
     let (record, variables) = (&state.record, &state.current.w[..state.problem.jacobian().cols()]);
     let is_whole = record.beta == 0.0 && record.primal_step >= 0.99 && record.kind != StepKind::Escape;
-    is_whole && max_of(&state.step.d, variables, |d, w| d.abs() / w.abs().max(LEAST_SIZE)) <= SETTLED_STEP
+    if is_whole { max_of(&state.step.d, variables, |d, w| d.abs() / w.abs().max(LEAST_SIZE)) } else { f64::INFINITY }
 }

@@ -15,6 +15,8 @@ use crate::vector::{assign, dot, max_of, norm_2, norm_max, scale, sum_of};
 const NO_CHANGE: f64 = 1e-6;
 /// The factors of the last step, which is a little way off, call for a closer look below this many times that.
 const SUSPECT: f64 = 1e3;
+/// They show no curvature below this, as they raise tiny pivots.
+const PIVOT_FLOOR: f64 = 1e-9;
 /// Curvature below this part of the Hessian's largest entry is rounding error.
 const ROUNDING: f64 = 1e-14;
 /// The first β, as a part of that entry. Smaller curvatures count alike.
@@ -68,8 +70,9 @@ fn is_plainly_strict(state: &mut State) -> bool {
         return false;
     }
     state.problem.has_linear_objective()
-        || inverse_iteration(state, 2)
-            .is_some_and(|least| least > SUSPECT * flat_curvature(state) || !concerns_objective(state))
+        || inverse_iteration(state, 2).is_some_and(|least| {
+            least > (SUSPECT * flat_curvature(state)).max(PIVOT_FLOOR) || !concerns_objective(state)
+        })
 }
 
 /// Factors with about the least β that makes the model convex. Returns whether that was the first β, if there is one.
@@ -128,7 +131,9 @@ fn curvature(state: &State) -> f64 {
 fn flat_curvature(state: &State) -> f64 {
     let relative = sum_of(&state.step.d, &state.current.w, |d, w| (d / w.abs().max(1.0)).powi(2));
     let share = state.problem.objective_size() / state.problem.jacobian().cols() as f64;
-    NO_CHANGE * share * relative + ROUNDING * norm_max(state.problem.hessian().data())
+    // Just off the floor of a bent valley, the curvature along it is in proportion to the slope.
+    (NO_CHANGE * share + 10.0 * state.errors.stationarity) * relative
+        + ROUNDING * norm_max(state.problem.hessian().data())
 }
 
 fn taking_part(state: &State) -> Vec<usize> {

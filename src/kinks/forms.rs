@@ -3,8 +3,9 @@
 use std::cell::OnceCell;
 use std::hash::BuildHasher;
 
-use hashbrown::{DefaultHashBuilder, HashMap, HashSet};
+use hashbrown::{DefaultHashBuilder, HashMap};
 
+use super::definite::is_semidefinite;
 use crate::model::{Binary, Model, Node, NodeId, Unary};
 
 /// Coefficients that agree to this part were computed from the same data.
@@ -18,7 +19,7 @@ pub enum Kink {
     Abs { argument: NodeId, factor: f64 },
     /// The larger of two if `sign` is 1, the smaller if it is -1.
     Extreme { sign: f64, arguments: [NodeId; 2] },
-    /// The root of a quadratic form.
+    /// The root of a semidefinite quadratic form.
     Norm { square: NodeId },
     /// A power above 1 of a norm. It has no kink, but the chain rule gives 0/0 at its tip.
     NormPower { square: NodeId, power: f64 },
@@ -127,7 +128,7 @@ impl Finder<'_> {
         }
     }
 
-    /// A sum of squares, and of products of what is squared.
+    /// A quadratic form that is never negative.
     fn norm(&self, square: NodeId) -> Option<Kink> {
         let mut products = Vec::new();
         self.for_each_term(square, |coefficient, term| {
@@ -141,12 +142,20 @@ impl Finder<'_> {
             products.push((coefficient * first * second, a, b));
             Some(())
         })?;
-        let squares = products.iter().filter(|&&(_, a, b)| self.fingerprint(a) == self.fingerprint(b));
-        let squared: HashSet<u64> = squares.clone().map(|&(_, a, _)| self.fingerprint(a)).collect();
-        let is_covered =
-            |&(_, a, b): &(f64, NodeId, NodeId)| [a, b].iter().all(|&id| squared.contains(&self.fingerprint(id)));
-        let is_smooth = |&(_, a, _): &(f64, NodeId, NodeId)| self.constant(a).is_some_and(|value| value != 0.0);
-        if !squares.clone().all(|square| square.0 >= 0.0 && !is_smooth(square)) || !products.iter().all(is_covered) {
+        let mut index_of: HashMap<u64, usize> = HashMap::new();
+        let mut entries = Vec::with_capacity(products.len());
+        for &(coefficient, a, b) in &products {
+            // A constant under the root rounds its tip.
+            if [a, b].iter().any(|&id| self.constant(id).is_some_and(|value| value != 0.0)) {
+                return None;
+            }
+            let [row, column] = [a, b].map(|id| {
+                let next = index_of.len();
+                *index_of.entry(self.fingerprint(id)).or_insert(next)
+            });
+            entries.push((row, column, coefficient));
+        }
+        if !is_semidefinite(index_of.len(), &entries) {
             return None;
         }
         match products[..] {

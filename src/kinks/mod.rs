@@ -1,10 +1,10 @@
 //! `abs`, `min`, `max`, piecewise-linear terms and norms, restated exactly with added variables.
 //!
 //! A kink that the model only pushes one way gets an epigraph before the solve. Any other is left as it is, since
-//! most are passed without harm. If the run ends on one, that kink is split into complementary parts and the run
-//! goes on.
+//! most are passed without harm. If the run then stumbles, those are split into complementary parts.
 
 mod contact;
+mod definite;
 mod forms;
 mod pressure;
 mod ranges;
@@ -12,8 +12,7 @@ mod restatement;
 
 use anyhow::Result;
 pub use contact::{contacts, is_rough};
-use forms::Kink;
-use hashbrown::HashSet;
+use forms::Kinks;
 use pressure::Pressures;
 
 use crate::complementarity;
@@ -23,43 +22,41 @@ use crate::smooth::SmoothSolver;
 use crate::solution::{Solution, Status};
 use crate::walk::Walk;
 
+/// A run across kinks that are not restated may have this many of its steps cut short.
+const PATIENCE: usize = 25;
+
 pub fn solve(model: &Model, options: &Options, solver: &mut SmoothSolver) -> Result<Solution> {
-    let kinks = if options.restate_kinks { forms::find(model) } else { Default::default() };
+    let kinks = if options.restate_kinks { forms::find(model) } else { Kinks::new() };
     if kinks.is_empty() {
         return complementarity::solve(model, options, solver);
     }
     let pressures = Pressures::of(model, options, &kinks);
-    let (mut chosen, mut split) = (restatement::under_pressure(&kinks, &pressures), HashSet::new());
-    let mut point: Vec<f64> = model.variables.iter().map(|variable| variable.start).collect();
-    loop {
-        let solution = if chosen.is_empty() {
-            complementarity::solve(model, options, solver)?
-        } else {
-            let start: Vec<f64> =
-                model.variables.iter().zip(&point).map(|(variable, &value)| variable.bounds.project(value)).collect();
-            let mut restated = restatement::restate(&Walk::new(model, solver.functions, &start), &chosen, &split);
-            restated.variables.iter_mut().zip(&point).for_each(|(variable, &value)| variable.start = value);
-            let solution = complementarity::solve(&restated, options, solver)?;
-            restore(model, options, solver, &pressures, solution)
-        };
-        if solver.limit_reached().is_some() || !matches!(solution.status, Status::Stalled | Status::Infeasible) {
-            return Ok(solution);
+    let mut chosen = restatement::under_pressure(&kinks, &pressures);
+    let torn = restatement::torn(&kinks, &pressures);
+    let solve_from = |start: &[f64], chosen: &Kinks, split: &Kinks, solver: &mut SmoothSolver| {
+        if chosen.is_empty() {
+            return complementarity::solve(model, options, solver);
         }
-        let count = chosen.len();
-        for id in contacts(model, solver.functions, &solution.primals) {
-            if let Some(&kink @ (Kink::Abs { .. } | Kink::Extreme { .. })) = kinks.get(&id)
-                && !pressures.of_nodes[id as usize].is_guarded
-                && !chosen.contains_key(&id)
-            {
-                chosen.insert(id, kink);
-                split.insert(id);
-            }
-        }
-        if chosen.len() == count {
-            return Ok(solution);
-        }
-        point = solution.primals;
+        let restated = restatement::restate(model, solver.functions, start, chosen, split);
+        let solution = complementarity::solve(&restated, options, solver)?;
+        Ok(restore(model, options, solver, &pressures, solution))
+    };
+
+    let start: Vec<f64> = model.variables.iter().map(|variable| variable.start).collect();
+    solver.limit_patience((!torn.is_empty()).then_some(PATIENCE));
+    let first = solve_from(&start, &chosen, &Kinks::new(), solver)?;
+    solver.limit_patience(None);
+    let is_blocked = || contacts(model, solver.functions, &first.primals).iter().any(|id| torn.contains_key(id));
+    let has_stumbled = first.status == Status::Stalled || first.status == Status::Infeasible && is_blocked();
+    if torn.is_empty() || !has_stumbled {
+        return Ok(first);
     }
+    if let Some(status) = solver.limit_reached() {
+        return Ok(Solution { status, ..first });
+    }
+    chosen.extend(&torn);
+    let is_feasible = first.unscaled.violation <= options.constr_viol_tol;
+    solve_from(if is_feasible { &first.primals } else { &start }, &chosen, &torn, solver)
 }
 
 /// The same solution in the user's model.
@@ -84,7 +81,7 @@ fn restore(
         }
     }
     solver.measure(model, options, &mut solution);
-    // Only a quadratic form that is not definite lets the stand-in of a root leave its domain.
+    // Rounding can take a singular quadratic form below zero, where only its stand-in has a root.
     if matches!(solution.status, Status::Solved | Status::Acceptable)
         && !(solution.objective + solution.unscaled.violation).is_finite()
     {

@@ -4,16 +4,15 @@
 //! |---|---|---|
 //! | abs(a) | p + q | a = p - q, with p, q >= 0 |
 //! | max(a, b, ...) | t | t >= a, t >= b, ... |
-//! | sqrt(s) | t | s / t <= t, with t >= 0 |
+//! | sqrt(s) | (s / t + t) / 2, which is least at t = sqrt(s) | t >= 0 |
 //!
 //! These are exact where the model pushes the kink down, or a minimum up. A kink that is *split* is exact under any
 //! pressure: one of p and q, or of t - a and t - b, must also be zero.
 
-use hashbrown::HashSet;
-
 use super::forms::{Kink, Kinks};
 use super::pressure::Pressures;
 use super::ranges::sign;
+use crate::imported::Function;
 use crate::model::{Binary, Body, Bounds, Complementarity, Constraint, Dag, Model, Node, NodeId, Variable};
 use crate::sparse::NONE;
 use crate::walk::Walk;
@@ -38,12 +37,27 @@ pub fn under_pressure(kinks: &Kinks, pressures: &Pressures) -> Kinks {
     kinks.iter().filter(is_exact).map(|(&id, &kink)| (id, kink)).collect()
 }
 
-/// The new model starts at the point of `walk`.
-pub fn restate(walk: &Walk, chosen: &Kinks, split: &HashSet<NodeId>) -> Model {
-    let original = walk.model;
+/// The kinks that are pushed both ways, and can be split. An optimum does not rest on one that is only pushed outwards.
+pub fn torn(kinks: &Kinks, pressures: &Pressures) -> Kinks {
+    let is_torn = |&(&id, kink): &(&NodeId, &Kink)| {
+        let pressure = pressures.of_nodes[id as usize];
+        let can_split = match *kink {
+            Kink::Abs { argument, .. } => sign(pressures.ranges[argument as usize]).is_none(),
+            _ => matches!(kink, Kink::Extreme { .. }),
+        };
+        can_split && pressure.down && pressure.up && !pressure.is_guarded
+    };
+    kinks.iter().filter(is_torn).map(|(&id, &kink)| (id, kink)).collect()
+}
+
+/// Restates the `chosen` kinks, of which some are `split`.
+pub fn restate(original: &Model, functions: &[Function], start: &[f64], chosen: &Kinks, split: &Kinks) -> Model {
+    let inside: Vec<f64> =
+        original.variables.iter().zip(start).map(|(own, &value)| own.bounds.project(value)).collect();
+    let walk = &Walk::new(original, functions, &inside);
     let mut model =
         Model { dag: Dag::default(), definitions: Vec::new(), names: Default::default(), ..original.clone() };
-    model.variables.iter_mut().zip(walk.point).for_each(|(variable, &value)| variable.start = value);
+    model.variables.iter_mut().zip(start).for_each(|(variable, &value)| variable.start = value);
     // These belong to the user's model. The engine derives its own.
     model.suffixes.retain(|suffix| !matches!(suffix.name.as_str(), "ipopt_zL_in" | "ipopt_zU_in"));
     let mut builder =
@@ -69,7 +83,7 @@ pub fn restate(walk: &Walk, chosen: &Kinks, split: &HashSet<NodeId>) -> Model {
 struct Builder<'a> {
     walk: &'a Walk<'a>,
     chosen: &'a Kinks,
-    split: &'a HashSet<NodeId>,
+    split: &'a Kinks,
     model: Model,
     /// The new id of each node, and the new index of each definition.
     moved: Vec<NodeId>,
@@ -93,7 +107,7 @@ impl Builder<'_> {
     }
 
     fn replace(&mut self, id: NodeId, kink: Kink) -> NodeId {
-        let (value, is_split) = (self.walk.value(id), self.split.contains(&id));
+        let (value, is_split) = (self.walk.value(id), self.split.contains_key(&id));
         match kink {
             Kink::Abs { argument, factor } => {
                 let at_start = self.walk.value(argument);
@@ -120,9 +134,10 @@ impl Builder<'_> {
             Kink::Norm { square } => {
                 let t = self.variable(NONNEGATIVE, value);
                 let leaf = self.push(Node::Variable(t));
+                // The cone s <= t² would do too, but iterates that cut through its tip do not find their way back.
                 let ratio = self.push(Node::Binary(Binary::Divide, self.moved[square as usize], leaf));
-                self.row(ratio, &[(t, -1.0)], Bounds { lower: f64::NEG_INFINITY, upper: 0.0 });
-                leaf
+                let sum = self.push(Node::Binary(Binary::Add, ratio, leaf));
+                self.with_constant(Binary::Multiply, sum, 0.5)
             }
             Kink::NormPower { square, power } => {
                 self.with_constant(Binary::Power, self.moved[square as usize], 0.5 * power)
@@ -161,7 +176,7 @@ impl Builder<'_> {
     /// The arguments of a maximum that are maxima and share its variable. Likewise for a minimum.
     fn inner_extremes(&self, id: NodeId) -> impl Iterator<Item = NodeId> + use<> {
         let epigraph = |id: NodeId| match self.chosen.get(&id) {
-            Some(&Kink::Extreme { sign, arguments }) if !self.split.contains(&id) => Some((sign, arguments)),
+            Some(&Kink::Extreme { sign, arguments }) if !self.split.contains_key(&id) => Some((sign, arguments)),
             _ => None,
         };
         let inner = epigraph(id).map(|(sign, arguments)| {

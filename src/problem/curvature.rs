@@ -46,14 +46,14 @@ impl Problem<'_> {
         Curvature { diagonal, spread }
     }
 
-    /// |Hⱼⱼ| of the objective alone.
-    pub(super) fn objective_curvature(&mut self, sizes: &[f64]) -> Vec<f64> {
+    /// Of the objective alone.
+    pub(super) fn objective_curvature(&mut self, sizes: &[f64]) -> Curvature {
         if self.has_linear_objective() {
-            return vec![0.0; sizes.len()];
+            return Curvature { diagonal: vec![0.0; sizes.len()], spread: vec![0.0; sizes.len()] };
         }
         let mut weights = vec![0.0; self.model.constraints.len()];
         weights.push(1.0);
-        self.curvature(&weights, sizes).diagonal
+        self.curvature(&weights, sizes)
     }
 
     fn curvature_by_differences(&mut self, weights: &[f64], sizes: &[f64]) -> Curvature {

@@ -86,7 +86,7 @@ impl Problem<'_> {
         let (objective, mut evidence) = (self.model.constraints.len(), Evidence::default());
         let mut unknown_of = vec![NONE; sizes.len()];
         unknowns.iter().zip(0..).for_each(|(&variable, unknown)| unknown_of[variable] = unknown);
-        let curvature = self.objective_curvature(sizes);
+        let curvature = self.objective_curvature(sizes).diagonal;
 
         for function in self.rows.iter().map(|&row| row as usize).chain([objective]) {
             let (first, mut known, mut count) = (evidence.terms.len(), distances[function], 0.0f64);

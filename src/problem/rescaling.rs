@@ -3,6 +3,7 @@
 use super::Problem;
 use super::scaling::{FAR, margin_part};
 use super::sizes::{Sizes, power_of_two};
+use super::verdict::FADED;
 use crate::options::Options;
 
 /// On the way, only a change by this factor is worth the upset.
@@ -53,11 +54,24 @@ impl Problem<'_> {
 
         let mut functions = self.function_sizes(&variables);
         for (function, (size, &old)) in functions.iter_mut().zip(&self.sizes.functions).enumerate() {
-            // A constraint whose slopes fade as it comes to hold is degenerate, and a larger factor makes that worse.
-            let is_content = function < objective
-                && (!at_rest || self.violation(function) <= NEARLY_MET * self.terms(function))
-                && self.steepest(function, &variables) >= self.steepest(function, &self.sizes.variables);
-            *size = unless_near(if vanishes[function] || is_content { size.max(old) } else { *size }, old, far);
+            let (now, before) = (self.steepest(function, &variables), self.steepest(function, &self.sizes.variables));
+            *size = if function == objective && !self.has_objective() {
+                old
+            } else if function == objective {
+                // Near a cusp the slopes grow without limit, while the objective does not.
+                let bounded = if at_rest || now > before { *size } else { size.min(old) };
+                unless_near(
+                    bounded.max(if vanishes[function] { old } else { FADED * self.first.functions[function] }),
+                    old,
+                    far,
+                )
+            } else if now != before {
+                power_of_two(if vanishes[function] { size.max(old) } else { *size }).unwrap_or(old)
+            } else {
+                // A constraint whose slopes fade as it comes to hold is degenerate, and a larger factor makes that worse.
+                let is_content = !at_rest || self.violation(function) <= NEARLY_MET * self.terms(function);
+                unless_near(if vanishes[function] || is_content { size.max(old) } else { *size }, old, far)
+            };
         }
         Sizes { variables, functions }
     }

@@ -96,8 +96,8 @@ impl Problem<'_> {
                 self.steepest(row, sizes).max(DISTANCE_PART * self.distance(row)).max(TERMS_PART * self.terms(row))
             })
             .collect();
-        let mut changes = self.objective_curvature(sizes);
-        changes.iter_mut().zip(sizes).for_each(|(change, size)| *change *= CURVATURE_PART * size * size);
+        let mut changes = self.objective_curvature(sizes).spread;
+        changes.iter_mut().zip(sizes).for_each(|(change, size)| *change *= CURVATURE_PART * size);
         for (variable, slope) in self.slopes(objective) {
             changes[variable] = changes[variable].max(slope * sizes[variable]);
         }

@@ -77,6 +77,6 @@ impl Problem<'_> {
             })
         };
         let violation = row.bounds.violation(value);
-        violation == 0.0 || self.evaluator.is_linear(function) && violation <= noise()
+        violation == 0.0 || (is_homogeneous || self.evaluator.is_linear(function)) && violation <= noise()
     }
 }

@@ -14,7 +14,7 @@ const SINGLE_GAIN: f64 = 10.0;
 /// the variables' own sizes.
 const EXACT_FIT: f64 = 1e-12;
 /// An objective that fades away along an asymptote is given this part of its first size, or leniently the next.
-const FADED: f64 = 1e-32;
+pub const FADED: f64 = 1e-32;
 const ALL_BUT_FADED: f64 = 1e-9;
 /// A change by this part of a function's first size still counts.
 const NOTABLE: f64 = 1e-6;
@@ -97,7 +97,9 @@ impl Problem<'_> {
 
         let first = self.first.functions[rows];
         let floor = (EXACT_FIT * stiffest.min(DRIFTED.sqrt() * first.max(self.first_height))).max(FADED * first);
-        let lenient_floor = floor.max(ALL_BUT_FADED * self.sizes.functions[rows].min(first));
+        let is_lost = self.objective_above_constant() == 0.0;
+        let lenient_floor =
+            floor.max(ALL_BUT_FADED * if is_lost { first } else { self.sizes.functions[rows].min(first) });
         let slope_noise: Vec<f64> =
             terms.iter().zip(&spread).map(|(terms, spread)| ROUNDING * (terms + spread)).collect();
         Shortfall {
