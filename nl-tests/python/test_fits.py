@@ -1,6 +1,5 @@
 """Least squares, written out or with a variable for each residual."""
 
-import math
 import random
 
 import pyomo.environ as pyo

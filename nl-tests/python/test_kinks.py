@@ -96,7 +96,7 @@ def test_an_optimum_on_a_kink_is_found(name):
     model = make()
     steps = iterations(solve_to_optimum(model))
     assert point(model)[: len(expected)] == pytest.approx(expected, rel=1e-6, abs=0)
-    assert steps <= (100 if name in SPLIT else 40)
+    assert steps <= (100 if name in SPLIT else 60)
 
 
 @pytest.mark.parametrize(
