@@ -53,7 +53,9 @@ impl Newton {
         // Gauss-Newton's model serves a fit while the steps gain fast (Fletcher and Xu 1987).
         let objective = state.current.objective;
         let is_fast = self.objective.replace(objective).is_none_or(|before| objective < FAST_FIT * before);
-        let is_fit = is_fast && state.problem.is_fit();
+        let is_fit = is_fast
+            && state.problem.is_fit()
+            && (state.problem.is_unconstrained() || !state.problem.residuals().is_empty());
         let mut curvature = Curvature::Lagrangian;
         state.form_model(curvature);
         if !is_fit && self.streak >= LONG_STREAK && !self.streak.is_multiple_of(RETRY_PERIOD) {
@@ -93,6 +95,13 @@ impl Newton {
             return Ok(true);
         }
         Ok(false)
+    }
+
+    /// After a leap is undone, the β that it needed may be so large that it would freeze every later step.
+    pub fn forget_wild_beta(&mut self, state: &State) {
+        if self.last_beta > 1e10 * norm_max(state.problem.gradient()).max(1.0) {
+            *self = Self::default();
+        }
     }
 
     /// Wächter and Biegler 2006, algorithm IC, with smaller moves near a value that has just failed.

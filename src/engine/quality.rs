@@ -47,9 +47,12 @@ impl Excess {
         let limits = [options.constr_viol_tol, options.dual_inf_tol, options.compl_inf_tol];
         let acceptable_limits =
             [options.acceptable_constr_viol_tol, options.acceptable_dual_inf_tol, options.acceptable_compl_inf_tol];
-        // Without a barrier, one more Newton step doubles the digits.
-        let polished_gain =
-            if is_newton(state) && state.barrier.len() == 0 { POLISHED_GAIN * options.tol } else { relative };
+        // Without constraints or a barrier, one more Newton step doubles the digits.
+        let polished_gain = if is_newton(state) && state.barrier.len() == 0 && state.problem.is_unconstrained() {
+            POLISHED_GAIN * options.tol
+        } else {
+            relative
+        };
         let solved = worst([error / options.tol, violation / relative, gain / relative]);
         Some(Self {
             polished: worst([

@@ -2,36 +2,43 @@
 
 use super::barrier::Barrier;
 use super::state::{Iterate, State};
-use crate::problem::{Rescaling, VERY_FAR};
+use crate::problem::{Extent, Rescaling, VERY_FAR};
 use crate::vector::norm_max;
 
 /// The sizes are measured at least this often, and at once if a variable has grown very far.
 const PERIOD: usize = 20;
+/// After this many iterates that solve only the scaled problem, its scales are to blame.
+const CONVERGED_IN_VAIN: usize = 4;
 /// Above this violation the sizes at a point say little about those at a solution.
 const NEARLY_FEASIBLE: f64 = 1e-4;
 
 #[derive(Default)]
 pub struct Rescaler {
     measured_at: usize,
-    was_converged: bool,
+    /// How many iterates in a row have solved the scaled problem.
+    converged: usize,
 }
 
 impl Rescaler {
     /// Measures the sizes if the method `is_stuck`, if it has converged in its present units and yet goes on, or
     /// if they are due. Returns the change, which has been applied to `state`.
     pub fn review(&mut self, state: &mut State, iteration: usize, is_stuck: bool) -> Option<Rescaling> {
-        let is_converged = state.errors.overall <= state.options.tol;
-        let stays_converged = std::mem::replace(&mut self.was_converged, is_converged) && is_converged;
-        let is_due = iteration >= self.measured_at + PERIOD
-            || stays_converged
-            || state.problem.scales_itself()
-                && norm_max(&state.current.w[..state.problem.jacobian().cols()]) > 2.0 * VERY_FAR;
-        if iteration == self.measured_at || !(is_stuck || is_due) {
+        self.converged = if state.errors.overall <= state.options.tol { self.converged + 1 } else { 0 };
+        let variables = &state.current.w[..state.problem.jacobian().cols()];
+        let has_grown = state.problem.scales_itself() && norm_max(variables) > 2.0 * VERY_FAR;
+        let extent = if iteration == self.measured_at {
             return None;
-        }
+        } else if (is_stuck || self.converged >= CONVERGED_IN_VAIN) && state.errors.violation <= NEARLY_FEASIBLE {
+            Extent::Everything
+        } else if is_stuck || has_grown || iteration >= self.measured_at + PERIOD {
+            Extent::Growth
+        } else if self.converged == 1 && state.problem.slacks() > 0 {
+            Extent::Margins
+        } else {
+            return None;
+        };
         self.measured_at = iteration;
-        let at_rest = (is_stuck || is_converged) && state.errors.violation <= NEARLY_FEASIBLE;
-        let change = state.problem.rescale(at_rest, state.options)?;
+        let change = state.problem.rescale(extent, state.options)?;
         log::debug!("scaled again at iteration {iteration}, the objective by {:e}", change.objective);
         state.barrier = Barrier::new((0..state.problem.size()).map(|index| state.problem.bounds(index)));
         let mut iterate = state.iterate();

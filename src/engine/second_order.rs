@@ -118,7 +118,9 @@ impl Method {
     /// 5. Update the multipliers, and check that the accepted steps lead somewhere.
     fn advance(&mut self, state: &mut State, monitor: &mut Monitor, accepted: Accepted) -> Result<Option<Status>> {
         state.advance_multipliers(accepted.length);
-        self.watchdog.review(state, accepted.length);
+        if self.watchdog.review(state, accepted.length) {
+            self.newton.forget_wild_beta(state);
+        }
         if let Some(status) = monitor.review(state) {
             return Ok(Some(status));
         }
@@ -139,6 +141,7 @@ impl Method {
     /// 6. Without a useful step: undo a leap, or else hold μ, or else descend on the penalty function.
     fn fall_back(&mut self, state: &mut State, monitor: &mut Monitor, had_step: bool) -> Result<Option<Status>> {
         if self.watchdog.retreat(state) {
+            self.newton.forget_wild_beta(state);
             state.measure();
             return Ok(None);
         }

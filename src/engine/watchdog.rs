@@ -36,8 +36,8 @@ impl Default for Watchdog {
 }
 
 impl Watchdog {
-    /// Looks at the step of `length` just accepted. May lengthen it, or undo an earlier leap.
-    pub fn review(&mut self, state: &mut State, length: f64) {
+    /// Looks at the step of `length` just accepted. May lengthen it, or undo an earlier leap, and says if it has undone one.
+    pub fn review(&mut self, state: &mut State, length: f64) -> bool {
         if let Some(leap) = &mut self.leap {
             let (reference, current) = (&leap.reference.point, &state.current);
             let is_ahead = Entry::beside(reference, state.mu).admits(current, state.mu)
@@ -46,7 +46,7 @@ impl Watchdog {
             if is_ahead {
                 (self.leap, self.failures, self.boldness) = (None, 0, (2.0 * self.boldness).min(1e4));
             } else if leap.iterations_left == 0 {
-                self.retreat(state);
+                return self.retreat(state);
             }
         } else if length < state.step.longest_primal {
             self.patience = self.patience.saturating_sub(1);
@@ -54,6 +54,7 @@ impl Watchdog {
                 self.take_leap(state, length);
             }
         }
+        false
     }
 
     pub fn is_leaping(&self) -> bool {

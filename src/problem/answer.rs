@@ -41,10 +41,14 @@ impl Problem<'_> {
     }
 
     /// The duals of the minimisation in the user's units, before presolve's rows get theirs.
-    pub(super) fn duals(&self, lambda: &[f64]) -> Vec<f64> {
+    fn duals(&self, lambda: &[f64]) -> Vec<f64> {
         let mut duals = vec![0.0; self.model.constraints.len()];
         for ((&row, row_scale), lambda) in self.rows.iter().zip(&self.scales.rows).zip(lambda) {
-            duals[row as usize] = -lambda * row_scale / self.scales.objective.abs();
+            let (dual, bounds) =
+                (-lambda * row_scale / self.scales.objective.abs(), self.model.constraints[row as usize].bounds);
+            // A dual that points at no bound holds nothing.
+            duals[row as usize] =
+                if (if dual > 0.0 { bounds.lower } else { bounds.upper }).is_finite() { dual } else { 0.0 };
         }
         duals
     }

@@ -18,6 +18,11 @@ impl Problem<'_> {
         self.has_hessian && self.evaluator.is_sum_of_squares(self.scales.objective.signum())
     }
 
+    /// Whether the only constraints are those that define residuals.
+    pub fn is_unconstrained(&self) -> bool {
+        self.residuals.len() == self.rows.len()
+    }
+
     /// Empty unless the objective is a fit, and has no other variables.
     pub fn residuals(&self) -> &[Residual] {
         &self.residuals

@@ -18,7 +18,7 @@ mod verdict;
 
 pub use answer::Answer;
 use presolve::Presolve;
-pub use rescaling::{Rescaling, VERY_FAR};
+pub use rescaling::{Extent, Rescaling, VERY_FAR};
 use scaling::Scales;
 use selection::Selection;
 use sizes::Sizes;

@@ -13,6 +13,16 @@ const NEARLY_MET: f64 = 1e-5;
 /// A margin is narrowed when the row has used this many times what its size allows.
 const TOO_WIDE: f64 = 30.0;
 
+/// How much may change.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Extent {
+    /// Only the slacks' margins.
+    Margins,
+    /// On the way, where a variable or a row may be only passing zero, and keeps its size.
+    Growth,
+    Everything,
+}
+
 /// What f, each row and each entry of w have been multiplied by.
 pub struct Rescaling {
     pub objective: f64,
@@ -21,16 +31,19 @@ pub struct Rescaling {
 }
 
 impl Problem<'_> {
-    /// Measures the sizes at the point last linearized, and adopts those that have moved far. Unless the method is
-    /// `at_rest`, a variable or a row may be only passing zero, and keeps its size. Returns the change, if any.
-    pub fn rescale(&mut self, at_rest: bool, options: &Options) -> Option<Rescaling> {
+    /// Measures the sizes at the point last linearized, and adopts those that have moved far.
+    /// Returns the change, if any.
+    pub fn rescale(&mut self, extent: Extent, options: &Options) -> Option<Rescaling> {
         let vanishes = self.vanishing();
         let has_narrowed = self.narrow_margins(&vanishes, options);
-        let sizes = self.present_sizes(&vanishes, at_rest);
-        let (old_sizes, old) = (std::mem::replace(&mut self.sizes, sizes), self.scales.clone());
-        if self.scales_itself {
-            self.adopt_units();
-            self.adopt_changed_factors(&old_sizes.functions, options);
+        let old = self.scales.clone();
+        if extent != Extent::Margins {
+            let sizes = self.present_sizes(&vanishes, extent == Extent::Everything);
+            let old_sizes = std::mem::replace(&mut self.sizes, sizes);
+            if self.scales_itself {
+                self.adopt_units();
+                self.adopt_changed_factors(&old_sizes.functions, options);
+            }
         }
         let ratios = |above: &[f64], below: &[f64]| above.iter().zip(below).map(|(a, b)| a / b).collect::<Vec<_>>();
         let (mut w, rows) = (ratios(&old.units, &self.scales.units), ratios(&self.scales.rows, &old.rows));

@@ -5,8 +5,9 @@ use super::sizes::{finite, power_of_two};
 use crate::model::{Model, SuffixTarget};
 use crate::options::{Options, Scaling};
 
-/// A start or a row is odd if its size is off 1 by more than this factor.
-const ODD: f64 = 128.0;
+/// A start or a row is odd if its size is off 1 by more than these factors.
+const ODD_START: f64 = 64.0;
+const ODD_ROW: f64 = 512.0;
 /// A model keeps its units if no more than this part of them are odd.
 const MOST_ODD: f64 = 0.25;
 /// A size has moved far, or is far from its unit, beyond this factor.
@@ -85,13 +86,16 @@ impl Problem<'_> {
     /// placeholders.
     fn may_keep_units(&self) -> bool {
         let ones = vec![1.0; self.x.len()];
-        let is_odd = |size: f64| size > 0.0 && size.max(1.0 / size) > ODD;
+        let is_off = |size: f64, factor: f64| size > 0.0 && size.max(1.0 / size) > factor;
         let odd_variables = self.variables.iter().map(|&variable| variable as usize).filter(|&variable| {
-            let box_size = self.presolve.bounds[variable].largest_magnitude().min(1.0);
-            [self.given_size(variable), box_size, self.x[variable].abs().max(1.0)].into_iter().any(is_odd)
+            // Bounds near 1 vouch for a start that is merely low.
+            let largest = self.presolve.bounds[variable].largest_magnitude();
+            is_off(self.given_size(variable), if is_off(largest, ODD_START) { ODD_START } else { FAR })
+                || is_off(largest.min(1.0), ODD_START)
+                || self.x[variable].abs() > ODD_START
         });
         let rows = self.rows.iter().map(|&row| row as usize);
-        let odd_rows = rows.filter(|&row| is_odd(self.steepest(row, &ones).max(finite(self.violation(row)))));
+        let odd_rows = rows.filter(|&row| is_off(self.steepest(row, &ones).max(finite(self.violation(row))), ODD_ROW));
         let (odd, all) = (odd_variables.count() + odd_rows.count(), self.variables.len() + self.rows.len());
         self.variables.len() == self.targets.len() || odd as f64 <= MOST_ODD * all as f64
     }
@@ -103,9 +107,9 @@ impl Problem<'_> {
         self.first.functions = self.sizes.functions.clone();
         self.first_height = self.objective_above_constant();
         for (margin, &row) in self.margins.iter_mut().zip(&self.rows[self.targets.len()..]) {
-            // The ceilings keep it far below `constr_viol_tol`.
+            // The ceiling keeps it far below `constr_viol_tol`.
             let size = self.sizes.functions[row as usize];
-            *margin = margin_part(options) * if self.keeps_units { size.min(1.0) } else { (0.1 * size).min(100.0) };
+            *margin = margin_part(options) * if self.keeps_units { 1.0 } else { (0.1 * size).min(100.0) };
         }
         if self.scales_itself {
             self.scales.rows = self.rows.iter().map(|&row| self.first_factor(row as usize, options)).collect();

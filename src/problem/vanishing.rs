@@ -51,9 +51,11 @@ impl Problem<'_> {
         // An objective that falls on leaving zero has its minimum elsewhere.
         let objective = vanishes.len() - 1;
         if vanishes[objective] {
+            let first_swing = self.swing(objective, |variable| self.first.variables[variable]);
+            let is_noise = self.has_linear_objective() && terms[objective] <= ROUNDING * first_swing;
             snapped.iter_mut().zip(&self.x).for_each(|(snapped, value)| *snapped += A_HAIR * (value - *snapped));
             self.evaluator.evaluate(&snapped);
-            vanishes[objective] = self.objective_above_constant() >= 0.0;
+            vanishes[objective] = self.objective_above_constant() >= 0.0 || is_noise;
         }
         self.evaluator.evaluate(&self.x);
         vanishes
@@ -69,7 +71,7 @@ impl Problem<'_> {
         let value = self.evaluator.values()[function];
         let Some(row) = self.model.constraints.get(function) else { return self.objective_above_constant() == 0.0 };
         // A right side of 0.3 - 0.1 - 0.2 stands for zero, and so does a bound of 1e-12 in a sum that must be zero.
-        let is_homogeneous = row.bounds.project(value) == self.evaluator.linear_part(function).0;
+        let is_homogeneous = [row.bounds.lower, row.bounds.upper].contains(&self.evaluator.linear_part(function).0);
         let noise = || {
             self.swing(function, |variable| {
                 let (size, first) = (point[variable].abs(), self.first.variables[variable]);
@@ -77,6 +79,10 @@ impl Problem<'_> {
             })
         };
         let violation = row.bounds.violation(value);
-        violation == 0.0 || (is_homogeneous || self.evaluator.is_linear(function)) && violation <= noise()
+        if is_homogeneous {
+            violation == 0.0 || violation <= noise()
+        } else {
+            self.evaluator.is_linear(function) && violation > 0.0 && violation <= noise()
+        }
     }
 }
