@@ -128,6 +128,14 @@ SOLVABLE = {
         [1e13],
     ),
     "molecules": (lambda: build([1e22], lambda n: n / 6e23 - pyo.log(n), bounds=(0, None)), [6e23]),
+    "squared pressures from a start of 1": (
+        lambda: build(
+            [1, 1, 1],
+            lambda *_: 0,
+            lambda out, flow, inlet: [inlet**2 - out**2 == 3.3e9 * flow**2, inlet == 7e7, flow == 701.7],
+        ),
+        [math.sqrt(7e7**2 - 3.3e9 * 701.7**2)],
+    ),
     "a row that rounds above constr_viol_tol": (
         lambda: build(
             [1e14] * 3,

@@ -53,8 +53,12 @@ impl BarrierUpdate {
     /// Decides, at a new iterate, whether μ is free or held, and lowers a held μ whose problem is solved.
     pub fn review(&mut self, state: &mut State) {
         // Each bound keeps the objective μ above its minimum, and many bounds add up.
-        let share = WHOLE_GAP * state.options.tol * state.problem.objective_size() / state.barrier.len() as f64;
-        let share = if share > 0.0 { share.max(1e-4 * state.options.tol) } else { f64::INFINITY };
+        let is_near = state.barrier.len() > 0 && state.errors.overall < 1.0;
+        let size = if is_near { state.problem.objective_size() } else { 0.0 };
+        let share = match size > 0.0 {
+            true => state.options.tol * (WHOLE_GAP * size / state.barrier.len() as f64).max(1e-4),
+            false => f64::INFINITY,
+        };
         self.smallest = state.target.min(share) / (BARRIER_TOLERANCE + 1.0);
         if state.barrier.len() == 0 {
             state.mu = self.smallest;

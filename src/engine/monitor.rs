@@ -12,6 +12,7 @@ use crate::options::{Method, Options};
 use crate::problem::Rescaling;
 use crate::solution::{Iteration, Status};
 use crate::sparse::Rows;
+use crate::vector::norm_max;
 
 pub type Observer<'a> = &'a mut dyn FnMut(&Iteration) -> ControlFlow<()>;
 
@@ -34,6 +35,8 @@ pub struct Monitor<'a> {
     acceptable_streak: usize,
     /// How many steps in a row have hardly moved the variables.
     settled_steps: usize,
+    refused_violation: f64,
+    previous_error: f64,
     previous_excess: f64,
     /// Once there is a solution: its error, and how many iterates have not halved that.
     polishing: Option<(f64, usize)>,
@@ -57,6 +60,8 @@ impl<'a> Monitor<'a> {
             target: options.tol,
             acceptable_streak: 0,
             settled_steps: 0,
+            refused_violation: f64::INFINITY,
+            previous_error: f64::INFINITY,
             previous_excess: f64::INFINITY,
             polishing: None,
             objectives: None,
@@ -70,12 +75,14 @@ impl<'a> Monitor<'a> {
     /// Starts on a problem, or on another form of it. The iteration count and the clocks run on.
     pub fn restart(&mut self) {
         (self.target, self.acceptable_streak, self.polishing) = (self.options.tol, 0, None);
+        self.refused_violation = f64::INFINITY;
         (self.objectives, self.incumbent, self.ends_here) = (None, Incumbent::default(), false);
     }
 
     /// Follows `state` into its new units.
     pub fn rescale(&mut self, change: &Rescaling, state: &State) {
         self.target = (self.target * change.objective).clamp(SMALLEST_TARGET, self.options.tol);
+        self.refused_violation = f64::INFINITY;
         self.incumbent.rescale(change, &state.barrier);
     }
 
@@ -129,7 +136,7 @@ impl<'a> Monitor<'a> {
         self.objectives = Some((first, objective));
         if ending.is_some() {
             ending
-        } else if objective < previous && self.has_run_away(state) {
+        } else if objective < previous && may_have_run_away(state) && self.has_run_away(state) {
             Some(Status::Unbounded)
         } else if flow.is_break() {
             Some(Status::Interrupted)
@@ -150,7 +157,13 @@ impl<'a> Monitor<'a> {
     /// Offers the iterate to the incumbent. Returns the status if the run has found its answer.
     fn grade(&mut self, state: &mut State, user_violation: f64, is_frozen: bool) -> Option<Status> {
         let (options, error) = (self.options, state.errors.overall);
-        let excess = Excess::of(state, self.settled_steps >= 2, is_frozen);
+        // Judging costs a good part of an iteration, which is wasted on an iterate that is only passing through.
+        let is_passing = error < 0.1 * std::mem::replace(&mut self.previous_error, error)
+            && error > options.tol
+            && options.acceptable_iter > 5
+            && !is_frozen
+            && self.limit_reached().is_none();
+        let excess = if is_passing { None } else { Excess::of(state, self.settled_steps >= 2, is_frozen) };
         self.ends_here = excess.is_some_and(|excess| excess.polished <= 1.0);
         if self.ends_here {
             return Some(Status::Solved);
@@ -187,10 +200,15 @@ impl<'a> Monitor<'a> {
     }
 
     /// The first feasible point is judged by its own sizes. For later ones the scaled problem will do.
-    fn is_feasible(&self, state: &mut State) -> bool {
-        let tolerance = self.options.acceptable_tol;
-        state.errors.violation <= tolerance
-            && (self.has_seen_feasible() || state.problem.relative_violation() <= tolerance)
+    fn is_feasible(&mut self, state: &mut State) -> bool {
+        let (tolerance, violation) = (self.options.acceptable_tol, state.errors.violation);
+        if self.has_seen_feasible() || violation > tolerance {
+            return violation <= tolerance;
+        }
+        // That costs several evaluations, so it waits for a violation that is plainly less than the last one refused.
+        let is_worth_judging = violation <= 1e-3 * self.refused_violation;
+        self.refused_violation = if is_worth_judging { violation } else { self.refused_violation };
+        is_worth_judging && state.problem.relative_violation() <= tolerance
     }
 
     /// The status of a run that can make no further step.
@@ -248,4 +266,12 @@ impl<'a> Monitor<'a> {
             && (0..jacobian.rows()).all(is_met)
             && (objective < OVERFLOWING_OBJECTIVE || state.problem.is_bottomless(self.options.diverging_iterates_tol))
     }
+}
+
+/// A cheap sign: the variables have left their units behind, or the objective has become steep or very low.
+fn may_have_run_away(state: &State) -> bool {
+    state.problem.has_rescaled()
+        || norm_max(&state.current.w) > state.options.diverging_iterates_tol.min(1e6)
+        || norm_max(state.problem.gradient()) > 1e6
+        || state.user_objective() < OVERFLOWING_OBJECTIVE
 }

@@ -5,7 +5,7 @@ use super::state::{Iterate, State};
 use crate::problem::{Extent, Rescaling, VERY_FAR};
 use crate::vector::norm_max;
 
-/// The sizes are measured at least this often, and at once if a variable has grown very far.
+/// The sizes are measured this often if the slopes look odd, and at once if a variable has grown very far.
 const PERIOD: usize = 20;
 /// After this many iterates that solve only the scaled problem, its scales are to blame.
 const CONVERGED_IN_VAIN: usize = 4;
@@ -30,7 +30,7 @@ impl Rescaler {
             return None;
         } else if (is_stuck || self.converged >= CONVERGED_IN_VAIN) && state.errors.violation <= NEARLY_FEASIBLE {
             Extent::Everything
-        } else if is_stuck || has_grown || iteration >= self.measured_at + PERIOD {
+        } else if is_stuck || has_grown || iteration >= self.measured_at + PERIOD && has_odd_slopes(state) {
             Extent::Growth
         } else if self.converged == 1 && state.problem.slacks() > 0 {
             Extent::Margins
@@ -50,6 +50,12 @@ impl Rescaler {
         state.measure();
         Some(change)
     }
+}
+
+/// A cheap sign that some function's size may have moved very far.
+fn has_odd_slopes(state: &State) -> bool {
+    let (of_objective, of_rows) = (norm_max(state.problem.gradient()), norm_max(state.problem.jacobian().data()));
+    of_objective.max(of_rows) > 0.1 * VERY_FAR || state.problem.has_objective() && of_objective < 100.0 / VERY_FAR
 }
 
 impl Iterate {

@@ -180,6 +180,10 @@ fn try_multiples(state: &mut State, variables: &[usize], goal: f64) -> bool {
             state.try_step(length).is_ok() && norm_max(&state.trial.residual) <= state.options.acceptable_tol;
         is_feasible.then_some(state.trial.objective)
     };
+    // An equation would not survive the move of one variable.
+    if state.problem.rows() > state.problem.slacks() + state.problem.residuals().len() {
+        return false;
+    }
     let (mut lowest, mut best) = (goal, None);
     for &index in variables.iter().take(MOST_PROBED_VARIABLES) {
         for multiple in MULTIPLES {

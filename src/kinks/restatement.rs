@@ -17,6 +17,8 @@ use crate::model::{Binary, Body, Bounds, Complementarity, Constraint, Dag, Model
 use crate::sparse::NONE;
 use crate::walk::Walk;
 
+/// A norm is rounded off below this part of its first value. Nearer its tip, its slope would be rounding error.
+const TIP: f64 = 1e-10;
 const ZERO: Bounds = Bounds { lower: 0.0, upper: 0.0 };
 const NONNEGATIVE: Bounds = Bounds { lower: 0.0, upper: f64::INFINITY };
 
@@ -132,7 +134,10 @@ impl Builder<'_> {
             }
             Kink::Extreme { sign, .. } => self.epigraph(id, sign, value),
             Kink::Norm { square } => {
-                let t = self.variable(NONNEGATIVE, value);
+                let t = self.variable(
+                    Bounds { lower: TIP * if value.is_finite() { value } else { 0.0 }, ..NONNEGATIVE },
+                    value,
+                );
                 let leaf = self.push(Node::Variable(t));
                 // The cone s <= t² would do too, but iterates that cut through its tip do not find their way back.
                 let ratio = self.push(Node::Binary(Binary::Divide, self.moved[square as usize], leaf));

@@ -88,6 +88,6 @@ impl Problem<'_> {
     /// Puts the Gauss-Newton model in the place of the Hessian.
     pub fn weigh_gauss_newton(&mut self) {
         self.effort.hessians.record(|| self.evaluator.weigh_gauss_newton(self.scales.objective));
-        self.hessian.refresh(self.evaluator.hessian(), &self.scales.units, &self.scales.units);
+        self.rescale_hessian();
     }
 }

@@ -50,12 +50,17 @@ pub struct Problem<'a> {
     scales_itself: bool,
     /// The user's units are near enough to start in.
     keeps_units: bool,
+    has_rescaled: bool,
     /// The sizes at the start, and as last measured.
     first: Sizes,
     sizes: Sizes,
     /// The objective at the start, less its constant.
     first_height: f64,
+    /// The largest right side of an equation, or value of a fixed variable.
+    largest_datum: f64,
     has_hessian: bool,
+    /// A violation of this part of a row's terms passes every test.
+    negligible_violation: f64,
     residuals: Vec<fit::Residual>,
     /// How far past its bounds each slack may go, in the user's units. That gives every inequality an interior.
     margins: Vec<f64>,
@@ -86,8 +91,10 @@ impl<'a> Problem<'a> {
         let (mut rows, inequalities): (Vec<u32>, Vec<u32>) = (0..m as u32)
             .filter(|&row| presolve.keeps_row[row as usize])
             .partition(|row| range(row).lower >= range(row).upper);
-        let targets = rows.iter().map(|row| range(row).lower).collect();
+        let targets: Vec<f64> = rows.iter().map(|row| range(row).lower).collect();
         rows.extend(&inequalities);
+        let fixed = presolve.bounds.iter().filter(|bounds| bounds.lower >= bounds.upper).map(|bounds| bounds.lower);
+        let largest_datum = fixed.chain(targets.iter().copied()).map(f64::abs).fold(0.0, f64::max);
 
         let links = n..n + evaluator.links().rows();
         let curved = variables.iter().map(|&variable| variable as usize).chain(links.clone());
@@ -107,10 +114,13 @@ impl<'a> Problem<'a> {
             },
             scales_itself: options.nlp_scaling_method == Scaling::GradientBased,
             keeps_units: false,
+            has_rescaled: false,
             first: Sizes::default(),
             sizes: Sizes::default(),
             first_height: 0.0,
+            largest_datum,
             has_hessian: exact,
+            negligible_violation: 10.0 * options.tol.min(1e-8),
             residuals: Vec::new(),
             margins: vec![0.0; inequalities.len()],
             x: model
@@ -258,7 +268,7 @@ impl<'a> Problem<'a> {
     }
 
     fn rescale_derivatives(&mut self) {
-        let Scales { rows, units, .. } = &self.scales;
+        let (rows, units) = (&self.scales.rows, self.scales.column_factors());
         self.objective_row.refresh(self.evaluator.jacobian(), &[], units);
         self.jacobian.refresh(self.evaluator.jacobian(), rows, units);
         self.links.refresh(self.evaluator.links(), &[], units);
@@ -275,7 +285,12 @@ impl<'a> Problem<'a> {
         }
         self.weights[self.model.constraints.len()] = objective_weight * self.scales.objective;
         self.effort.hessians.record(|| self.evaluator.weigh_curvature(&self.weights));
-        self.hessian.refresh(self.evaluator.hessian(), &self.scales.units, &self.scales.units);
+        self.rescale_hessian();
+    }
+
+    fn rescale_hessian(&mut self) {
+        let units = self.scales.column_factors();
+        self.hessian.refresh(self.evaluator.hessian(), units, units);
     }
 
     pub fn gradient(&self) -> &[f64] {

@@ -34,6 +34,12 @@ impl Problem<'_> {
     /// Measures the sizes at the point last linearized, and adopts those that have moved far.
     /// Returns the change, if any.
     pub fn rescale(&mut self, extent: Extent, options: &Options) -> Option<Rescaling> {
+        let mut inequalities = self.rows[self.targets.len()..].iter().map(|&row| row as usize);
+        let is_past =
+            |row: usize| self.violation(row) > 0.0 && self.violation(row) > self.negligible_violation * self.terms(row);
+        if extent == Extent::Margins && !inequalities.any(is_past) {
+            return None;
+        }
         let vanishes = self.vanishing();
         let has_narrowed = self.narrow_margins(&vanishes, options);
         let old = self.scales.clone();
@@ -50,7 +56,12 @@ impl Problem<'_> {
         w.extend(&rows[self.targets.len()..]);
         let objective = self.scales.objective / old.objective;
         let has_changed = has_narrowed || w.iter().chain(&rows).chain([&objective]).any(|&ratio| ratio != 1.0);
+        self.has_rescaled |= has_changed;
         has_changed.then_some(Rescaling { objective, rows, w })
+    }
+
+    pub fn has_rescaled(&self) -> bool {
+        self.has_rescaled
     }
 
     fn present_sizes(&mut self, vanishes: &[bool], at_rest: bool) -> Sizes {

@@ -30,6 +30,15 @@ pub struct Scales {
 }
 
 impl Scales {
+    /// The units, or nothing if all are 1.
+    pub fn column_factors(&self) -> &[f64] {
+        if crate::vector::max_of(&self.units, &self.units, |unit, _| (unit - 1.0).abs()) == 0.0 {
+            &[]
+        } else {
+            &self.units
+        }
+    }
+
     /// Takes the model's `scaling_factor` suffixes. A factor that is not positive counts as 1.
     pub fn read_suffixes(&mut self, model: &Model, objective: Option<usize>, variables: &[u32], rows: &[u32]) {
         let factors = |target: SuffixTarget, count: usize| {

@@ -28,15 +28,20 @@ impl Selection {
 
     /// Copies the values, with the leading rows and columns multiplied by their factors. Undefined ones become zero.
     pub fn refresh(&mut self, source: &Matrix, row_factors: &[f64], column_factors: &[f64]) {
-        let factor = |factors: &[f64], index: usize| factors.get(index).copied().unwrap_or(1.0);
-        let (source, sources, mut done) = (source.data(), &self.sources, 0);
-        self.matrix.outer_iterator_mut().enumerate().for_each(|(row, mut entries)| {
-            let (row_factor, places) = (factor(row_factors, row), &sources[done..]);
-            done += entries.nnz();
-            for ((column, value), &place) in entries.iter_mut().zip(places) {
-                let entry = source[place as usize] * row_factor * factor(column_factors, column);
-                *value = if entry.is_finite() { entry } else { 0.0 };
+        let source = source.data();
+        for (value, &place) in self.matrix.data_mut().iter_mut().zip(&self.sources) {
+            let entry = source[place as usize];
+            *value = if entry.is_finite() { entry } else { 0.0 };
+        }
+        for (row, &factor) in row_factors.iter().enumerate().filter(|&(_, &factor)| factor != 1.0) {
+            let span = self.matrix.span(row);
+            self.matrix.data_mut()[span].iter_mut().for_each(|value| *value *= factor);
+        }
+        if !column_factors.is_empty() {
+            for place in 0..self.matrix.nnz() {
+                let factor = column_factors.get(self.matrix.indices()[place] as usize).copied();
+                self.matrix.data_mut()[place] *= factor.unwrap_or(1.0);
             }
-        });
+        }
     }
 }

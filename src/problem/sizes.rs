@@ -39,7 +39,7 @@ impl Problem<'_> {
 
     /// The change in a function when every variable moves by its size.
     pub(super) fn swing(&self, function: usize, size: impl Fn(usize) -> f64) -> f64 {
-        self.slopes(function).map(|(variable, slope)| slope * size(variable)).sum()
+        self.evaluator.jacobian().entries(function).map(|(variable, slope)| finite(slope.abs()) * size(variable)).sum()
     }
 
     /// The size of the terms that make up a function, without the objective's constant.
@@ -47,7 +47,7 @@ impl Problem<'_> {
         let (value, constant) = (self.evaluator.values()[function], self.evaluator.linear_part(function).0);
         let wanted = self.model.constraints.get(function).map_or(value, |row| row.bounds.project(value));
         let sizes = [value - constant, wanted - constant, self.swing(function, |variable| self.x[variable].abs())];
-        norm_max(&sizes.map(finite))
+        sizes.into_iter().map(|size| finite(size.abs())).fold(0.0, f64::max)
     }
 
     pub(super) fn violation(&self, row: usize) -> f64 {

@@ -26,7 +26,8 @@ impl Problem<'_> {
                 (snapped[variable], is_zero[variable]) = (self.presolve.bounds[variable].project(0.0), true);
             }
         }
-        let terms: Vec<f64> = functions.clone().map(|function| self.terms(function)).collect();
+        let terms: Vec<f64> =
+            functions.clone().map(|function| self.terms(function).max(self.distance(function))).collect();
         let mut vanishes = Vec::new();
         for _ in 0..VANISHING_ROUNDS {
             self.evaluator.evaluate(&snapped);

@@ -73,11 +73,12 @@ impl Problem<'_> {
         let (mut gain, mut row_noise) = (Gain::default(), Vec::with_capacity(rows));
         for (row, constraint) in self.model.constraints.iter().enumerate() {
             row_noise.push(self.noise(row, sizes[row]));
-            let slack = room(answer.bodies[row], constraint.bounds, duals[row]).min(sizes[row]);
+            let slack =
+                room(answer.bodies[row], constraint.bounds, duals[row]).min(sizes[row].max(self.sizes.functions[row]));
             gain.add(duals[row].abs() * (slack - row_noise[row]).max(0.0));
         }
         // A slope promises its product with the variable's size, or with Newton's step if the constraints allow more.
-        let (reach, mut stiffest) = (self.reach(&sizes), 0.0f64);
+        let (reach, mut stiffest, mut slope_noise) = (self.reach(&sizes), 0.0f64, vec![0.0; self.x.len()]);
         for variable in self.variables.iter().map(|&variable| variable as usize) {
             let (value, size, bounds) = (self.x[variable], magnitudes[variable], self.model.variables[variable].bounds);
             let (cost, slope) = (costs[variable], gradient[variable] - costs[variable]);
@@ -91,6 +92,9 @@ impl Problem<'_> {
             if cost != 0.0 {
                 gain.add(cost.abs() * (room(value, bounds, cost) - ROUNDING * size).max(0.0));
             }
+            // At a cusp the multiplier cannot keep up with the slope, but the bound holds it all the same.
+            let is_held = room(value, bounds, slope) < VANISHED * self.first.variables[variable];
+            slope_noise[variable] = if is_held { slope.abs() } else { ROUNDING * (terms[variable] + spread[variable]) };
             gain.unexcused += uncancelled * size;
             stiffest = stiffest.max(finite(diagonal[variable] * size * size));
         }
@@ -100,8 +104,6 @@ impl Problem<'_> {
         let is_lost = self.objective_above_constant() == 0.0;
         let lenient_floor =
             floor.max(ALL_BUT_FADED * if is_lost { first } else { self.sizes.functions[rows].min(first) });
-        let slope_noise: Vec<f64> =
-            terms.iter().zip(&spread).map(|(terms, spread)| ROUNDING * (terms + spread)).collect();
         Shortfall {
             violation: self.violation_beside(&sizes),
             gain: self.relative_gain(&gain, sizes[rows], floor, stiffest),
@@ -115,7 +117,8 @@ impl Problem<'_> {
     fn reach(&self, sizes: &[f64]) -> Vec<f64> {
         let mut reach = vec![f64::INFINITY; self.x.len()];
         for row in self.rows.iter().map(|&row| row as usize) {
-            self.slopes(row).for_each(|(variable, slope)| reach[variable] = reach[variable].min(sizes[row] / slope));
+            let size = sizes[row].max(self.sizes.functions[row]);
+            self.slopes(row).for_each(|(variable, slope)| reach[variable] = reach[variable].min(size / slope));
         }
         reach
     }
@@ -136,9 +139,18 @@ impl Problem<'_> {
         if is_fit { relative.min(height / floor) } else { relative }
     }
 
+    /// Finding the functions that vanish costs several evaluations, so it is left out if it could not matter.
     fn final_sizes(&mut self) -> Vec<f64> {
-        let vanishes = self.vanishing();
-        vanishes.iter().enumerate().map(|(function, &vanishes)| self.final_size(function, vanishes)).collect()
+        let rows = self.model.constraints.len();
+        let mut sizes: Vec<f64> = (0..=rows).map(|function| self.terms(function)).collect();
+        let is_small = self.has_objective() && sizes[rows] < 1e-3 * self.first.functions[rows];
+        if is_small || (0..rows).any(|row| self.violation(row) > self.negligible_violation * sizes[row]) {
+            let vanishes = self.vanishing();
+            for (function, size) in sizes.iter_mut().enumerate().filter(|&(function, _)| vanishes[function]) {
+                *size = self.final_size(function, true);
+            }
+        }
+        sizes
     }
 
     fn violation_beside(&self, sizes: &[f64]) -> f64 {
@@ -155,17 +167,23 @@ impl Problem<'_> {
     }
 
     /// The rounding error in a row of this size. Terms far above its ceiling excuse a violation only as far as
-    /// its variables have grown, and much growth needs an objective as its reason.
+    /// its variables have grown, and much growth needs the data or an objective as its reason.
     fn noise(&self, row: usize, size: f64) -> f64 {
-        let (noise, allowed) = (ROUNDING * size, NOTABLE * self.ceiling(row));
-        if noise <= allowed {
+        let noise = ROUNDING * size;
+        if noise <= NOTABLE * self.first.functions[row] {
             return noise;
         }
-        let grown = self.slopes(row).map(|(variable, slope)| {
-            (slope * self.x[variable].abs(), self.x[variable].abs() / self.first.variables[variable])
-        });
-        let growth = grown.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(1.0, |largest| largest.1);
-        noise.min(allowed * growth.clamp(1.0, if self.has_objective() { DRIFTED } else { 100.0 }))
+        let allowed = NOTABLE * self.ceiling(row);
+        let term = |&(variable, slope): &(usize, f64)| slope * self.x[variable].abs();
+        let Some((largest, _)) = self.slopes(row).max_by(|a, b| term(a).total_cmp(&term(b))) else { return allowed };
+        let (size, first) = (self.x[largest].abs(), self.first.variables[largest]);
+        let growth = match size <= 1e3 * self.largest_datum {
+            true => (size / first).powi(2),
+            false => {
+                (size / first).min(if self.has_objective() && self.evaluator.is_linear(row) { DRIFTED } else { 100.0 })
+            }
+        };
+        noise.min(allowed * growth.max(1.0))
     }
 
     /// Whether the objective, at the point last linearized, falls towards -∞: with a variable that has grown
