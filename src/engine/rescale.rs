@@ -9,6 +9,8 @@ use crate::vector::norm_max;
 const PERIOD: usize = 20;
 /// After this many iterates that solve only the scaled problem, its scales are to blame.
 const CONVERGED_IN_VAIN: usize = 4;
+/// A run this long may owe that to the sizes at its start. They are replaced then, and at each doubling.
+const SLOW: usize = 64;
 /// Above this violation the sizes at a point say little about those at a solution.
 const NEARLY_FEASIBLE: f64 = 1e-4;
 
@@ -30,6 +32,8 @@ impl Rescaler {
             return None;
         } else if (is_stuck || self.converged >= CONVERGED_IN_VAIN) && state.errors.violation <= NEARLY_FEASIBLE {
             Extent::Everything
+        } else if iteration.is_power_of_two() && iteration >= SLOW && state.problem.has_guessed_units() {
+            Extent::Afresh
         } else if is_stuck || has_grown || iteration >= self.measured_at + PERIOD && has_odd_slopes(state) {
             Extent::Growth
         } else if self.converged == 1 && state.problem.slacks() > 0 {

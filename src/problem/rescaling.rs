@@ -8,6 +8,7 @@ use crate::options::Options;
 
 /// On the way, only a change by this factor is worth the upset.
 pub const VERY_FAR: f64 = 1e6;
+const SOME_WAY: f64 = 64.0;
 /// A constraint that holds to this part of its terms needs no larger factor.
 const NEARLY_MET: f64 = 1e-5;
 /// A margin is narrowed when the row has used this many times what its size allows.
@@ -21,6 +22,8 @@ pub enum Extent {
     /// On the way, where a variable or a row may be only passing zero, and keeps its size.
     Growth,
     Everything,
+    /// The same, and sizes that have moved less far.
+    Afresh,
 }
 
 /// What f, each row and each entry of w have been multiplied by.
@@ -44,7 +47,7 @@ impl Problem<'_> {
         let has_narrowed = self.narrow_margins(&vanishes, options);
         let old = self.scales.clone();
         if extent != Extent::Margins {
-            let sizes = self.present_sizes(&vanishes, extent == Extent::Everything);
+            let sizes = self.present_sizes(&vanishes, extent);
             let old_sizes = std::mem::replace(&mut self.sizes, sizes);
             if self.scales_itself {
                 self.adopt_units();
@@ -60,12 +63,22 @@ impl Problem<'_> {
         has_changed.then_some(Rescaling { objective, rows, w })
     }
 
+    /// Whether the units are the sizes that the start showed.
+    pub fn has_guessed_units(&self) -> bool {
+        self.scales_itself && !self.keeps_units
+    }
+
     pub fn has_rescaled(&self) -> bool {
         self.has_rescaled
     }
 
-    fn present_sizes(&mut self, vanishes: &[bool], at_rest: bool) -> Sizes {
-        let (objective, far) = (self.model.constraints.len(), if at_rest { FAR } else { VERY_FAR });
+    fn present_sizes(&mut self, vanishes: &[bool], extent: Extent) -> Sizes {
+        let (objective, at_rest) = (self.model.constraints.len(), extent != Extent::Growth);
+        let far = match extent {
+            Extent::Afresh => SOME_WAY,
+            Extent::Everything => FAR,
+            Extent::Growth | Extent::Margins => VERY_FAR,
+        };
         let known: Vec<f64> = self.x.iter().map(|value| value.abs()).collect();
         let mut variables = self.variable_sizes(&known, |problem, function| match vanishes[function] {
             true => problem.sizes.functions[function],
