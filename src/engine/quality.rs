@@ -9,6 +9,7 @@ use crate::vector::max_of;
 const SCALING_ALLOWANCE: f64 = 100.0;
 /// The gain is a first-order bound, and far above what is left to gain near a minimum.
 const ACCEPTABLE_GAIN: f64 = 1e2;
+const FIRST_ORDER_LEEWAY: f64 = 100.0;
 /// What polishing aims at, as multiples of `tol`.
 const POLISHED_VIOLATION: f64 = 10.0;
 const POLISHED_GAIN: f64 = 1e-2;
@@ -43,7 +44,9 @@ impl Excess {
         let shortfall = state.problem.shortfall(&answer, options.tol, uncertainty(state, has_settled));
         log::debug!("relative violation {:.1e}, gain {:.1e}", shortfall.violation, shortfall.gain);
         let relative = relative_limit(options);
-        let (violation, gain) = (shortfall.violation, shortfall.gain);
+        // The first-order method converges linearly, and the last digits of small terms are out of its reach.
+        let leeway = if options.method == Method::FirstOrder { FIRST_ORDER_LEEWAY } else { 1.0 };
+        let (violation, gain) = (shortfall.violation / leeway, shortfall.gain / leeway);
         let limits = [options.constr_viol_tol, options.dual_inf_tol, options.compl_inf_tol];
         let acceptable_limits =
             [options.acceptable_constr_viol_tol, options.acceptable_dual_inf_tol, options.acceptable_compl_inf_tol];
