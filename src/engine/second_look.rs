@@ -13,6 +13,8 @@ use crate::vector::{assign, dot, max_of, norm_2, norm_max, scale, sum_of};
 
 /// A change in the objective of this part of its size is none.
 const NO_CHANGE: f64 = 1e-6;
+/// Off the constraints the Lagrangian only estimates a gain, and a slight one leads to a long crawl for little.
+const LEAST_CONSTRAINED_GAIN: f64 = 1e-5;
 /// The factors of the last step, which is a little way off, call for a closer look below this many times that.
 const SUSPECT: f64 = 1e3;
 /// They show no curvature below this, as they raise tiny pivots.
@@ -51,7 +53,8 @@ pub fn take(state: &mut State) -> Result<Finding> {
         return Ok(strict);
     }
     let before = lagrangian(state, &state.current);
-    let goal = before - NO_CHANGE * state.problem.objective_size().max(NO_CHANGE);
+    let least_gain = if state.problem.is_unconstrained() { NO_CHANGE } else { LEAST_CONSTRAINED_GAIN };
+    let goal = before - least_gain * state.problem.objective_size().max(NO_CHANGE);
     if !(follow_direction(state, goal) || try_multiples(state, &flat, goal)) {
         state.relinearize();
         return Ok(Finding::Minimum { flat });
