@@ -36,6 +36,8 @@ impl Excess {
     /// `is_frozen`: then rounding may be all that is left of the scaled error, and the user's model alone decides.
     pub fn of(state: &mut State, has_settled: bool, is_frozen: bool) -> Option<Self> {
         let (options, scaled) = (state.options, state.errors.overall);
+        // The first-order method comes to rest where its penalty does, which is no sign of rounding.
+        let is_frozen = is_frozen && options.method == Method::SecondOrder;
         if scaled.is_nan() || scaled > options.tol.max(options.acceptable_tol) && !is_frozen {
             return None;
         }
