@@ -42,6 +42,32 @@ impl<'a> Walk<'a> {
         self.value(body.expression) + linear
     }
 
+    /// A bound on the rounding error of each constraint's body. Unlike the slopes, it shows terms that cancel.
+    pub fn rounding_errors(&self) -> Vec<f64> {
+        let (dag, mut errors) = (&self.model.dag, Vec::with_capacity(self.values.len()));
+        for (&node, &value) in dag.nodes().iter().zip(&self.values) {
+            let error = |operand: NodeId| -> f64 { errors[operand as usize] };
+            let (exact, off) = (|a: NodeId| self.value(a), |a: NodeId| self.value(a) + error(a));
+            let inherited = match node {
+                Node::Constant(_) | Node::Variable(_) | Node::Text(_) | Node::Call(..) => 0.0,
+                Node::Defined(definition) => error(self.model.definitions[definition as usize]),
+                Node::Unary(operator, a) => (operator.apply(off(a)) - value).abs(),
+                Node::Binary(operator, a, b) => {
+                    (operator.apply(off(a), exact(b)) - value).abs() + (operator.apply(exact(a), off(b)) - value).abs()
+                }
+                Node::Sum(terms) => dag.operands(terms).iter().map(|&term| error(term)).sum(),
+                Node::If(condition, yes, no) => choose(exact(condition), error(yes), error(no)),
+            };
+            errors.push(inherited + f64::EPSILON * value.abs());
+        }
+        let of_body = |body: &Body| {
+            let terms =
+                self.model.linear(body).iter().map(|&(variable, factor)| factor * self.point[variable as usize]);
+            errors[body.expression as usize] + f64::EPSILON * terms.map(f64::abs).sum::<f64>()
+        };
+        self.model.constraints.iter().map(|row| of_body(&row.body)).collect()
+    }
+
     /// The value of an imported function, or its own error message. With `slopes`, NaN also if one is not finite.
     pub fn call(&self, function: u32, operands: &[NodeId], slopes: bool) -> Result<f64, String> {
         let (mut arguments, mut reals) = (Vec::new(), Vec::new());

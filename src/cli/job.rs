@@ -123,6 +123,9 @@ fn settings(request: &Request, identity: Identity) -> Result<Settings> {
     let sources =
         Sources { variable: (variable, &contents), arguments: &arguments, default_file: identity.options_file() };
     let mut settings = Settings::gather(&sources)?;
+    if identity == Identity::Lqp {
+        settings.note_unread(Identity::Ipopt.options_file());
+    }
     if request.function_library.is_some() {
         settings.options.function_library.clone_from(&request.function_library);
     }

@@ -2,12 +2,13 @@
 
 use anyhow::Result;
 
-use super::{Crossed, Fault, Listing, Probe, Violation, formula, matching, undefined, violation};
+use super::{Crossed, Fault, Listing, Probe, Violation, formula, undefined, violation};
 use crate::eval::Order;
 use crate::imported;
 use crate::model::{Bounds, Model, Variable};
 use crate::options::Options;
 use crate::sparse::Rows;
+use crate::sparse::matching;
 
 /// The largest slope of a well scaled function, or in a well scaled variable, is within this factor of 1.
 const WELL_SCALED: f64 = 1e6;

@@ -3,7 +3,6 @@
 mod check;
 mod formula;
 mod kink;
-mod matching;
 mod runaway;
 mod undefined;
 mod violation;

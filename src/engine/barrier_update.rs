@@ -39,7 +39,7 @@ pub struct BarrierUpdate {
 impl BarrierUpdate {
     pub fn new(state: &State) -> Self {
         Self {
-            is_free: state.options.mu_strategy == MuStrategy::Adaptive && state.barrier.len() > 0,
+            is_free: may_adapt(state),
             references: VecDeque::new(),
             smallest: 0.0,
             was_just_held: false,
@@ -48,6 +48,12 @@ impl BarrierUpdate {
             predicted_products: Vec::new(),
             has_corrected: false,
         }
+    }
+
+    /// Starts afresh in new units. The limit on μ stays, as the multipliers may have run wild since the start.
+    pub fn rescaled(&self, state: &State, objective_factor: f64) -> Self {
+        let fresh = Self::new(state);
+        Self { largest: fresh.largest.min(self.largest * objective_factor.max(1.0)), ..fresh }
     }
 
     /// Decides, at a new iterate, whether μ is free or held, and lowers a held μ whose problem is solved.
@@ -72,7 +78,7 @@ impl BarrierUpdate {
         let is_solved = |state: &State| state.barrier_error(state.mu) <= BARRIER_TOLERANCE * state.mu;
         if !is_progress {
             self.hold(state);
-        } else if !self.is_free && state.options.mu_strategy == MuStrategy::Adaptive {
+        } else if !self.is_free && may_adapt(state) {
             self.is_free = !is_same_iterate && is_solved(state);
         }
         if self.is_free {
@@ -147,4 +153,9 @@ impl BarrierUpdate {
         let floor = if state.beta > 0.0 { state.errors.stationarity.min(state.mu) } else { 0.0 };
         (centring * mean).max(floor).min(self.largest).max(self.smallest)
     }
+}
+
+/// With no objective the multipliers have no size of their own, and a μ that followed them would rise without limit.
+fn may_adapt(state: &State) -> bool {
+    state.options.mu_strategy == MuStrategy::Adaptive && state.barrier.len() > 0 && state.problem.has_objective()
 }

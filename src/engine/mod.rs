@@ -18,6 +18,7 @@ mod quality;
 mod quasi_newton;
 mod rescale;
 mod restoration;
+mod root;
 mod safeguard;
 mod second_look;
 mod second_order;
@@ -50,7 +51,7 @@ pub fn solve<'a>(
     let mut state = State::new(problem, start, options, threads);
     let (status, flat) = match options.method {
         Method::FirstOrder => (first_order::run(&mut state, monitor)?, Vec::new()),
-        Method::SecondOrder => second_order::run(&mut state, monitor)?,
+        Method::SecondOrder => second_order::run(&mut state, monitor, threads)?,
     };
     state.problem.effort.add(state.kkt.effort);
     let flat = flat.into_iter().map(|index| state.problem.variable(index)).collect();

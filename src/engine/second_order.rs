@@ -12,11 +12,13 @@ use super::pace::{Pace, Progress};
 use super::penalty::Penalty;
 use super::penalty_path::PenaltyPath;
 use super::rescale::Rescaler;
+use super::root;
 use super::safeguard::Safeguard;
 use super::second_look::{self, Finding};
 use super::state::State;
 use super::watchdog::Watchdog;
 use crate::solution::Status;
+use crate::threads::Threads;
 
 const FIRST_RHO: f64 = 1e8;
 
@@ -33,8 +35,14 @@ struct Method {
 }
 
 /// Returns the status, and the entries of w in which the objective is flat at a solution.
-pub fn run(state: &mut State, monitor: &mut Monitor) -> Result<(Status, Vec<usize>)> {
+pub fn run(state: &mut State, monitor: &mut Monitor, threads: &Threads) -> Result<(Status, Vec<usize>)> {
     state.penalty = Penalty::new(state.options.rho.unwrap_or(FIRST_RHO));
+    if root::applies(state)
+        && let Some(status) = root::solve(state, monitor, threads)?
+    {
+        monitor.select_result(state, status);
+        return Ok((status, Vec::new()));
+    }
     multipliers::initialise(state)?;
     let mut left_at = f64::INFINITY;
     loop {
@@ -96,7 +104,7 @@ impl Method {
         let Some(change) = self.rescaler.review(state, monitor.iterations(), is_stuck) else { return false };
         monitor.rescale(&change, state);
         self.safeguard.rescale(&change);
-        self.barrier_update = BarrierUpdate::new(state);
+        self.barrier_update = self.barrier_update.rescaled(state, change.objective);
         self.line_search = LineSearch::new(&state.current);
         (self.newton, self.progress) = Default::default();
         true

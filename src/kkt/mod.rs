@@ -147,6 +147,11 @@ impl Kkt {
         Ok(self.factor_with_pivoting())
     }
 
+    /// Forgets what the values so far have shown about pivots, before values in other units come.
+    pub fn forget_order(&mut self) {
+        (self.fixed_order, self.floor_level, self.pivot_until, self.failures) = (None, 0, 0, 0);
+    }
+
     fn pair_afresh(&mut self) -> Result<()> {
         (self.fixed_order, self.floor_level, self.paired_at) = (None, 0, self.effort.factorisations.count);
         self.fixed_order = Some(self.effort.analyses.record(|| FixedOrder::analyse(&self.matrix, &self.threads))?);

@@ -2,6 +2,7 @@
 
 mod dag;
 mod operator;
+mod part;
 
 use std::ops::Range;
 

@@ -21,7 +21,8 @@ fn list(path: &Path, lengths: &[usize]) -> Vec<String> {
         Ok(Some(contents)) => {
             let lines = contents.trim_end().lines();
             let count = lines.clone().count();
-            if lengths.contains(&count) {
+            // Some writers leave empty files when they have no names.
+            if lengths.contains(&count) || count == 0 {
                 return lines.map(String::from).collect();
             }
             format!("its {count} names do not fit the model")

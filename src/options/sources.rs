@@ -58,6 +58,15 @@ impl Settings {
         Ok(settings)
     }
 
+    /// Says so if there is a file that the user may expect to be read in place of the default one.
+    pub fn note_unread(&mut self, path: &Path) {
+        if self.options.option_file_name.is_none() && path.is_file() {
+            let path = text::show(path);
+            let notice = format!("{path} is not read under the name lqp. To use it, set option_file_name={path}.");
+            self.notify("option_file_name", notice);
+        }
+    }
+
     /// At most one line for each option, however often it was given.
     pub fn notices(&self) -> impl Iterator<Item = &str> {
         self.notices.iter().map(|(_, notice)| notice.as_str())

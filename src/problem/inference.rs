@@ -16,6 +16,8 @@ const MOST_SWEEPS: usize = 200;
 const MOST_PROBES: usize = 8;
 /// Modellers write such a start to keep just off zero.
 const NO_START: f64 = 1e-25;
+/// And such a lower bound, on which a start of zero then lands.
+const GUARD: f64 = 1e-12;
 
 /// That `log + power · v[unknown]` is the logarithm of a function's size.
 struct Term {
@@ -79,7 +81,8 @@ impl Problem<'_> {
     pub(super) fn given_size(&self, variable: usize) -> f64 {
         let (given, value) = (self.model.variables[variable].start.abs(), self.x[variable].abs());
         let is_bounded = self.presolve.bounds[variable] != Bounds::FREE;
-        if value <= NO_START || given <= NO_START && is_bounded { 0.0 } else { value }
+        let is_on_guard = value <= GUARD && value == self.presolve.bounds[variable].lower;
+        if value <= NO_START || is_on_guard || given <= NO_START && is_bounded { 0.0 } else { value }
     }
 
     fn gather(&mut self, unknowns: &[usize], sizes: &[f64], distances: &[f64]) -> Evidence {

@@ -4,6 +4,7 @@
 //! equalities, then the inequalities less their slacks. Everything is scaled.
 
 mod answer;
+mod blocks;
 mod curvature;
 mod fit;
 mod inference;
@@ -31,6 +32,7 @@ use crate::solution::{Effort, UndefinedPoints};
 use crate::sparse::{self, Matrix, NONE, Rows};
 use crate::threads::Threads;
 use crate::vector::{all_finite, max_of, sum_of};
+use crate::walk::Walk;
 
 /// A function or derivative has no finite value at the point asked for.
 #[derive(Clone, Copy, Debug)]
@@ -38,6 +40,7 @@ pub struct Undefined;
 
 pub struct Problem<'a> {
     model: &'a Model,
+    imported: &'a [Function],
     objective: Option<usize>,
     evaluator: Evaluator,
     presolve: Presolve,
@@ -77,7 +80,7 @@ pub struct Problem<'a> {
 }
 
 impl<'a> Problem<'a> {
-    pub fn new(model: &'a Model, imported: &[Function], options: &Options, threads: &Threads) -> Self {
+    pub fn new(model: &'a Model, imported: &'a [Function], options: &Options, threads: &Threads) -> Self {
         let objective = options.objno.checked_sub(1).filter(|&index| index < model.objectives.len());
         let exact = options.method == Method::SecondOrder && options.hessian_approximation == Hessian::Exact;
         let body = objective.map(|index| &model.objectives[index].body);
@@ -134,6 +137,7 @@ impl<'a> Problem<'a> {
             effort: Effort::default(),
             undefined: UndefinedPoints::default(),
             model,
+            imported,
             objective,
             evaluator,
             presolve,
@@ -244,6 +248,14 @@ impl<'a> Problem<'a> {
         } else {
             Err(self.note_undefined())
         }
+    }
+
+    /// A bound on the rounding error in each entry of F at `w`.
+    pub fn rounding_errors(&self, w: &[f64]) -> Vec<f64> {
+        let mut x = self.x.clone();
+        self.variables.iter().zip(w).zip(&self.scales.units).for_each(|((&own, w), unit)| x[own as usize] = w * unit);
+        let errors = Walk::new(self.model, self.imported, &x).rounding_errors();
+        self.rows.iter().zip(&self.scales.rows).map(|(&row, scale)| scale * errors[row as usize]).collect()
     }
 
     /// Computes ∇f and J at the point last evaluated. On failure they keep their old values.

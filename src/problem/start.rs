@@ -4,9 +4,12 @@ use super::{Problem, Undefined};
 use crate::model::{Bounds, SuffixTarget};
 use crate::options::Options;
 use crate::sparse::Rows;
+use crate::vector::norm_1;
 
 /// How many points are tried when the model is undefined at its start.
 const REPAIR_ATTEMPTS: usize = 300;
+/// A start is good if it has less than this part of the violation that the push would give it.
+const GOOD_START: f64 = 1e-3;
 
 /// How far inside its bounds a start is moved: relative to the bound, and to the interval.
 #[derive(Clone, Copy)]
@@ -41,12 +44,44 @@ impl Problem<'_> {
         let mut w: Vec<f64> = (0..free).map(|index| push.inside(given(index), self.bounds(index))).collect();
         w.resize(self.size(), 0.0);
         self.move_into_domain(&mut w, push)?;
+        self.spare_good_start(&mut w)?;
         self.choose_factors(options);
         for (index, row) in (free..).zip(self.targets.len()..self.rows()) {
             let body = self.scales.rows[row] * self.evaluator.values()[self.rows[row] as usize];
             w[index] = push.inside(body, self.bounds(index));
         }
         Ok(w)
+    }
+
+    /// The `pushed` start, with each variable that was given a value inside its bounds back at that value. If it
+    /// `keeps_on_bounds`, the others are on their bounds.
+    pub fn given_start(&self, pushed: &[f64], keeps_on_bounds: bool) -> Vec<f64> {
+        let mut w = pushed.to_vec();
+        for (index, &variable) in self.variables.iter().enumerate() {
+            let given = self.model.variables[variable as usize].start / self.scales.units[index];
+            let bounds = self.bounds(index);
+            if bounds.lower < given && given < bounds.upper || keeps_on_bounds {
+                w[index] = bounds.project(given);
+            }
+        }
+        w
+    }
+
+    /// Takes the push back if it is all that keeps the equations from holding, as after a simulation.
+    fn spare_good_start(&mut self, w: &mut Vec<f64>) -> Result<(), Undefined> {
+        let (given, mut residual) = (self.given_start(w, false), vec![0.0; self.rows()]);
+        if given == *w || self.targets.is_empty() {
+            return Ok(());
+        }
+        let mut violation = |problem: &mut Self, w: &[f64]| {
+            problem.evaluate(w, &mut residual).map(|_| norm_1(&residual[..problem.targets.len()]))
+        };
+        let pushed = violation(self, w)?;
+        if violation(self, &given).is_ok_and(|own| own < GOOD_START * pushed) && self.linearize().is_ok() {
+            *w = given;
+            return Ok(());
+        }
+        violation(self, w).and_then(|_| self.linearize())
     }
 
     /// Redraws the variables of the undefined functions, ever farther from the start, until none is left.

@@ -6,6 +6,7 @@ use super::{Answer, Problem};
 use crate::model::Bounds;
 use crate::solution::Residuals;
 use crate::sparse::Rows;
+use crate::walk::Walk;
 
 /// The gain is the larger of these multiples of all its parts together, and of the largest part.
 const WHOLE_GAIN: f64 = 0.1;
@@ -18,6 +19,8 @@ pub const FADED: f64 = 1e-32;
 const ALL_BUT_FADED: f64 = 1e-9;
 /// A change by this part of a function's first size still counts.
 const NOTABLE: f64 = 1e-6;
+/// The part of a row's first size that rounding inside it may take.
+const HIDDEN_NOISE: f64 = 1e-10;
 /// Curvature that has grown this much since the start comes from variables that have drifted off and cancel.
 const DRIFTED: f64 = 1e8;
 /// A variable below this part of its first size has reached zero.
@@ -54,14 +57,14 @@ impl Gain {
 impl Problem<'_> {
     /// The largest violation at the point last linearized, as in [`Shortfall::violation`].
     pub fn relative_violation(&mut self) -> f64 {
-        let sizes = self.final_sizes();
-        self.violation_beside(&sizes)
+        let (sizes, noise) = self.final_sizes();
+        self.violation_beside(&sizes, &noise)
     }
 
     /// Judges the answer at the point last linearized. Each variable is taken to be `uncertain` by that part of
     /// its size, and terms of the gradient that cancel to `tolerance` leave no slope.
     pub fn shortfall(&mut self, answer: &Answer, tolerance: f64, uncertain: f64) -> Shortfall {
-        let (rows, sizes) = (self.model.constraints.len(), self.final_sizes());
+        let (rows, (sizes, row_noise)) = (self.model.constraints.len(), self.final_sizes());
         let of_minimum = |values: &[f64]| values.iter().map(|value| answer.sense * value).collect::<Vec<_>>();
         let (duals, costs) = (of_minimum(&answer.duals), of_minimum(&answer.reduced_costs));
         let magnitudes: Vec<f64> = self.x.iter().map(|value| value.abs()).collect();
@@ -70,9 +73,8 @@ impl Problem<'_> {
         let (gradient, terms) = self.lagrangian_gradient(&duals);
 
         // A multiplier promises its product with the room that is left to its bound.
-        let (mut gain, mut row_noise) = (Gain::default(), Vec::with_capacity(rows));
+        let mut gain = Gain::default();
         for (row, constraint) in self.model.constraints.iter().enumerate() {
-            row_noise.push(self.noise(row, sizes[row]));
             let slack =
                 room(answer.bodies[row], constraint.bounds, duals[row]).min(sizes[row].max(self.sizes.functions[row]));
             gain.add(duals[row].abs() * (slack - row_noise[row]).max(0.0));
@@ -105,7 +107,7 @@ impl Problem<'_> {
         let lenient_floor =
             floor.max(ALL_BUT_FADED * if is_lost { first } else { self.sizes.functions[rows].min(first) });
         Shortfall {
-            violation: self.violation_beside(&sizes),
+            violation: self.violation_beside(&sizes, &row_noise),
             gain: self.relative_gain(&gain, sizes[rows], floor, stiffest),
             lenient_gain: self.relative_gain(&gain, sizes[rows], lenient_floor, stiffest),
             objective_size: sizes[rows].max(lenient_floor),
@@ -139,8 +141,9 @@ impl Problem<'_> {
         if is_fit { relative.min(height / floor) } else { relative }
     }
 
-    /// Finding the functions that vanish costs several evaluations, so it is left out if it could not matter.
-    fn final_sizes(&mut self) -> Vec<f64> {
+    /// The functions' sizes and the rows' rounding errors. Finding the functions that vanish, and the digits lost
+    /// inside them, costs several evaluations, so it is left out if it could not matter.
+    fn final_sizes(&mut self) -> (Vec<f64>, Vec<f64>) {
         let rows = self.model.constraints.len();
         let mut sizes: Vec<f64> = (0..=rows).map(|function| self.terms(function)).collect();
         let is_small = self.has_objective() && sizes[rows] < 1e-3 * self.first.functions[rows];
@@ -150,12 +153,28 @@ impl Problem<'_> {
                 *size = self.final_size(function, true);
             }
         }
-        sizes
+        let mut noise: Vec<f64> = (0..rows).map(|row| self.noise(row, sizes[row])).collect();
+        let may_be_noise = |row: usize| {
+            let violation = self.violation(row);
+            violation > self.negligible_violation * sizes[row] && violation <= self.most_hidden_noise(row)
+        };
+        if (0..rows).any(may_be_noise) {
+            for (row, error) in Walk::new(self.model, self.imported, &self.x).rounding_errors().into_iter().enumerate()
+            {
+                noise[row] = noise[row].max(finite(error).min(self.most_hidden_noise(row)));
+            }
+        }
+        (sizes, noise)
     }
 
-    fn violation_beside(&self, sizes: &[f64]) -> f64 {
+    /// Terms that cancel inside a row, as in a smoothed `max`, excuse no more than this.
+    fn most_hidden_noise(&self, row: usize) -> f64 {
+        HIDDEN_NOISE * self.ceiling(row)
+    }
+
+    fn violation_beside(&self, sizes: &[f64], noise: &[f64]) -> f64 {
         let violated = (0..self.model.constraints.len()).filter(|&row| self.violation(row) > 0.0);
-        let part = |row: usize| (self.violation(row) - self.noise(row, sizes[row])) / sizes[row].min(self.ceiling(row));
+        let part = |row: usize| (self.violation(row) - noise[row]) / sizes[row].min(self.ceiling(row));
         violated.map(part).fold(0.0, f64::max)
     }
 

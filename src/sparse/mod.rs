@@ -1,5 +1,7 @@
 //! Sparse matrices whose pattern is fixed once and whose values are refilled in place.
 
+pub mod matching;
+
 use std::ops::Range;
 
 use sprs::CsMatI;

@@ -1,0 +1,130 @@
+//! Finds a length of Newton's step, and corrects a whole step on the same factors.
+
+use super::system::{System, length};
+use crate::engine::barrier::longest_step;
+use crate::engine::state::State;
+use crate::solution::StepKind;
+use crate::vector::{assign, norm_max};
+
+/// A step must gain this part of what its linear model promises.
+const LEAST_GAIN: f64 = 0.1;
+const SHORTEST: f64 = 0.02;
+/// A shortened step may multiply the misfit by this. More comes of a long move where J is nearly singular.
+const MOST_GROWTH: f64 = 2.0;
+/// Below this violation θ may not rise, and shorter steps are tried: rounding error may be all that is left.
+const NEARLY_MET: f64 = 1e-4;
+const SHORTEST_WHEN_NEARLY_MET: f64 = 2e-4;
+/// Corrections go on while each is below this part of the one before, and above rounding.
+const FAST: f64 = 0.1;
+const MOST_CORRECTIONS: usize = 8;
+const ROUNDING: f64 = 1e-14;
+/// A point is exact if the next correction would be shorter than this.
+const EXACT: f64 = 1e-11;
+/// A variable that would pass a bound keeps at most, and at least, these parts of its distance.
+const MOST_KEPT: f64 = 1e-2;
+const LEAST_KEPT: f64 = 1e-8;
+/// A point has lost digits if its rounding errors exceed this, and have grown by that factor in the step.
+const NOISY: f64 = 1e-10;
+const NOISE_GROWTH: f64 = 100.0;
+const LENGTH_BEFORE_NOISE: f64 = 0.9;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Landing {
+    Exact,
+    Near,
+    /// No step was taken.
+    Nowhere,
+}
+
+/// A step is accepted if it lowers the misfit, or if the step after it would be shorter (Deuflhard 2004, section
+/// 3.3.2). The second test passes the whole steps that upset a sensitive row on their way to the root.
+pub fn advance(state: &mut State, system: &System) -> Landing {
+    let Some(d) = system.step(state, false) else { return Landing::Nowhere };
+    let ends = state.current.w.iter().zip(&d).map(|(w, d)| (w + d).abs());
+    let units: Vec<f64> = system.units().iter().zip(ends).map(|(unit, end)| unit.max(end)).collect();
+    let (whole, misfit) = (length(&d, &units), system.misfit(&state.current.residual));
+    let is_nearly_met = state.errors.violation <= NEARLY_MET;
+    let most_violation = if is_nearly_met { state.current.violation.max(state.options.tol) } else { f64::INFINITY };
+    state.barrier.gap_step(&d, &mut state.step.gaps);
+    let (straight, mut part) = (longest_step(&state.current.gaps, &state.step.gaps, 1.0 - MOST_KEPT), 1.0);
+    while part > if is_nearly_met { SHORTEST_WHEN_NEARLY_MET } else { SHORTEST } {
+        state.record.trials += 1;
+        if state.try_point(&guarded(state, &state.current.w, &d, part)).is_ok()
+            && state.trial.violation <= most_violation
+        {
+            let (growth, goal) = (system.misfit(&state.trial.residual) / misfit, 1.0 - LEAST_GAIN * part);
+            let next =
+                (part == 1.0 || (goal..MOST_GROWTH).contains(&growth)).then(|| system.step(state, true)).flatten();
+            let contraction = next.as_ref().map_or(f64::INFINITY, |next| length(next, &units) / whole);
+            if growth < goal || contraction < goal {
+                let left = if part == 1.0 { correct(state, system, &units, whole, next) } else { f64::INFINITY };
+                if part == 1.0 && contraction < 0.5 && has_lost_digits(state, system) {
+                    part = LENGTH_BEFORE_NOISE;
+                    continue;
+                }
+                if accept(state, StepKind::Violation, part) {
+                    return if left <= EXACT { Landing::Exact } else { Landing::Near };
+                }
+            }
+        }
+        // A step that the bounds have bent is tried next as far as it stays straight.
+        part = if (SHORTEST..0.9 * part).contains(&straight) { straight } else { 0.5 * part };
+    }
+    Landing::Nowhere
+}
+
+/// `from + part · d`, but a variable that would pass a bound stops short of it, and the others go on. The less it
+/// would overshoot, the nearer it gets, so a root on a bound is reached as fast as any other.
+pub fn guarded(state: &State, from: &[f64], d: &[f64], part: f64) -> Vec<f64> {
+    let guard = |(index, (&w, d)): (usize, (&f64, &f64))| {
+        let (bounds, wanted) = (state.problem.bounds(index), w + part * d);
+        if bounds.lower < wanted && wanted < bounds.upper {
+            return wanted;
+        }
+        let bound = bounds.project(wanted);
+        bound
+            + (bound - wanted)
+                .abs()
+                .max(LEAST_KEPT * (w - bound).abs())
+                .min(MOST_KEPT * (w - bound).abs())
+                .copysign(w - bound)
+    };
+    from.iter().zip(d).enumerate().map(guard).collect()
+}
+
+/// Moves to the trial point, unless its derivatives are undefined.
+pub fn accept(state: &mut State, kind: StepKind, part: f64) -> bool {
+    assign(&mut state.step.d, state.trial.w.iter().zip(&state.current.w).map(|(new, old)| (new - old) / part));
+    state.accept_trial(kind, part).is_ok()
+}
+
+/// Moves the trial point on by simplified Newton steps, the first of which is `next`. Returns the length of the
+/// first one that is not taken.
+fn correct(state: &mut State, system: &System, units: &[f64], mut previous: f64, mut next: Option<Vec<f64>>) -> f64 {
+    for count in 0.. {
+        let Some(correction) = next else { break };
+        let (size, from) = (length(&correction, units), state.trial.w.clone());
+        if size >= FAST * previous || previous <= ROUNDING || count == MOST_CORRECTIONS {
+            return size;
+        }
+        let misfit = system.misfit(&state.trial.residual);
+        let is_defined = state.try_point(&guarded(state, &from, &correction, 1.0)).is_ok();
+        if !(is_defined && system.misfit(&state.trial.residual) < misfit) {
+            return state.try_point(&from).map_or(f64::INFINITY, |()| size);
+        }
+        (previous, next) = (size, system.step(state, true));
+    }
+    f64::INFINITY
+}
+
+/// Whether what is left of F at the trial point is new rounding error, as in a logarithmic mean of two nearly equal
+/// values. The slopes there are worthless, so such a root is better approached by degrees.
+fn has_lost_digits(state: &mut State, system: &System) -> bool {
+    if norm_max(&state.trial.residual) <= state.options.tol {
+        return false;
+    }
+    let noise_at = |w: &[f64]| system.misfit(&state.problem.rounding_errors(w));
+    let noise = noise_at(&state.trial.w);
+    noise > NOISY.max(system.misfit(&state.trial.residual) / NOISE_GROWTH)
+        && noise > NOISE_GROWTH * noise_at(&state.current.w)
+}
