@@ -25,6 +25,7 @@ mod options;
 mod output;
 mod problem;
 mod report;
+mod rewrite;
 mod smooth;
 mod sol;
 mod solution;

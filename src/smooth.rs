@@ -7,6 +7,7 @@ use crate::imported::Function;
 use crate::model::Model;
 use crate::options::Options;
 use crate::problem::Problem;
+use crate::rewrite::rewrite;
 use crate::solution::{Effort, Solution, Status, Tally};
 use crate::threads::Threads;
 use crate::walk::Walk;
@@ -25,6 +26,14 @@ impl<'a> SmoothSolver<'a> {
     }
 
     pub fn solve(&mut self, model: &Model, options: &Options) -> Result<Solution> {
+        let Some(rewritten) = rewrite(model, options) else { return self.solve_as_stated(model, options) };
+        let mut solution = self.solve_as_stated(&rewritten.model, &rewritten.options)?;
+        rewritten.restore(model, self.functions, &mut solution);
+        self.measure(model, options, &mut solution);
+        Ok(solution)
+    }
+
+    fn solve_as_stated(&mut self, model: &Model, options: &Options) -> Result<Solution> {
         let is_crossed = model.has_crossed_bounds();
         if is_crossed {
             self.monitor.stop_at_once(Status::Infeasible);

@@ -1,4 +1,4 @@
-//! First values for λ, z and μ.
+//! First values for λ, z and μ, and fresh ones.
 
 use anyhow::Result;
 
@@ -26,6 +26,17 @@ pub fn initialise(state: &mut State) -> Result<()> {
     assign(&mut state.z, state.current.gaps.iter().map(|gap| size * (DISTANT_GAP / gap).min(1.0)));
     estimate(state)?;
     state.problem.match_residual_multipliers(&mut state.lambda);
+    Ok(())
+}
+
+/// Where the constraints depend on each other, λ can drift far without changing Jᵀλ. It then fills H with curvature
+/// that is not there, and β stifles the steps.
+pub fn renew(state: &mut State) -> Result<()> {
+    state.lambda.fill(0.0);
+    state.centre_bound_multipliers();
+    estimate(state)?;
+    state.problem.match_residual_multipliers(&mut state.lambda);
+    state.measure();
     Ok(())
 }
 

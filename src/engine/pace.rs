@@ -10,6 +10,11 @@ const SHORT_PART: f64 = 1e-2;
 const MINUTE_LENGTH: f64 = 1e-5;
 const MOST_SHORT_STEPS: usize = 10;
 const MOST_IDLE_STEPS: usize = 20;
+/// A run stagnates if this many steps change the objective by less than this part. With the next two it is idle.
+const STAGNANT_STEPS: usize = 40;
+const STAGNANT: f64 = 1e-5;
+const HOPELESS_STEPS: usize = 200;
+const HOPELESS: f64 = 1e-7;
 
 pub enum Pace {
     Moving,
@@ -17,6 +22,8 @@ pub enum Pace {
     Blocked,
     /// The constraints are met, and rounding hides whatever the steps achieve.
     Idle,
+    /// The steps need β, and neither the errors nor the objective fall.
+    Stagnant,
 }
 
 #[derive(Default)]
@@ -26,6 +33,9 @@ pub struct Progress {
     idle_steps: usize,
     /// Of the barrier problem, after the last step that was not idle.
     reference_error: f64,
+    /// The error of the barrier problem and f when either last fell, and the steps since.
+    milestone: Option<(f64, f64)>,
+    stagnant_steps: usize,
 }
 
 impl Progress {
@@ -44,13 +54,33 @@ impl Progress {
         };
         self.reference_error = if self.idle_steps > 0 { self.reference_error } else { error };
 
-        if self.idle_steps >= MOST_IDLE_STEPS {
+        if let Some(pace) = self.check_milestone(state, error) {
+            pace
+        } else if self.idle_steps >= MOST_IDLE_STEPS {
             self.idle_steps = 0;
             if is_infeasible { Pace::Blocked } else { Pace::Idle }
         } else if self.short_steps >= MOST_SHORT_STEPS {
             Pace::Blocked
         } else {
             Pace::Moving
+        }
+    }
+
+    /// Speaks up at intervals while neither the error halves nor the objective moves.
+    fn check_milestone(&mut self, state: &State, error: f64) -> Option<Pace> {
+        let objective = state.current.objective;
+        let change = self.milestone.filter(|&(least, _)| error > 0.5 * least).map(|(_, old)| (objective - old).abs());
+        let Some(change) = change.filter(|&change| change <= STAGNANT * objective.abs().max(1.0)) else {
+            (self.milestone, self.stagnant_steps) = (Some((error, objective)), 0);
+            return None;
+        };
+        self.stagnant_steps += 1;
+        if !self.stagnant_steps.is_multiple_of(STAGNANT_STEPS) || !state.problem.has_objective() {
+            None
+        } else if self.stagnant_steps >= HOPELESS_STEPS && change <= HOPELESS * objective.abs() {
+            Some(if state.errors.violation > state.options.acceptable_tol { Pace::Blocked } else { Pace::Idle })
+        } else {
+            (!state.problem.is_unconstrained() && state.beta > 0.0).then_some(Pace::Stagnant)
         }
     }
 }

@@ -59,6 +59,7 @@ impl Excess {
             relative
         };
         let solved = worst([error / options.tol, violation / relative, gain / relative]);
+        let looks = answer.residuals.overall / (SCALING_ALLOWANCE * options.acceptable_tol);
         Some(Self {
             polished: worst([
                 solved,
@@ -70,10 +71,12 @@ impl Excess {
             ]),
             solved: solved.max(beside(shortfall.beyond_rounding, limits)),
             idle_change: options.acceptable_tol * shortfall.objective_size,
-            looks_acceptable: answer.residuals.overall <= SCALING_ALLOWANCE * options.acceptable_tol,
+            looks_acceptable: looks <= 1.0,
             acceptable: worst([
                 error.max(violation).max(shortfall.lenient_gain / ACCEPTABLE_GAIN) / options.acceptable_tol,
                 beside(shortfall.beyond_rounding, acceptable_limits),
+                // There rounding explains any slope, so it excuses none.
+                if shortfall.has_drifted { looks } else { 0.0 },
             ]),
         })
     }

@@ -8,8 +8,8 @@ use super::escape;
 use super::filter::{Entry, Filter};
 use super::monitor::Monitor;
 use super::penalty::Penalty;
-use super::restoration::{self, Outcome, RULE};
-use super::state::State;
+use super::restoration::{self, Course, Outcome, RULE};
+use super::state::{Iterate, State};
 use super::step::Curvature;
 use crate::problem::Rescaling;
 use crate::solution::Status;
@@ -20,8 +20,6 @@ const REQUIRED_DECREASE: f64 = 0.9;
 const MOST_REQUIRED_DECREASE: f64 = 1e-3;
 /// Jumps off a stationary point of the violation: whether from the start instead, and how far.
 const ESCAPES: [(bool, f64); 4] = [(false, 1e-2), (true, 1e-2), (false, 1.0), (true, 1.0)];
-/// A jump that has led nowhere after this many steps has failed.
-const STEPS_PER_ESCAPE: usize = 400;
 const MOST_FEASIBLE_VISITS: usize = 20;
 const MOST_NEARLY_FEASIBLE_VISITS: usize = 5;
 /// The fast steps resume with μ at least this part of the violation, which keeps them off the bounds.
@@ -31,8 +29,8 @@ const LARGEST_RETURNING_Z: f64 = 1e3;
 pub struct Safeguard {
     start: Vec<f64>,
     first_rho: f64,
-    /// The least violation at which the descent has come to rest.
-    least_stationary: f64,
+    /// The least violation at which the descent has been stuck.
+    least_stuck: f64,
     escapes: usize,
     visits: i32,
     feasible_visits: usize,
@@ -43,7 +41,7 @@ impl Safeguard {
         Self {
             start: state.current.w.clone(),
             first_rho: state.penalty.rho,
-            least_stationary: f64::INFINITY,
+            least_stuck: f64::INFINITY,
             escapes: 0,
             visits: 0,
             feasible_visits: 0,
@@ -53,7 +51,7 @@ impl Safeguard {
     pub fn rescale(&mut self, change: &Rescaling) {
         self.start.iter_mut().zip(&change.w).for_each(|(w, factor)| *w *= factor);
         if change.rows.iter().any(|&factor| factor != 1.0) {
-            self.least_stationary = f64::INFINITY;
+            self.least_stuck = f64::INFINITY;
         }
     }
 
@@ -100,17 +98,23 @@ impl Safeguard {
         let (mu, violation) = (state.mu, |state: &State| norm_2(&state.current.residual));
         self.visits += 1;
         let decrease = REQUIRED_DECREASE.powi(self.visits).max(MOST_REQUIRED_DECREASE);
-        let mut goal = decrease * violation(state).min(self.least_stationary);
-        let mut has_jumped = false;
+        let mut goal = decrease * violation(state).min(self.least_stuck);
+        // The least violated point at which the descent was stuck, and whether that is stationary.
+        let mut best: Option<(f64, Iterate, bool)> = None;
+        let mut may_give_up = true;
         loop {
             let is_restored = |state: &State| violation(state) <= goal && filter.admits(&state.current, mu);
-            let most_steps = if has_jumped { STEPS_PER_ESCAPE } else { usize::MAX };
-            match restoration::run(state, monitor, most_steps, is_restored)? {
+            match restoration::run(state, monitor, Course { escapes: self.escapes, may_give_up }, is_restored)? {
                 Outcome::Restored => return Ok(None),
                 Outcome::Ended(status) => return Ok(Some(status)),
-                Outcome::Stationary => self.least_stationary = self.least_stationary.min(violation(state)),
+                Outcome::Stuck => self.least_stuck = self.least_stuck.min(violation(state)),
             }
-            goal = goal.min(REQUIRED_DECREASE * self.least_stationary);
+            let is_stationary = restoration::is_stationary(state);
+            let score = violation(state) * if is_stationary { REQUIRED_DECREASE } else { 1.0 };
+            if best.as_ref().is_none_or(|(least, ..)| score < *least) {
+                best = Some((score, state.iterate(), is_stationary));
+            }
+            goal = goal.min(REQUIRED_DECREASE * self.least_stuck);
             if state.problem.relative_violation() <= state.options.acceptable_tol {
                 self.feasible_visits += 1;
                 filter.clear();
@@ -119,10 +123,15 @@ impl Safeguard {
                 return Ok(is_hopeless.then(|| monitor.verdict_when_stuck(state)));
             }
             if self.escapes == ESCAPES.len() {
-                let is_feasible = monitor.has_seen_feasible();
-                return Ok(Some(if is_feasible { monitor.verdict_when_stuck(state) } else { Status::Infeasible }));
+                match best.take() {
+                    // It may yet lead somewhere, however slowly.
+                    Some((_, iterate, false)) if std::mem::take(&mut may_give_up) => state.return_to(iterate),
+                    Some((.., true)) if !monitor.has_seen_feasible() => return Ok(Some(Status::Infeasible)),
+                    _ => return Ok(Some(monitor.verdict_when_stuck(state))),
+                }
+                state.penalty.row_weights.clear();
+                continue;
             }
-            has_jumped = true;
             if self.escape(state)
                 && let Some(status) = monitor.review(state)
             {

@@ -140,6 +140,10 @@ impl Method {
         }
         match self.progress.review(state, accepted) {
             Pace::Moving => Ok(None),
+            Pace::Stagnant => {
+                self.newton = Newton::default();
+                multipliers::renew(state).map(|()| None)
+            }
             Pace::Blocked => self.fall_back(state, monitor, false),
             Pace::Idle if self.rescale(state, monitor, true) || self.barrier_update.force_down(state) => Ok(None),
             Pace::Idle => Ok(Some(monitor.verdict_when_stuck(state))),

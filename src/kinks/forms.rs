@@ -10,8 +10,6 @@ use crate::model::{Binary, Model, Node, NodeId, Unary};
 
 /// Coefficients that agree to this part were computed from the same data.
 const AGREEMENT: f64 = 1e-12;
-/// How many defined variables deep a sum is followed. Deeper sharing could take exponential time.
-const MOST_DEFINITIONS: u8 = 3;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kink {
@@ -61,7 +59,7 @@ impl Finder<'_> {
             Node::Binary(Binary::Min, a, b) => Some(Kink::Extreme { sign: -1.0, arguments: [a, b] }),
             Node::If(condition, yes, no) => self.choice(condition, yes, no),
             Node::Unary(Unary::Sqrt, square) => self.norm(square),
-            Node::Binary(Binary::Power, base, power) => match self.constant(power)? {
+            Node::Binary(Binary::Power, base, power) => match self.model.constant(power)? {
                 0.5 => self.norm(base),
                 power if power > 1.0 => Some(Kink::NormPower { square: self.under_root(base)?, power }),
                 _ => None,
@@ -78,15 +76,15 @@ impl Finder<'_> {
     fn smoothed_by(&self, id: NodeId) -> [Option<NodeId>; 2] {
         // The base, what vanishes at its kink, and the power.
         let as_power = |id: NodeId| {
-            let id = self.without_factor(id).1;
+            let id = self.model.without_factor(id).1;
             let (base, power) = match self.model.dag.node(id) {
-                Node::Binary(Binary::Power, base, power) => (base, self.constant(power).unwrap_or(f64::NAN)),
+                Node::Binary(Binary::Power, base, power) => (base, self.model.constant(power).unwrap_or(f64::NAN)),
                 _ => (id, 1.0),
             };
             match (self.model.dag.node(base), self.kinks.get(&base)) {
                 (Node::Unary(Unary::Abs, argument), _) => (Some(base), argument, power),
                 (_, Some(Kink::Extreme { arguments, .. }))
-                    if arguments.iter().any(|&id| self.constant(id) == Some(0.0)) =>
+                    if arguments.iter().any(|&id| self.model.constant(id) == Some(0.0)) =>
                 {
                     (Some(base), base, power)
                 }
@@ -105,10 +103,6 @@ impl Finder<'_> {
             }
             _ => [None; 2],
         }
-    }
-
-    fn constant(&self, id: NodeId) -> Option<f64> {
-        if let Node::Constant(value) = self.model.dag.node(id) { Some(value) } else { None }
     }
 
     /// The argument of a root that is a kink.
@@ -131,14 +125,14 @@ impl Finder<'_> {
     /// A quadratic form that is never negative.
     fn norm(&self, square: NodeId) -> Option<Kink> {
         let mut products = Vec::new();
-        self.for_each_term(square, |coefficient, term| {
+        self.model.for_each_term(square, |coefficient, term| {
             let (a, b) = match self.model.dag.node(term) {
                 Node::Constant(0.0) => return Some(()),
-                Node::Binary(Binary::Power, a, power) if self.constant(power) == Some(2.0) => (a, a),
+                Node::Binary(Binary::Power, a, power) if self.model.constant(power) == Some(2.0) => (a, a),
                 Node::Binary(Binary::Multiply, a, b) => (a, b),
                 _ => return None,
             };
-            let ((first, a), (second, b)) = (self.without_factor(a), self.without_factor(b));
+            let ((first, a), (second, b)) = (self.model.without_factor(a), self.model.without_factor(b));
             products.push((coefficient * first * second, a, b));
             Some(())
         })?;
@@ -146,7 +140,7 @@ impl Finder<'_> {
         let mut entries = Vec::with_capacity(products.len());
         for &(coefficient, a, b) in &products {
             // A constant under the root rounds its tip.
-            if [a, b].iter().any(|&id| self.constant(id).is_some_and(|value| value != 0.0)) {
+            if [a, b].iter().any(|&id| self.model.constant(id).is_some_and(|value| value != 0.0)) {
                 return None;
             }
             let [row, column] = [a, b].map(|id| {
@@ -165,32 +159,12 @@ impl Finder<'_> {
         }
     }
 
-    fn without_factor(&self, mut id: NodeId) -> (f64, NodeId) {
-        let mut factor = 1.0;
-        while let Some((own, rest)) = self.scaled_operand(id) {
-            (factor, id) = (factor * own, rest);
-        }
-        (factor, id)
-    }
-
-    /// The constant and the operand, if the node is their product.
-    fn scaled_operand(&self, id: NodeId) -> Option<(f64, NodeId)> {
-        match self.model.dag.node(id) {
-            Node::Unary(Unary::Negate, a) => Some((-1.0, a)),
-            Node::Binary(Binary::Multiply, a, b) => {
-                self.constant(a).map(|factor| (factor, b)).or_else(|| Some((self.constant(b)?, a)))
-            }
-            Node::Binary(Binary::Divide, a, b) => Some((1.0 / self.constant(b)?, a)),
-            _ => None,
-        }
-    }
-
     /// An `if` whose branches meet where its condition turns is the larger or the smaller of them.
     fn choice(&self, condition: NodeId, yes: NodeId, no: NodeId) -> Option<Kink> {
         let Node::Binary(Binary::Less | Binary::LessOrEqual, below, above) = self.model.dag.node(condition) else {
             return None;
         };
-        if self.constant(yes).is_some_and(f64::is_infinite) && self.constant(no) == Some(0.0) {
+        if self.model.constant(yes).is_some_and(f64::is_infinite) && self.model.constant(no) == Some(0.0) {
             return Some(Kink::Wall { below: above, above: below });
         }
         let margin = self.difference(above, below);
@@ -217,9 +191,9 @@ impl Finder<'_> {
     fn difference(&self, a: NodeId, b: NodeId) -> Combination {
         let mut sums: HashMap<u64, (f64, f64)> = HashMap::new();
         for (root, sign) in [(a, 1.0), (b, -1.0)] {
-            self.for_each_term(root, |coefficient, term| {
+            self.model.for_each_term(root, |coefficient, term| {
                 let (key, value) =
-                    self.constant(term).map_or_else(|| (self.fingerprint(term), 1.0), |value| (0, value));
+                    self.model.constant(term).map_or_else(|| (self.fingerprint(term), 1.0), |value| (0, value));
                 let (sum, size) = sums.entry(key).or_default();
                 (*sum, *size) = (*sum + sign * coefficient * value, *size + (coefficient * value).abs());
                 Some(())
@@ -227,27 +201,6 @@ impl Finder<'_> {
         }
         let kept = sums.into_iter().filter(|(_, (sum, size))| !size.is_finite() || sum.abs() > AGREEMENT * size);
         kept.map(|(key, (sum, _))| (key, sum)).collect()
-    }
-
-    /// Visits the terms of a sum with their coefficients, until `visit` gives up.
-    fn for_each_term(&self, root: NodeId, mut visit: impl FnMut(f64, NodeId) -> Option<()>) -> Option<()> {
-        let (dag, mut pending) = (&self.model.dag, vec![(1.0, root, 0)]);
-        while let Some((coefficient, id, depth)) = pending.pop() {
-            let (factor, id) = self.without_factor(id);
-            let coefficient = coefficient * factor;
-            match dag.node(id) {
-                Node::Sum(terms) => pending.extend(dag.operands(terms).iter().map(|&term| (coefficient, term, depth))),
-                Node::Binary(Binary::Add, a, b) => pending.extend([(coefficient, a, depth), (coefficient, b, depth)]),
-                Node::Binary(Binary::Subtract, a, b) => {
-                    pending.extend([(coefficient, a, depth), (-coefficient, b, depth)])
-                }
-                Node::Defined(definition) if depth < MOST_DEFINITIONS => {
-                    pending.push((coefficient, self.model.definitions[definition as usize], depth + 1));
-                }
-                _ => visit(coefficient, id)?,
-            }
-        }
-        Some(())
     }
 
     fn fingerprint(&self, id: NodeId) -> u64 {

@@ -3,6 +3,7 @@
 mod dag;
 mod operator;
 mod part;
+mod terms;
 
 use std::ops::Range;
 

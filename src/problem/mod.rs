@@ -8,6 +8,7 @@ mod blocks;
 mod curvature;
 mod fit;
 mod inference;
+mod noise;
 mod presolve;
 mod rescaling;
 mod scaling;
@@ -32,7 +33,6 @@ use crate::solution::{Effort, UndefinedPoints};
 use crate::sparse::{self, Matrix, NONE, Rows};
 use crate::threads::Threads;
 use crate::vector::{all_finite, max_of, sum_of};
-use crate::walk::Walk;
 
 /// A function or derivative has no finite value at the point asked for.
 #[derive(Clone, Copy, Debug)]
@@ -67,6 +67,8 @@ pub struct Problem<'a> {
     residuals: Vec<fit::Residual>,
     /// How far past its bounds each slack may go, in the user's units. That gives every inequality an interior.
     margins: Vec<f64>,
+    /// The user's start, within the bounds.
+    given: Vec<f64>,
     /// The user's variables at the point last evaluated.
     x: Vec<f64>,
     gradient: Vec<f64>,
@@ -125,6 +127,7 @@ impl<'a> Problem<'a> {
             has_hessian: exact,
             negligible_violation: 10.0 * options.tol.min(1e-8),
             residuals: Vec::new(),
+            given: Vec::new(),
             margins: vec![0.0; inequalities.len()],
             x: model
                 .variables
@@ -248,14 +251,6 @@ impl<'a> Problem<'a> {
         } else {
             Err(self.note_undefined())
         }
-    }
-
-    /// A bound on the rounding error in each entry of F at `w`.
-    pub fn rounding_errors(&self, w: &[f64]) -> Vec<f64> {
-        let mut x = self.x.clone();
-        self.variables.iter().zip(w).zip(&self.scales.units).for_each(|((&own, w), unit)| x[own as usize] = w * unit);
-        let errors = Walk::new(self.model, self.imported, &x).rounding_errors();
-        self.rows.iter().zip(&self.scales.rows).map(|(&row, scale)| scale * errors[row as usize]).collect()
     }
 
     /// Computes ∇f and J at the point last evaluated. On failure they keep their old values.

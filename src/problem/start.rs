@@ -37,7 +37,9 @@ impl Problem<'_> {
             }
             false => Push { of_bound: options.bound_push, of_interval: options.bound_frac },
         };
+        self.leave_noisy_start();
         self.start_residuals();
+        self.given = self.x.clone();
         self.choose_units(options);
         let free = self.variables.len();
         let given = |index: usize| self.x[self.variables[index] as usize] / self.scales.units[index];
@@ -58,7 +60,7 @@ impl Problem<'_> {
     pub fn given_start(&self, pushed: &[f64], keeps_on_bounds: bool) -> Vec<f64> {
         let mut w = pushed.to_vec();
         for (index, &variable) in self.variables.iter().enumerate() {
-            let given = self.model.variables[variable as usize].start / self.scales.units[index];
+            let given = self.given[variable as usize] / self.scales.units[index];
             let bounds = self.bounds(index);
             if bounds.lower < given && given < bounds.upper || keeps_on_bounds {
                 w[index] = bounds.project(given);

@@ -6,7 +6,6 @@ use super::{Answer, Problem};
 use crate::model::Bounds;
 use crate::solution::Residuals;
 use crate::sparse::Rows;
-use crate::walk::Walk;
 
 /// The gain is the larger of these multiples of all its parts together, and of the largest part.
 const WHOLE_GAIN: f64 = 0.1;
@@ -18,11 +17,9 @@ const EXACT_FIT: f64 = 1e-12;
 pub const FADED: f64 = 1e-32;
 const ALL_BUT_FADED: f64 = 1e-9;
 /// A change by this part of a function's first size still counts.
-const NOTABLE: f64 = 1e-6;
-/// The part of a row's first size that rounding inside it may take.
-const HIDDEN_NOISE: f64 = 1e-10;
+pub const NOTABLE: f64 = 1e-6;
 /// Curvature that has grown this much since the start comes from variables that have drifted off and cancel.
-const DRIFTED: f64 = 1e8;
+pub const DRIFTED: f64 = 1e8;
 /// A variable below this part of its first size has reached zero.
 const VANISHED: f64 = 1e-60;
 
@@ -35,6 +32,8 @@ pub struct Shortfall {
     /// The same as a part of `objective_size`, which is larger for an objective that has all but faded.
     pub lenient_gain: f64,
     pub objective_size: f64,
+    /// The parameters of a fit have run off to where their terms cancel.
+    pub has_drifted: bool,
     /// In the user's units.
     pub beyond_rounding: Residuals,
 }
@@ -46,6 +45,8 @@ struct Gain {
     largest: f64,
     /// What the slopes would promise with no allowance for uncertain variables.
     unexcused: f64,
+    /// The same over no less than the variables' first sizes.
+    unexcused_over_first: f64,
 }
 
 impl Gain {
@@ -98,6 +99,7 @@ impl Problem<'_> {
             let is_held = room(value, bounds, slope) < VANISHED * self.first.variables[variable];
             slope_noise[variable] = if is_held { slope.abs() } else { ROUNDING * (terms[variable] + spread[variable]) };
             gain.unexcused += uncancelled * size;
+            gain.unexcused_over_first += uncancelled * size.max(self.first.variables[variable]);
             stiffest = stiffest.max(finite(diagonal[variable] * size * size));
         }
 
@@ -107,6 +109,7 @@ impl Problem<'_> {
         let lenient_floor =
             floor.max(ALL_BUT_FADED * if is_lost { first } else { self.sizes.functions[rows].min(first) });
         Shortfall {
+            has_drifted: self.has_drifted(stiffest),
             violation: self.violation_beside(&sizes, &row_noise),
             gain: self.relative_gain(&gain, sizes[rows], floor, stiffest),
             lenient_gain: self.relative_gain(&gain, sizes[rows], lenient_floor, stiffest),
@@ -125,6 +128,11 @@ impl Problem<'_> {
         reach
     }
 
+    fn has_drifted(&self, stiffest: f64) -> bool {
+        let first = self.first.functions[self.model.constraints.len()].max(self.first_height);
+        stiffest > DRIFTED * first && self.evaluator.is_sum_of_squares(self.scales.objective.signum())
+    }
+
     fn relative_gain(&self, gain: &Gain, size: f64, floor: f64, stiffest: f64) -> f64 {
         if !self.has_objective() {
             return 0.0;
@@ -132,17 +140,18 @@ impl Problem<'_> {
         let (first, height) = (self.first.functions[self.model.constraints.len()], self.objective_above_constant());
         let is_fit = self.evaluator.is_sum_of_squares(self.scales.objective.signum());
         // Far along a ray, rounding would excuse the very slope that has brought the objective so low.
-        let is_far = -height > NOTABLE * first || is_fit && stiffest > DRIFTED * first.max(self.first_height);
-        let relative = match is_far && gain.unexcused > 1e-3 * height.abs() {
-            true => gain.unexcused / height.abs(),
+        let has_drifted = self.has_drifted(stiffest);
+        let unexcused = if has_drifted { gain.unexcused_over_first } else { gain.unexcused };
+        let relative = match (has_drifted || -height > NOTABLE * first) && unexcused > 1e-3 * height.abs() {
+            true => unexcused / height.abs(),
             false => (WHOLE_GAIN * gain.sum).max(SINGLE_GAIN * gain.largest) / size.max(floor),
         };
         // A sum of squares can lose no more than it has.
         if is_fit { relative.min(height / floor) } else { relative }
     }
 
-    /// The functions' sizes and the rows' rounding errors. Finding the functions that vanish, and the digits lost
-    /// inside them, costs several evaluations, so it is left out if it could not matter.
+    /// The functions' sizes and the rows' rounding errors. Finding the functions that vanish
+    /// costs several evaluations, so it is left out if it could not matter.
     fn final_sizes(&mut self) -> (Vec<f64>, Vec<f64>) {
         let rows = self.model.constraints.len();
         let mut sizes: Vec<f64> = (0..=rows).map(|function| self.terms(function)).collect();
@@ -153,56 +162,14 @@ impl Problem<'_> {
                 *size = self.final_size(function, true);
             }
         }
-        let mut noise: Vec<f64> = (0..rows).map(|row| self.noise(row, sizes[row])).collect();
-        let may_be_noise = |row: usize| {
-            let violation = self.violation(row);
-            violation > self.negligible_violation * sizes[row] && violation <= self.most_hidden_noise(row)
-        };
-        if (0..rows).any(may_be_noise) {
-            for (row, error) in Walk::new(self.model, self.imported, &self.x).rounding_errors().into_iter().enumerate()
-            {
-                noise[row] = noise[row].max(finite(error).min(self.most_hidden_noise(row)));
-            }
-        }
+        let noise = self.row_noise(&sizes);
         (sizes, noise)
-    }
-
-    /// Terms that cancel inside a row, as in a smoothed `max`, excuse no more than this.
-    fn most_hidden_noise(&self, row: usize) -> f64 {
-        HIDDEN_NOISE * self.ceiling(row)
     }
 
     fn violation_beside(&self, sizes: &[f64], noise: &[f64]) -> f64 {
         let violated = (0..self.model.constraints.len()).filter(|&row| self.violation(row) > 0.0);
         let part = |row: usize| (self.violation(row) - noise[row]) / sizes[row].min(self.ceiling(row));
         violated.map(part).fold(0.0, f64::max)
-    }
-
-    /// Terms that have outgrown both the right side and the row's first size earn it no more than their rounding.
-    /// Otherwise a run could meet any equation by drifting to where huge terms nearly cancel.
-    fn ceiling(&self, row: usize) -> f64 {
-        let wanted = self.model.constraints[row].bounds.project(self.evaluator.values()[row]);
-        wanted.abs().max(self.first.functions[row])
-    }
-
-    /// The rounding error in a row of this size. Terms far above its ceiling excuse a violation only as far as
-    /// its variables have grown, and much growth needs the data or an objective as its reason.
-    fn noise(&self, row: usize, size: f64) -> f64 {
-        let noise = ROUNDING * size;
-        if noise <= NOTABLE * self.first.functions[row] {
-            return noise;
-        }
-        let allowed = NOTABLE * self.ceiling(row);
-        let term = |&(variable, slope): &(usize, f64)| slope * self.x[variable].abs();
-        let Some((largest, _)) = self.slopes(row).max_by(|a, b| term(a).total_cmp(&term(b))) else { return allowed };
-        let (size, first) = (self.x[largest].abs(), self.first.variables[largest]);
-        let growth = match size <= 1e3 * self.largest_datum {
-            true => (size / first).powi(2),
-            false => {
-                (size / first).min(if self.has_objective() && self.evaluator.is_linear(row) { DRIFTED } else { 100.0 })
-            }
-        };
-        noise.min(allowed * growth.max(1.0))
     }
 
     /// Whether the objective, at the point last linearized, falls towards -∞: with a variable that has grown

@@ -4,6 +4,7 @@
 
 mod damping;
 mod search;
+mod start;
 mod sweep;
 mod system;
 
@@ -31,7 +32,7 @@ pub fn applies(state: &State) -> bool {
 /// Returns the status if the run ends here. Otherwise the state is as it was.
 pub fn solve(state: &mut State, monitor: &mut Monitor, threads: &Threads) -> Result<Option<Status>> {
     let (pushed, mu) = (state.iterate(), state.mu);
-    leave_start_as_given(state);
+    start::leave_as_given(state);
     // Only the log shows it.
     state.mu = 1e-3 * state.options.tol;
     let start = state.iterate();
@@ -87,23 +88,6 @@ fn converge(state: &mut State, monitor: &mut Monitor) -> Result<Option<Status>> 
         // 4. If no length of it will do, let β turn it towards steepest descent.
         if landing == Landing::Nowhere && !is_solved && damping.advance(state, &mut system)? {
             landing = Landing::Near;
-        }
-    }
-}
-
-/// With no barrier, only a variable on a bound has reason to move off it: products of zeros make J singular.
-/// Even that stays where it is if the equations all but hold there.
-fn leave_start_as_given(state: &mut State) {
-    let pushed = state.current.w.clone();
-    for keeps_on_bounds in [false, true] {
-        let given = state.problem.given_start(&pushed, keeps_on_bounds);
-        let most = if keeps_on_bounds { state.options.tol } else { f64::INFINITY };
-        if given != state.current.w
-            && !(state.try_point(&given).is_ok()
-                && crate::vector::norm_max(&state.trial.residual) <= most
-                && state.accept_trial(StepKind::Start, 0.0).is_ok())
-        {
-            state.relinearize();
         }
     }
 }
