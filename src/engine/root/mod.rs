@@ -29,7 +29,7 @@ pub fn applies(state: &State) -> bool {
     variables == equations || variables > equations && problem.slacks() == 0 && !problem.has_objective()
 }
 
-/// Returns the status if the run ends here. Otherwise the state is as it was.
+/// Returns the status if the run ends here. Otherwise the state is as it was, and the monitor keeps the best point.
 pub fn solve(state: &mut State, monitor: &mut Monitor, threads: &Threads) -> Result<Option<Status>> {
     let (pushed, mu) = (state.iterate(), state.mu);
     start::leave_as_given(state);
@@ -47,7 +47,6 @@ pub fn solve(state: &mut State, monitor: &mut Monitor, threads: &Threads) -> Res
         state.return_to(pushed);
         (state.mu, state.beta, state.record) = (mu, 0.0, Iteration::default());
         state.kkt.forget_order();
-        monitor.restart();
     }
     Ok(ending)
 }

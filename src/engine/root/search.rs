@@ -58,7 +58,7 @@ pub fn advance(state: &mut State, system: &System) -> Landing {
             let contraction = next.as_ref().map_or(f64::INFINITY, |next| length(next, &units) / whole);
             if growth < goal || contraction < goal {
                 let left = if part == 1.0 { correct(state, system, &units, whole, next) } else { f64::INFINITY };
-                if part == 1.0 && contraction < 0.5 && has_lost_digits(state, system) {
+                if part == 1.0 && has_lost_digits(state, system) {
                     part = LENGTH_BEFORE_NOISE;
                     continue;
                 }

@@ -50,6 +50,12 @@ impl System {
                 self.units[column] = self.units[column].min(size / entry.abs());
             }
         }
+        // Where there is a choice of steps, the variables near a bound should move least.
+        if jacobian.cols() > jacobian.rows() {
+            for ((index, _), gap) in state.barrier.sides().zip(&point.gaps) {
+                self.units[index] = self.units[index].min(gap.max(LEAST_SIZE * self.units[index]));
+            }
+        }
         let divisor = |row: usize| Some(largest(row, &self.units)).filter(|&entry| entry > 1e-100);
         assign(&mut self.divisors, (0..jacobian.rows()).map(|row| divisor(row).unwrap_or(self.row_sizes[row])));
         self.load(state);
