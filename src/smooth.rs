@@ -26,14 +26,6 @@ impl<'a> SmoothSolver<'a> {
     }
 
     pub fn solve(&mut self, model: &Model, options: &Options) -> Result<Solution> {
-        let Some(rewritten) = rewrite(model, options) else { return self.solve_as_stated(model, options) };
-        let mut solution = self.solve_as_stated(&rewritten.model, &rewritten.options)?;
-        rewritten.restore(model, self.functions, &mut solution);
-        self.measure(model, options, &mut solution);
-        Ok(solution)
-    }
-
-    fn solve_as_stated(&mut self, model: &Model, options: &Options) -> Result<Solution> {
         let is_crossed = model.has_crossed_bounds();
         if is_crossed {
             self.monitor.stop_at_once(Status::Infeasible);
@@ -44,7 +36,7 @@ impl<'a> SmoothSolver<'a> {
             return Ok(self.with_totals(first));
         }
 
-        // Rows that became bounds could not give way, so the least violation may lie elsewhere.
+        // Rows that became bounds could not give way, so the least violation may lie elsewhere. Or a cone was held at its tip.
         let (second, _) = self.attempt(model, &Options { presolve: false, ..options.clone() })?;
         let is_better = matches!(second.status, Status::Solved | Status::Acceptable | Status::Unbounded)
             || squared_violation(model, &second) < squared_violation(model, &first);
@@ -86,8 +78,16 @@ impl<'a> SmoothSolver<'a> {
         violations
     }
 
-    /// Also returns whether presolve turned any row into a bound.
+    /// Also returns whether presolve could be to blame for a failure.
     fn attempt(&mut self, model: &Model, options: &Options) -> Result<(Solution, bool)> {
+        let Some(rewritten) = rewrite(model, options) else { return self.run_engine(model, options) };
+        let (mut solution, was_presolved) = self.run_engine(&rewritten.model, options)?;
+        rewritten.restore(model, self.functions, &mut solution);
+        self.measure(model, options, &mut solution);
+        Ok((solution, was_presolved || !rewritten.model.cones.is_empty()))
+    }
+
+    fn run_engine(&mut self, model: &Model, options: &Options) -> Result<(Solution, bool)> {
         let mut setup = Tally::default();
         let mut problem = setup.record(|| Problem::new(model, self.functions, options, &self.threads));
         problem.effort.setup = setup;

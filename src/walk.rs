@@ -58,7 +58,9 @@ impl<'a> Walk<'a> {
                 Node::Sum(terms) => dag.operands(terms).iter().map(|&term| error(term)).sum(),
                 Node::If(condition, yes, no) => choose(exact(condition), error(yes), error(no)),
             };
-            errors.push(inherited + f64::EPSILON * value.abs());
+            // A constant is exact. An exponent of 2 + ε would leave a negative base undefined.
+            let own = if matches!(node, Node::Constant(_)) { 0.0 } else { f64::EPSILON * value.abs() };
+            errors.push(inherited + own);
         }
         let of_body = |body: &Body| {
             let terms =

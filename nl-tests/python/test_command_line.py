@@ -15,6 +15,26 @@ def test_help_and_the_list_of_options_need_no_model(lqp):
     assert "max_iter" in subprocess.check_output([lqp, "-="], text=True)
 
 
+def test_empty_name_files_draw_no_warning(lqp, folder):
+    every_multiplier().write("model.nl")
+    (folder / "model.row").write_text("")
+    (folder / "model.col").write_text("\n")
+    assert subprocess.run([lqp, "model.nl"], check=True, capture_output=True, text=True).stderr == ""
+    (folder / "model.col").write_text("only\n")
+    assert "model.col" in subprocess.run([lqp, "model.nl"], check=True, capture_output=True, text=True).stderr
+
+
+def test_an_unread_ipopt_opt_gets_one_line(lqp, ipopt, folder):
+    def mentions(program, *options):
+        return subprocess.check_output([program, "model.nl", *options], text=True).count("ipopt.opt is not read")
+
+    every_multiplier().write("model.nl")
+    assert mentions(lqp) == 0
+    (folder / "ipopt.opt").write_text("tol 1e-7\n")
+    assert mentions(lqp) == 1
+    assert mentions(lqp, "option_file_name=ipopt.opt") == mentions(ipopt) == 0
+
+
 def test_a_solution_file_is_written_only_on_request(lqp, folder):
     every_multiplier().write("model.nl")
     for arguments, written in ([], set()), (["wantsol=1"], {"model.sol"}), (["-o", "a.sol"], {"model.sol", "a.sol"}):

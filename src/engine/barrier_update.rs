@@ -86,7 +86,8 @@ impl BarrierUpdate {
             self.references.truncate(REFERENCES);
         } else {
             while state.mu > self.smallest && is_solved(state) {
-                state.mu = (HELD_DECREASE * state.mu).min(state.mu.powf(1.5)).max(self.smallest);
+                let power = if state.problem.has_cones() { 1.0 } else { 1.5 };
+                state.mu = (HELD_DECREASE * state.mu).min(state.mu.powf(power)).max(self.smallest);
             }
         }
     }
@@ -156,6 +157,10 @@ impl BarrierUpdate {
 }
 
 /// With no objective the multipliers have no size of their own, and a μ that followed them would rise without limit.
+/// And if μ falls faster than the iterates can follow the curved wall of a cone, they are drawn into its tip.
 fn may_adapt(state: &State) -> bool {
-    state.options.mu_strategy == MuStrategy::Adaptive && state.barrier.len() > 0 && state.problem.has_objective()
+    state.options.mu_strategy == MuStrategy::Adaptive
+        && state.barrier.len() > 0
+        && state.problem.has_objective()
+        && !state.problem.has_cones()
 }

@@ -10,11 +10,12 @@ const SHORT_PART: f64 = 1e-2;
 const MINUTE_LENGTH: f64 = 1e-5;
 const MOST_SHORT_STEPS: usize = 10;
 const MOST_IDLE_STEPS: usize = 20;
-/// A run stagnates if this many steps change the objective by less than this part. With the next two it is idle.
+/// A run stagnates if this many steps change the objective by less than this part.
 const STAGNANT_STEPS: usize = 40;
-const STAGNANT: f64 = 1e-5;
+const STAGNANT: f64 = 1e-3;
+/// It is idle after this many, if the last of those intervals has changed it by less than that part.
 const HOPELESS_STEPS: usize = 200;
-const HOPELESS: f64 = 1e-7;
+const HOPELESS: f64 = 2e-8;
 
 pub enum Pace {
     Moving,
@@ -36,6 +37,8 @@ pub struct Progress {
     /// The error of the barrier problem and f when either last fell, and the steps since.
     milestone: Option<(f64, f64)>,
     stagnant_steps: usize,
+    /// f at the end of the last stagnant interval.
+    last_objective: f64,
 }
 
 impl Progress {
@@ -69,15 +72,19 @@ impl Progress {
     /// Speaks up at intervals while neither the error halves nor the objective moves.
     fn check_milestone(&mut self, state: &State, error: f64) -> Option<Pace> {
         let objective = state.current.objective;
-        let change = self.milestone.filter(|&(least, _)| error > 0.5 * least).map(|(_, old)| (objective - old).abs());
-        let Some(change) = change.filter(|&change| change <= STAGNANT * objective.abs().max(1.0)) else {
+        let is_near = |(least, old): (f64, f64)| {
+            error > 0.5 * least && (objective - old).abs() <= STAGNANT * objective.abs().max(1.0)
+        };
+        if !self.milestone.is_some_and(is_near) {
             (self.milestone, self.stagnant_steps) = (Some((error, objective)), 0);
             return None;
-        };
+        }
         self.stagnant_steps += 1;
         if !self.stagnant_steps.is_multiple_of(STAGNANT_STEPS) || !state.problem.has_objective() {
-            None
-        } else if self.stagnant_steps >= HOPELESS_STEPS && change <= HOPELESS * objective.abs() {
+            return None;
+        }
+        let change = (objective - std::mem::replace(&mut self.last_objective, objective)).abs();
+        if self.stagnant_steps >= HOPELESS_STEPS && change <= HOPELESS * objective.abs() {
             Some(if state.errors.violation > state.options.acceptable_tol { Pace::Blocked } else { Pace::Idle })
         } else {
             (!state.problem.is_unconstrained() && state.beta > 0.0).then_some(Pace::Stagnant)

@@ -22,6 +22,8 @@ pub struct Model {
     pub(crate) constraints: Vec<Constraint>,
     pub(crate) objectives: Vec<Objective>,
     pub(crate) complementarities: Vec<Complementarity>,
+    /// The rows, in ascending order, that have been rewritten as convex cones. None in a model that was read.
+    pub(crate) cones: Vec<u32>,
     /// Names of the imported functions.
     pub(crate) functions: Vec<String>,
     pub(crate) strings: Vec<Vec<u8>>,

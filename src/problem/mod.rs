@@ -192,6 +192,10 @@ impl<'a> Problem<'a> {
         self.scales_itself
     }
 
+    pub fn has_cones(&self) -> bool {
+        !self.model.cones.is_empty()
+    }
+
     pub fn was_presolved(&self) -> bool {
         self.presolve.has_tightened()
     }

@@ -119,6 +119,10 @@ impl Problem<'_> {
             // The ceiling keeps it far below `constr_viol_tol`.
             let size = self.sizes.functions[row as usize];
             *margin = margin_part(options) * if self.keeps_units { 1.0 } else { (0.1 * size).min(100.0) };
+            // A cone has an interior, and a margin would let its curvature grow without limit at the tip.
+            if self.model.cones.binary_search(&row).is_ok() {
+                *margin = 0.0;
+            }
         }
         if self.scales_itself {
             self.scales.rows = self.rows.iter().map(|&row| self.first_factor(row as usize, options)).collect();

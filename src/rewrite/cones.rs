@@ -1,53 +1,69 @@
-//! Divides a cone `x² + y² <= t²`, with t >= 0, by t.
+//! Divides a cone `x² + y² <= t²` by t, where t >= 0 is a cost that stands for the norm.
 //!
 //! As written it is not convex and has no slope at its tip, where solutions often lie. The quotient is convex.
 
+use super::uses::{Uses, linear_terms};
 use crate::model::{Binary, Bounds, Model, Node, NodeId};
 use crate::solution::Solution;
 
+const NONNEGATIVE: Bounds = Bounds { lower: 0.0, upper: f64::INFINITY };
+
 pub struct Cone {
     row: usize,
-    /// t
-    axis: u32,
+    /// t, and the coefficient of its square.
+    axis: usize,
+    coefficient: f64,
 }
 
-pub fn find(model: &Model) -> Vec<Cone> {
-    (0..model.constraints.len()).filter_map(|row| Some(Cone { row, axis: axis(model, row)? })).collect()
+struct Square {
+    coefficient: f64,
+    base: NodeId,
+    /// How often the base is written.
+    operands: usize,
 }
 
-/// The variable whose square alone must outweigh the other squares in a row.
-fn axis(model: &Model, row: usize) -> Option<u32> {
-    let row = &model.constraints[row];
-    let sign = match row.bounds {
-        Bounds { lower: 0.0, upper: f64::INFINITY } => 1.0,
+pub fn find(model: &Model, uses: &[Uses]) -> Vec<Cone> {
+    (0..model.constraints.len()).filter_map(|row| cone(model, uses, row)).collect()
+}
+
+/// A row in which the square of one variable, which only the objective has besides, must outweigh other squares.
+fn cone(model: &Model, uses: &[Uses], row: usize) -> Option<Cone> {
+    let sign = match model.constraints[row].bounds {
+        NONNEGATIVE => 1.0,
         Bounds { lower: f64::NEG_INFINITY, upper: 0.0 } => -1.0,
         _ => return None,
     };
-    let (mut axis, mut others) = (None, 0);
-    model.for_each_term(row.body.expression, |coefficient, term| {
-        let base = base_of_square(model, term)?;
-        match model.dag.node(base.1) {
-            _ if sign * coefficient * base.0 < 0.0 => others += 1,
-            Node::Variable(variable) if axis.is_none() => axis = Some(variable),
+    let (mut cone, mut others) = (None, 0);
+    model.for_each_term(model.constraints[row].body.expression, |factor, term| {
+        let square = square(model, term)?;
+        let coefficient = factor * square.coefficient;
+        match model.dag.node(square.base) {
+            _ if sign * coefficient <= 0.0 => others += 1,
+            Node::Variable(axis) if cone.is_none() => {
+                let (axis, Uses { cost, operands, rows, .. }) = (axis as usize, uses[axis as usize]);
+                let is_norm = cost != 0.0 && (operands, rows) == (square.operands, 0);
+                cone = Some((is_norm && model.variables[axis].bounds == NONNEGATIVE).then_some(Cone {
+                    row,
+                    axis,
+                    coefficient,
+                })?);
+            }
             _ => return None,
         }
         Some(())
     })?;
-    let is_homogeneous = model.linear(&row.body).iter().all(|&(_, coefficient)| coefficient == 0.0);
-    axis.filter(|&axis| {
-        let Bounds { lower, upper } = model.variables[axis as usize].bounds;
-        is_homogeneous && others > 0 && lower >= 0.0 && lower < upper
-    })
+    cone.filter(|_| others > 0 && linear_terms(model, row).next().is_none())
 }
 
-/// c and a, if the term is c · a².
-fn base_of_square(model: &Model, term: NodeId) -> Option<(f64, NodeId)> {
+fn square(model: &Model, term: NodeId) -> Option<Square> {
     match model.dag.node(term) {
-        Node::Binary(Binary::Power, base, power) if model.dag.node(power) == Node::Constant(2.0) => Some((1.0, base)),
+        Node::Binary(Binary::Power, base, power) if model.constant(power) == Some(2.0) => {
+            Some(Square { coefficient: 1.0, base, operands: 1 })
+        }
         Node::Binary(Binary::Multiply, a, b) => {
-            let ((first, a), (second, b)) = (model.without_factor(a), model.without_factor(b));
-            matches!((model.dag.node(a), model.dag.node(b)), (Node::Variable(a), Node::Variable(b)) if a == b)
-                .then_some((first * second, a))
+            let ((first, base), (second, other)) = (model.without_factor(a), model.without_factor(b));
+            matches!((model.dag.node(base), model.dag.node(other)), (Node::Variable(a), Node::Variable(b)) if a == b)
+                .then_some(Square { coefficient: first * second, base, operands: 2 })
         }
         _ => None,
     }
@@ -55,19 +71,23 @@ fn base_of_square(model: &Model, term: NodeId) -> Option<(f64, NodeId)> {
 
 impl Cone {
     pub fn apply(&self, model: &mut Model) {
-        let (row, axis) = (&mut model.constraints[self.row], model.dag.push(Node::Variable(self.axis)));
+        let (row, axis) = (&mut model.constraints[self.row], model.dag.push(Node::Variable(self.axis as u32)));
         row.body.expression = model.dag.push(Node::Binary(Binary::Divide, row.body.expression, axis));
-        row.dual_start *= model.variables[self.axis as usize].start.max(0.0);
+        row.dual_start *= model.variables[self.axis].start.max(0.0);
+        model.cones.push(self.row as u32);
     }
 
-    /// At the tip the cone's own multiplier grows as 1/t, and takes over what the bound on t had of it.
+    /// At the tip the cone's dual grows as 1/t, and takes over from the multiplier of t >= 0. If it would take more
+    /// than there is, t is lowered instead: by about μ, and not below the norm.
     pub fn restore(&self, solution: &mut Solution) {
-        let t = solution.primals[self.axis as usize];
-        if t > 0.0 {
-            solution.duals[self.row] /= t;
-            let own = &mut solution.lower_multipliers[self.axis as usize];
-            let left = *own - solution.duals[self.row] * solution.bodies[self.row];
-            *own = if left * *own > 0.0 { left } else { 0.0 };
+        let (t, bound) = (&mut solution.primals[self.axis], &mut solution.lower_multipliers[self.axis]);
+        let (dual, quotient) = (solution.duals[self.row] / *t, solution.bodies[self.row]);
+        if !dual.is_normal() {
+            return;
         }
+        let left = *bound - dual * quotient;
+        let change = left / (2.0 * self.coefficient * dual);
+        (*t, *bound) = if change < 0.0 { (*t + change.max(-0.5 * *t), 0.0) } else { (*t, left) };
+        solution.duals[self.row] = dual;
     }
 }

@@ -2,10 +2,11 @@
 
 mod cones;
 mod substitution;
+mod uses;
 
 use crate::imported::Function;
 use crate::model::Model;
-use crate::options::{MuStrategy, Options};
+use crate::options::Options;
 use crate::solution::Solution;
 use crate::walk::Walk;
 use cones::Cone;
@@ -13,28 +14,22 @@ use substitution::Substitutions;
 
 pub struct Rewritten {
     pub model: Model,
-    pub options: Options,
     substitutions: Substitutions,
     cones: Vec<Cone>,
 }
 
 /// `None` if the model is best as it is.
 pub fn rewrite(original: &Model, options: &Options) -> Option<Rewritten> {
-    if !options.presolve {
-        return None;
-    }
-    let (substitutions, cones) = (Substitutions::find(original, options.objno), cones::find(original));
+    let mut uses = options.presolve.then(|| uses::count(original, options.objno))??;
+    let substitutions = Substitutions::find(original, &mut uses);
+    let cones = cones::find(original, &uses);
     if substitutions.is_empty() && cones.is_empty() {
         return None;
     }
-    let (mut model, mut options) = (original.clone(), options.clone());
+    let mut model = original.clone();
     substitutions.apply(&mut model, options.objno);
-    for cone in &cones {
-        cone.apply(&mut model);
-        // The predictor sees no curvature in a cone, and lowers μ while the iterates are still far from its axis.
-        options.mu_strategy = MuStrategy::Monotone;
-    }
-    Some(Rewritten { model, options, substitutions, cones })
+    cones.iter().for_each(|cone| cone.apply(&mut model));
+    Some(Rewritten { model, substitutions, cones })
 }
 
 impl Rewritten {

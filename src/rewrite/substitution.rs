@@ -2,11 +2,11 @@
 //!
 //! A step may violate that equation, so z would fall freely, and every curvature would rest on one multiplier.
 
-use crate::model::{Binary, Body, Bounds, Constraint, Model, Node, NodeId};
+use super::uses::{Uses, linear_terms};
+use crate::model::{Binary, Body, Bounds, Constraint, Model, Node};
 use crate::solution::Solution;
 use crate::walk::Walk;
 
-#[derive(Default)]
 pub struct Substitutions {
     /// In the order in which they were made.
     made: Vec<Substitution>,
@@ -24,11 +24,29 @@ struct Substitution {
 }
 
 impl Substitutions {
-    pub fn find(model: &Model, objno: usize) -> Self {
-        let Some(objective) = model.objective(objno) else { return Self::default() };
-        let mut costs = vec![0.0; model.variables.len()];
-        model.linear(&objective.body).iter().for_each(|&(variable, cost)| costs[variable as usize] += cost);
-        Self { made: substitute(model, &mut costs), costs }
+    /// Each substitution may allow others. `uses` become those of the model after them.
+    pub fn find(model: &Model, uses: &mut [Uses]) -> Self {
+        let (mut pending, mut made) =
+            ((0..uses.len()).filter(|&index| uses[index].cost != 0.0).collect::<Vec<_>>(), Vec::new());
+        while let Some(variable) = pending.pop() {
+            let Uses { cost, operands: 0, rows: 1, sum_of_rows: row } = uses[variable] else { continue };
+            let bounds = model.constraints[row].bounds;
+            if model.variables[variable].bounds != Bounds::FREE || bounds.lower != bounds.upper {
+                continue;
+            }
+            let coefficient = linear_terms(model, row).find(|term| term.0 == variable).map_or(0.0, |term| term.1);
+            let dual = cost / coefficient;
+            if dual.is_normal() {
+                for (other, factor) in linear_terms(model, row) {
+                    let uses = &mut uses[other];
+                    uses.cost = if other == variable { 0.0 } else { uses.cost - dual * factor };
+                    (uses.rows, uses.sum_of_rows) = (uses.rows - 1, uses.sum_of_rows - row);
+                    pending.push(other);
+                }
+                made.push(Substitution { variable, row, coefficient, dual });
+            }
+        }
+        Self { made, costs: uses.iter().map(|uses| uses.cost).collect() }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -63,46 +81,4 @@ impl Substitutions {
             solution.duals[row] = dual;
         }
     }
-}
-
-/// Leaves in `costs` the objective's linear part after the substitutions, each of which may allow others.
-fn substitute(model: &Model, costs: &mut [f64]) -> Vec<Substitution> {
-    let is_free = |variable: usize| model.variables[variable].bounds == Bounds::FREE;
-    let mut pending: Vec<usize> = (0..costs.len()).filter(|&index| costs[index] != 0.0 && is_free(index)).collect();
-    if pending.is_empty() {
-        return Vec::new();
-    }
-    // How many terms have each variable, and the sum of their rows: the row itself, once there is only one.
-    let mut uses = vec![(0usize, 0usize); costs.len()];
-    let terms = |row: usize| {
-        let terms = model.linear(&model.constraints[row].body).iter().filter(|&&(_, factor)| factor != 0.0);
-        terms.map(|&(variable, factor)| (variable as usize, factor))
-    };
-    for row in 0..model.constraints.len() {
-        terms(row).for_each(|(variable, _)| uses[variable] = (uses[variable].0 + 1, uses[variable].1 + row));
-    }
-    let mut rule_out = |id: NodeId| {
-        if let Node::Variable(variable) = model.dag.node(id) {
-            uses[variable as usize].0 += 2;
-        }
-    };
-    let bodies = model.constraints.iter().map(|row| &row.body).chain(model.objectives.iter().map(|own| &own.body));
-    bodies.map(|body| body.expression).chain(model.definitions.iter().copied()).for_each(&mut rule_out);
-    model.dag.nodes().iter().for_each(|&node| model.dag.for_each_operand(node, &mut rule_out));
-    let mut found = Vec::new();
-    while let Some(variable) = pending.pop() {
-        let (1, row) = uses[variable] else { continue };
-        let Some((_, coefficient)) = terms(row).find(|&(other, _)| other == variable) else { continue };
-        let (bounds, dual) = (model.constraints[row].bounds, costs[variable] / coefficient);
-        if bounds.lower != bounds.upper || !dual.is_normal() {
-            continue;
-        }
-        for (other, factor) in terms(row) {
-            costs[other] = if other == variable { 0.0 } else { costs[other] - dual * factor };
-            uses[other] = (uses[other].0 - 1, uses[other].1 - row);
-            pending.extend(is_free(other).then_some(other));
-        }
-        found.push(Substitution { variable, row, coefficient, dual });
-    }
-    found
 }

@@ -26,7 +26,8 @@ const LEAST_KEPT: f64 = 1e-8;
 /// A point has lost digits if its rounding errors exceed this, and have grown by that factor in the step.
 const NOISY: f64 = 1e-10;
 const NOISE_GROWTH: f64 = 100.0;
-const LENGTH_BEFORE_NOISE: f64 = 0.9;
+/// Such a point is missed on purpose, by this part of the step.
+const MISS: f64 = 1e-2;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Landing {
@@ -36,41 +37,77 @@ pub enum Landing {
     Nowhere,
 }
 
-/// A step is accepted if it lowers the misfit, or if the step after it would be shorter (Deuflhard 2004, section
-/// 3.3.2). The second test passes the whole steps that upset a sensitive row on their way to the root.
+/// What a trial point is held against.
+struct Test<'a> {
+    system: &'a System,
+    /// The units of a step's length, and that of Newton's step.
+    units: Vec<f64>,
+    whole: f64,
+    misfit: f64,
+    most_violation: f64,
+}
+
 pub fn advance(state: &mut State, system: &System) -> Landing {
     let Some(d) = system.step(state, false) else { return Landing::Nowhere };
-    let ends = state.current.w.iter().zip(&d).map(|(w, d)| (w + d).abs());
-    let units: Vec<f64> = system.units().iter().zip(ends).map(|(unit, end)| unit.max(end)).collect();
-    let (whole, misfit) = (length(&d, &units), system.misfit(&state.current.residual));
-    let is_nearly_met = state.errors.violation <= NEARLY_MET;
-    let most_violation = if is_nearly_met { state.current.violation.max(state.options.tol) } else { f64::INFINITY };
-    state.barrier.gap_step(&d, &mut state.step.gaps);
-    let (straight, mut part) = (longest_step(&state.current.gaps, &state.step.gaps, 1.0 - MOST_KEPT), 1.0);
-    while part > if is_nearly_met { SHORTEST_WHEN_NEARLY_MET } else { SHORTEST } {
-        state.record.trials += 1;
-        if state.try_point(&guarded(state, &state.current.w, &d, part)).is_ok()
-            && state.trial.violation <= most_violation
-        {
-            let (growth, goal) = (system.misfit(&state.trial.residual) / misfit, 1.0 - LEAST_GAIN * part);
-            let next =
-                (part == 1.0 || (goal..MOST_GROWTH).contains(&growth)).then(|| system.step(state, true)).flatten();
-            let contraction = next.as_ref().map_or(f64::INFINITY, |next| length(next, &units) / whole);
-            if growth < goal || contraction < goal {
-                let left = if part == 1.0 { correct(state, system, &units, whole, next) } else { f64::INFINITY };
-                if part == 1.0 && has_lost_digits(state, system) {
-                    part = LENGTH_BEFORE_NOISE;
-                    continue;
-                }
-                if accept(state, StepKind::Violation, part) {
-                    return if left <= EXACT { Landing::Exact } else { Landing::Near };
-                }
-            }
+    let (test, from) = (Test::new(state, system, &d), state.current.w.clone());
+
+    let end = guarded(state, &from, &d, 1.0);
+    state.record.trials += 1;
+    let is_defined = state.try_point(&end).is_ok();
+    let next = is_defined.then(|| system.step(state, true)).flatten();
+    let left = (is_defined && test.passes(state, 1.0, |_| next.clone())).then(|| correct(state, &test, next));
+    if !is_defined || has_lost_digits(state, system) {
+        let end = if is_defined { state.trial.w.clone() } else { end };
+        if test.moves_to(state, &beside(state, &end, &test), 1.0) {
+            return Landing::Near;
         }
-        // A step that the bounds have bent is tried next as far as it stays straight.
-        part = if (SHORTEST..0.9 * part).contains(&straight) { straight } else { 0.5 * part };
+    } else if let Some(left) = left
+        && accept(state, StepKind::Violation, 1.0)
+    {
+        return if left <= EXACT { Landing::Exact } else { Landing::Near };
     }
-    Landing::Nowhere
+
+    // A step that the bounds have bent is tried next as far as it stays straight.
+    state.barrier.gap_step(&d, &mut state.step.gaps);
+    let straight = longest_step(&state.current.gaps, &state.step.gaps, 1.0 - MOST_KEPT);
+    let shorter = |part: f64| if (SHORTEST..0.9 * part).contains(&straight) { straight } else { 0.5 * part };
+    let shortest = if test.most_violation.is_finite() { SHORTEST_WHEN_NEARLY_MET } else { SHORTEST };
+    let mut parts =
+        std::iter::successors(Some(shorter(1.0)), |&part| Some(shorter(part))).take_while(|&part| part > shortest);
+    if parts.any(|part| test.moves_to(state, &guarded(state, &from, &d, part), part)) {
+        Landing::Near
+    } else {
+        Landing::Nowhere
+    }
+}
+
+impl<'a> Test<'a> {
+    fn new(state: &State, system: &'a System, d: &[f64]) -> Self {
+        let ends = state.current.w.iter().zip(d).map(|(w, d)| (w + d).abs());
+        let units: Vec<f64> = system.units().iter().zip(ends).map(|(unit, end)| unit.max(end)).collect();
+        let most_violation = match state.errors.violation <= NEARLY_MET {
+            true => state.current.violation.max(state.options.tol),
+            false => f64::INFINITY,
+        };
+        Self { system, whole: length(d, &units), units, misfit: system.misfit(&state.current.residual), most_violation }
+    }
+
+    /// The trial point, `part` along the step, passes if it lowers the misfit, or if the `next` step from it is
+    /// shorter. That is Deuflhard's natural monotonicity test, which lets a step upset a sensitive row on its way.
+    fn passes(&self, state: &mut State, part: f64, next: impl FnOnce(&mut State) -> Option<Vec<f64>>) -> bool {
+        let (growth, goal) = (self.system.misfit(&state.trial.residual) / self.misfit, 1.0 - LEAST_GAIN * part);
+        state.trial.violation <= self.most_violation
+            && (growth < goal
+                || (part == 1.0 || growth < MOST_GROWTH)
+                    && next(state).is_some_and(|next| length(&next, &self.units) < goal * self.whole))
+    }
+
+    fn moves_to(&self, state: &mut State, w: &[f64], part: f64) -> bool {
+        state.record.trials += 1;
+        state.try_point(w).is_ok()
+            && self.passes(state, part, |state| self.system.step(state, true))
+            && accept(state, StepKind::Violation, part)
+    }
 }
 
 /// `from + part · d`, but a variable that would pass a bound stops short of it, and the others go on. The less it
@@ -100,7 +137,8 @@ pub fn accept(state: &mut State, kind: StepKind, part: f64) -> bool {
 
 /// Moves the trial point on by simplified Newton steps, the first of which is `next`. Returns the length of the
 /// first one that is not taken.
-fn correct(state: &mut State, system: &System, units: &[f64], mut previous: f64, mut next: Option<Vec<f64>>) -> f64 {
+fn correct(state: &mut State, test: &Test, mut next: Option<Vec<f64>>) -> f64 {
+    let (system, units, mut previous) = (test.system, &test.units, test.whole);
     for count in 0.. {
         let Some(correction) = next else { break };
         let (size, from) = (length(&correction, units), state.trial.w.clone());
@@ -127,4 +165,10 @@ fn has_lost_digits(state: &mut State, system: &System) -> bool {
     let noise = noise_at(&state.trial.w);
     noise > NOISY.max(system.misfit(&state.trial.residual) / NOISE_GROWTH)
         && noise > NOISE_GROWTH * noise_at(&state.current.w)
+}
+
+/// A seeded random point that misses `w` by a small part of the step.
+fn beside(state: &State, w: &[f64], test: &Test) -> Vec<f64> {
+    let (mut random, reach) = (fastrand::Rng::with_seed(1), MISS * test.whole.min(1.0));
+    guarded(state, w, &w.iter().map(|w| (random.f64() - 0.5) * w).collect::<Vec<_>>(), reach)
 }

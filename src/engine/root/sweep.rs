@@ -22,7 +22,12 @@ pub fn run(state: &mut State, monitor: &Monitor, threads: &Threads) -> Result<bo
     if blocks.len() < 2 {
         return Ok(false);
     }
-    let options = Options { max_iter: Some(STEPS_PER_BLOCK), presolve: false, ..Options::default() };
+    let options = Options {
+        max_iter: Some(STEPS_PER_BLOCK),
+        presolve: false,
+        hessian_approximation: state.options.hessian_approximation,
+        ..Options::default()
+    };
     let mut watch =
         |_: &Iteration| monitor.limit_reached().map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()));
     let mut x = state.problem.primals().to_vec();
@@ -40,7 +45,7 @@ pub fn run(state: &mut State, monitor: &Monitor, threads: &Threads) -> Result<bo
     }
     let mut w = state.current.w.clone();
     state.problem.place(&x, &mut w);
-    state.record.trials = 0;
+    (state.beta, state.record.trials) = (0.0, 0);
     let has_moved = state.try_point(&w).is_ok() && accept(state, StepKind::Escape, 1.0);
     if !has_moved {
         state.relinearize();

@@ -1,0 +1,31 @@
+"""Runs that make no progress change course, or end with a status that is true."""
+
+import pyomo.environ as pyo
+import pytest
+
+from known_models import build, point
+from networks import effluent_treatment, ring_grid
+from pyomo_log import ending, iterations, solve_to_optimum
+
+pytestmark = pytest.mark.usefixtures("lqp", "folder")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_grid_that_starts_at_zero_voltage_leaves_it(seed):
+    assert iterations(solve_to_optimum(ring_grid(seed, 9 + 3 * seed))) < 300
+
+
+@pytest.mark.parametrize(("seed", "sources", "units"), [(27, 2, 6), (33, 2, 4), (60, 2, 3)])
+def test_multipliers_that_have_drifted_are_renewed(seed, sources, units):
+    assert iterations(solve_to_optimum(effluent_treatment(seed, sources, units, 1))) < 1000
+
+
+def test_a_fit_that_drifts_towards_a_straight_line_is_not_called_solved():
+    """The data bend down, so b and c must turn negative. From this side that takes b through infinity."""
+
+    def squares(a, b, c):
+        return sum((a + b * pyo.exp(c * t) - (300 + 40 * t - 3 * t**2)) ** 2 for t in range(-5, 6))
+
+    model = build([0, 100, 0.1], squares)
+    code = ending(model)
+    assert code >= 400 or point(model)[2] < 0
