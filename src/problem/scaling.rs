@@ -10,6 +10,8 @@ const ODD_START: f64 = 64.0;
 const ODD_ROW: f64 = 512.0;
 /// A model keeps its units if no more than this part of them are odd.
 const MOST_ODD: f64 = 0.25;
+/// So does one whose spare variables are no more than this part of its equations, such as a flowsheet to optimise.
+const NEARLY_SQUARE: f64 = 0.02;
 /// A size has moved far, or is far from its unit, beyond this factor.
 pub const FAR: f64 = 4000.0;
 /// In a model that keeps its units, smaller rows are enlarged to this, as the penalty would hardly notice them.
@@ -106,7 +108,9 @@ impl Problem<'_> {
         let rows = self.rows.iter().map(|&row| row as usize);
         let odd_rows = rows.filter(|&row| is_off(self.steepest(row, &ones).max(finite(self.violation(row))), ODD_ROW));
         let (odd, all) = (odd_variables.count() + odd_rows.count(), self.variables.len() + self.rows.len());
-        self.variables.len() == self.targets.len() || odd as f64 <= MOST_ODD * all as f64
+        let spare = self.variables.len().checked_sub(self.targets.len());
+        let is_nearly_square = spare.is_some_and(|spare| spare as f64 <= NEARLY_SQUARE * self.targets.len() as f64);
+        is_nearly_square || odd as f64 <= MOST_ODD * all as f64
     }
 
     /// Finds the functions' first sizes, at the first iterate, and their factors and margins.

@@ -10,6 +10,8 @@ use crate::vector::norm_1;
 const REPAIR_ATTEMPTS: usize = 300;
 /// A start is good if it has less than this part of the violation that the push would give it.
 const GOOD_START: f64 = 1e-3;
+/// The part of the push that is left to a start that stays at its bound.
+const A_HAIR: f64 = 1e-10;
 
 /// How far inside its bounds a start is moved: relative to the bound, and to the interval.
 #[derive(Clone, Copy)]
@@ -56,14 +58,16 @@ impl Problem<'_> {
     }
 
     /// The `pushed` start, with each variable that was given a value inside its bounds back at that value. If it
-    /// `keeps_on_bounds`, the others are on their bounds.
+    /// `keeps_on_bounds`, the others are a hair inside theirs.
     pub fn given_start(&self, pushed: &[f64], keeps_on_bounds: bool) -> Vec<f64> {
         let mut w = pushed.to_vec();
         for (index, &variable) in self.variables.iter().enumerate() {
             let given = self.given[variable as usize] / self.scales.units[index];
             let bounds = self.bounds(index);
-            if bounds.lower < given && given < bounds.upper || keeps_on_bounds {
-                w[index] = bounds.project(given);
+            if bounds.lower < given && given < bounds.upper {
+                w[index] = given;
+            } else if keeps_on_bounds {
+                w[index] = bounds.project(given) + A_HAIR * (w[index] - bounds.project(given));
             }
         }
         w

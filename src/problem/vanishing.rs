@@ -81,7 +81,8 @@ impl Problem<'_> {
         };
         let violation = row.bounds.violation(value);
         if is_homogeneous {
-            violation == 0.0 || violation <= noise()
+            // A quotient of two such zeros, like the composition of an empty stream, has no size either.
+            violation == 0.0 || violation <= noise() || value.is_nan()
         } else {
             self.evaluator.is_linear(function) && violation > 0.0 && violation <= noise()
         }

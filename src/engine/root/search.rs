@@ -119,12 +119,9 @@ pub fn guarded(state: &State, from: &[f64], d: &[f64], part: f64) -> Vec<f64> {
             return wanted;
         }
         let bound = bounds.project(wanted);
-        bound
-            + (bound - wanted)
-                .abs()
-                .max(LEAST_KEPT * (w - bound).abs())
-                .min(MOST_KEPT * (w - bound).abs())
-                .copysign(w - bound)
+        let (gap, overshoot) = ((w - bound).abs(), (bound - wanted).abs());
+        let short = bound + overshoot.max(LEAST_KEPT * gap).min(MOST_KEPT * gap).copysign(w - bound);
+        if short == bound { w } else { short }
     };
     from.iter().zip(d).enumerate().map(guard).collect()
 }
