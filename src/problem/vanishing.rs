@@ -11,7 +11,7 @@ const TELLING_SHARE: f64 = 1e-3;
 const VANISHING_ROUNDS: usize = 3;
 /// How far off zero the objective is tried.
 const A_HAIR: f64 = 1e-30;
-/// A bound below this part of its variable's first size only guards against zero.
+/// A bound below this part of its variable's first size or start only guards against zero.
 const GUARD: f64 = 1e-7;
 
 impl Problem<'_> {
@@ -76,7 +76,8 @@ impl Problem<'_> {
         let noise = || {
             self.swing(function, |variable| {
                 let (size, first) = (point[variable].abs(), self.first.variables[variable]);
-                ROUNDING * first + if is_homogeneous && size <= GUARD * first { size } else { 0.0 }
+                ROUNDING * first
+                    + if is_homogeneous && size <= GUARD * first.max(self.given[variable].abs()) { size } else { 0.0 }
             })
         };
         let violation = row.bounds.violation(value);

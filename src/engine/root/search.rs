@@ -44,6 +44,10 @@ struct Test<'a> {
     units: Vec<f64>,
     whole: f64,
     misfit: f64,
+    /// The part of the step that no bound bends.
+    straight: f64,
+    is_nearly_met: bool,
+    /// The limit on θ, if the equations are nearly met or the step is bent.
     most_violation: f64,
 }
 
@@ -68,10 +72,9 @@ pub fn advance(state: &mut State, system: &System) -> Landing {
     }
 
     // A step that the bounds have bent is tried next as far as it stays straight.
-    state.barrier.gap_step(&d, &mut state.step.gaps);
-    let straight = longest_step(&state.current.gaps, &state.step.gaps, 1.0 - MOST_KEPT);
+    let straight = test.straight;
     let shorter = |part: f64| if (SHORTEST..0.9 * part).contains(&straight) { straight } else { 0.5 * part };
-    let shortest = if test.most_violation.is_finite() { SHORTEST_WHEN_NEARLY_MET } else { SHORTEST };
+    let shortest = if test.is_nearly_met { SHORTEST_WHEN_NEARLY_MET } else { SHORTEST };
     let mut parts =
         std::iter::successors(Some(shorter(1.0)), |&part| Some(shorter(part))).take_while(|&part| part > shortest);
     if parts.any(|part| test.moves_to(state, &guarded(state, &from, &d, part), part)) {
@@ -82,21 +85,31 @@ pub fn advance(state: &mut State, system: &System) -> Landing {
 }
 
 impl<'a> Test<'a> {
-    fn new(state: &State, system: &'a System, d: &[f64]) -> Self {
+    fn new(state: &mut State, system: &'a System, d: &[f64]) -> Self {
         let ends = state.current.w.iter().zip(d).map(|(w, d)| (w + d).abs());
         let units: Vec<f64> = system.units().iter().zip(ends).map(|(unit, end)| unit.max(end)).collect();
-        let most_violation = match state.errors.violation <= NEARLY_MET {
-            true => state.current.violation.max(state.options.tol),
-            false => f64::INFINITY,
-        };
-        Self { system, whole: length(d, &units), units, misfit: system.misfit(&state.current.residual), most_violation }
+        let (is_nearly_met, most_violation) =
+            (state.errors.violation <= NEARLY_MET, state.current.violation.max(state.options.tol));
+        state.barrier.gap_step(d, &mut state.step.gaps);
+        let straight = longest_step(&state.current.gaps, &state.step.gaps, 1.0 - MOST_KEPT);
+        Self {
+            straight,
+            is_nearly_met,
+            system,
+            whole: length(d, &units),
+            units,
+            misfit: system.misfit(&state.current.residual),
+            most_violation,
+        }
     }
 
     /// The trial point, `part` along the step, passes if it lowers the misfit, or if the `next` step from it is
     /// shorter. That is Deuflhard's natural monotonicity test, which lets a step upset a sensitive row on its way.
     fn passes(&self, state: &mut State, part: f64, next: impl FnOnce(&mut State) -> Option<Vec<f64>>) -> bool {
         let (growth, goal) = (self.system.misfit(&state.trial.residual) / self.misfit, 1.0 - LEAST_GAIN * part);
-        state.trial.violation <= self.most_violation
+        // Steps that the bounds bend can shrink whole rows, and so the misfit, on their way to a root that means nothing.
+        let is_bent = 0.9 * part > self.straight;
+        state.trial.violation <= if is_bent || self.is_nearly_met { self.most_violation } else { f64::INFINITY }
             && (growth < goal
                 || (part == 1.0 || growth < MOST_GROWTH)
                     && next(state).is_some_and(|next| length(&next, &self.units) < goal * self.whole))
