@@ -76,7 +76,8 @@ fn converge(state: &mut State, monitor: &mut Monitor) -> Result<Option<Status>> 
         }
         // 3. Take Newton's step, whole if it can be.
         (state.beta, state.record.trials) = (0.0, 0);
-        landing = if system.factor_newton(state)? { search::advance(state, &system) } else { Landing::Nowhere };
+        landing =
+            if system.factor_newton(state)? { search::advance(state, &system, is_solved) } else { Landing::Nowhere };
         if landing == Landing::Nowhere {
             state.relinearize();
             state.record = Iteration { kind: StepKind::Violation, trials: state.record.trials, ..Iteration::default() };

@@ -11,9 +11,10 @@ const LEAST_GAIN: f64 = 0.1;
 const SHORTEST: f64 = 0.02;
 /// A shortened step may multiply the misfit by this. More comes of a long move where J is nearly singular.
 const MOST_GROWTH: f64 = 2.0;
-/// Below this violation θ may not rise, and shorter steps are tried: rounding error may be all that is left.
+/// Below this violation rounding error may be all that is left. Then θ decides, among many more lengths: each is
+/// this part of the one before, down to that.
 const NEARLY_MET: f64 = 1e-4;
-const SHORTEST_WHEN_NEARLY_MET: f64 = 2e-4;
+const FINE_SEARCH: (f64, f64) = (0.8, 1e-4);
 /// Corrections go on while each is below this part of the one before, and above rounding.
 const FAST: f64 = 0.1;
 const MOST_CORRECTIONS: usize = 8;
@@ -51,7 +52,8 @@ struct Test<'a> {
     most_violation: f64,
 }
 
-pub fn advance(state: &mut State, system: &System) -> Landing {
+/// From a point that `is_solved` already, only the whole step is tried.
+pub fn advance(state: &mut State, system: &System, is_solved: bool) -> Landing {
     let Some(d) = system.step(state, false) else { return Landing::Nowhere };
     let (test, from) = (Test::new(state, system, &d), state.current.w.clone());
 
@@ -71,17 +73,9 @@ pub fn advance(state: &mut State, system: &System) -> Landing {
         return if left <= EXACT { Landing::Exact } else { Landing::Near };
     }
 
-    // A step that the bounds have bent is tried next as far as it stays straight.
-    let straight = test.straight;
-    let shorter = |part: f64| if (SHORTEST..0.9 * part).contains(&straight) { straight } else { 0.5 * part };
-    let shortest = if test.is_nearly_met { SHORTEST_WHEN_NEARLY_MET } else { SHORTEST };
-    let mut parts =
-        std::iter::successors(Some(shorter(1.0)), |&part| Some(shorter(part))).take_while(|&part| part > shortest);
-    if parts.any(|part| test.moves_to(state, &guarded(state, &from, &d, part), part)) {
-        Landing::Near
-    } else {
-        Landing::Nowhere
-    }
+    let has_moved =
+        !is_solved && test.shorter_parts().any(|part| test.moves_to(state, &guarded(state, &from, &d, part), part));
+    if has_moved { Landing::Near } else { Landing::Nowhere }
 }
 
 impl<'a> Test<'a> {
@@ -103,6 +97,15 @@ impl<'a> Test<'a> {
         }
     }
 
+    /// A step that the bounds have bent is tried next as far as it stays straight.
+    fn shorter_parts(&self) -> impl Iterator<Item = f64> {
+        let (factor, shortest) = if self.is_nearly_met { FINE_SEARCH } else { (0.5, SHORTEST) };
+        let shorter = move |&part: &f64| {
+            Some(if (SHORTEST..0.9 * part).contains(&self.straight) { self.straight } else { factor * part })
+        };
+        std::iter::successors(Some(1.0), shorter).skip(1).take_while(move |&part| part > shortest)
+    }
+
     /// The trial point, `part` along the step, passes if it lowers the misfit, or if the `next` step from it is
     /// shorter. That is Deuflhard's natural monotonicity test, which lets a step upset a sensitive row on its way.
     fn passes(&self, state: &mut State, part: f64, next: impl FnOnce(&mut State) -> Option<Vec<f64>>) -> bool {
@@ -111,6 +114,7 @@ impl<'a> Test<'a> {
         let is_bent = 0.9 * part > self.straight;
         state.trial.violation <= if is_bent || self.is_nearly_met { self.most_violation } else { f64::INFINITY }
             && (growth < goal
+                || self.is_nearly_met && state.trial.violation < goal * state.current.violation
                 || (part == 1.0 || growth < MOST_GROWTH)
                     && next(state).is_some_and(|next| length(&next, &self.units) < goal * self.whole))
     }
