@@ -11,37 +11,24 @@
 //! # }
 //! ```
 
+mod base;
 mod cli;
-mod complementarity;
 mod diagnosis;
 mod engine;
-mod eval;
-mod imported;
-mod kinks;
+mod functions;
 mod kkt;
 mod model;
 mod nl;
 mod options;
-mod output;
 mod problem;
 mod report;
-mod rewrite;
-mod smooth;
-mod sol;
 mod solution;
 mod solver;
-mod sparse;
-#[cfg(test)]
-mod testing;
-mod text;
-mod threads;
-mod vector;
-mod walk;
 
 pub use cli::run;
 pub use model::Model;
 pub use nl::read;
 pub use options::Options;
-pub use sol::write;
+pub use report::sol::write;
 pub use solution::{Solution, Status};
 pub use solver::solve;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 
-use crate::text;
+use crate::base::text;
 
 pub const USAGE: &str = "\
 Usage: lqp [flags] MODEL[.nl] [-AMPL] [name=value ...]

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::sol::SOLVER;
+use crate::report::sol::SOLVER;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Identity {

@@ -16,12 +16,16 @@ use signal_hook::flag;
 
 use super::arguments::Request;
 use super::identity::Identity;
+use crate::base::text;
 use crate::diagnosis::{Check, Diagnosis};
 use crate::model::Model;
+use crate::nl;
 use crate::options::{Options, Settings, Sources, named};
+use crate::report::file;
+use crate::report::sol;
 use crate::report::{self, Record, Report, Timings};
 use crate::solution::{Iteration, Solution};
-use crate::{nl, output, sol, solver, text};
+use crate::solver;
 
 // The bits of `wantsol`.
 const WRITE_SOLUTION: usize = 1;
@@ -44,15 +48,15 @@ pub fn run(request: &Request, identity: Identity) -> Result<()> {
         .then(|| request.solution_path.clone().unwrap_or_else(|| text::beside(&request.stub, "sol")));
     if let Some(solution_path) = &solution_path {
         spare_model(solution_path, path)?;
-        output::discard(solution_path)?;
+        file::discard(solution_path)?;
     }
     let settings = &settings?;
     let options = &settings.options;
     named(&options.output_file).map_or(Ok(()), |log| spare_model(log, path))?;
     for (report_path, _) in report_files(options) {
         spare_model(report_path, path)?;
-        output::check_place(report_path)?;
-        output::discard(report_path)?;
+        file::check_place(report_path)?;
+        file::discard(report_path)?;
     }
 
     let mut report = Report::open(settings, identity == Identity::Ipopt)?;
@@ -62,7 +66,7 @@ pub fn run(request: &Request, identity: Identity) -> Result<()> {
     let model = &nl::read(path)?;
     timings.reading = started.elapsed();
     solver::check_objective(model, options)?;
-    solution_path.as_deref().map_or(Ok(()), output::check_place)?;
+    solution_path.as_deref().map_or(Ok(()), file::check_place)?;
     report.model(model);
 
     let (started, cpu_started) = (Instant::now(), ProcessTime::try_now());
@@ -97,7 +101,7 @@ fn report_files(options: &Options) -> impl Iterator<Item = (&Path, Render)> {
 
 fn write_reports(record: &Record) -> Result<()> {
     report_files(&record.settings.options)
-        .try_for_each(|(path, render)| output::replace(path, |out| out.write_all(render(record).as_bytes())))
+        .try_for_each(|(path, render)| file::replace(path, |out| out.write_all(render(record).as_bytes())))
 }
 
 /// `stub.nl`, unless only the stub itself exists.

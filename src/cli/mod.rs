@@ -8,7 +8,8 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 
-use crate::{options, report};
+use crate::options;
+use crate::report;
 use arguments::Command;
 use identity::Identity;
 

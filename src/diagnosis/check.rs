@@ -3,12 +3,12 @@
 use anyhow::Result;
 
 use super::{Crossed, Fault, Listing, Probe, Violation, formula, undefined, violation};
-use crate::eval::Order;
-use crate::imported;
+use crate::base::sparse::Rows;
+use crate::base::sparse::matching;
+use crate::functions::compiled::Order;
+use crate::functions::imported;
 use crate::model::{Bounds, Model, Variable};
 use crate::options::Options;
-use crate::sparse::Rows;
-use crate::sparse::matching;
 
 /// The largest slope of a well scaled function, or in a well scaled variable, is within this factor of 1.
 const WELL_SCALED: f64 = 1e6;

@@ -1,7 +1,7 @@
 //! Spells the top of an expression as a modeller would write it.
 
+use crate::base::text;
 use crate::model::{Binary, Model, Node, NodeId, Unary};
-use crate::text;
 
 /// The most operations and operands spelt out, which also bounds the recursion. The rest become `...`.
 const MOST_NODES: usize = 16;

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::undefined::{Assignment, assignments, search, variables_below};
 use super::{Listing, Probe, formula};
-use crate::kinks::contacts;
+use crate::solver::kinks::contacts;
 
 #[derive(Debug, Serialize)]
 pub struct Contact {

@@ -16,14 +16,14 @@ pub use runaway::Runaway;
 pub use undefined::{Assignment, Fault};
 pub use violation::{Blocking, Crossed, Violation};
 
-use crate::eval::{Evaluator, Order};
-use crate::imported::{self, Function};
-use crate::kinks;
+use crate::base::threads::Threads;
+use crate::functions::compiled::{Evaluator, Order};
+use crate::functions::imported::{self, Function};
+use crate::functions::walk::Walk;
 use crate::model::{Body, Model};
 use crate::options::Options;
 use crate::solution::{Solution, Status};
-use crate::threads::Threads;
-use crate::walk::Walk;
+use crate::solver::kinks;
 
 /// How many findings of one kind are spelt out.
 const LISTED: usize = 10;

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Listing, Probe};
-use crate::sparse::Rows;
+use crate::base::sparse::Rows;
 
 /// If no variable has moved this far, the objective has met a pole or an exponential.
 const FAR: f64 = 1e6;

@@ -5,9 +5,9 @@ use std::collections::HashSet;
 use serde::Serialize;
 
 use super::{Listing, Probe, formula};
+use crate::base::sparse::Rows;
+use crate::functions::walk::Walk;
 use crate::model::{Binary, Body, Node, NodeId, Unary};
-use crate::sparse::Rows;
-use crate::walk::Walk;
 
 /// How many of an operation's arguments, and of the variables in them, are shown.
 const SHOWN: usize = 6;

@@ -3,8 +3,8 @@
 use serde::Serialize;
 
 use super::{Listing, Probe};
+use crate::base::sparse::Rows;
 use crate::model::{Bounds, Model};
-use crate::sparse::Rows;
 
 /// A violation below this part of the largest is the noise of an interior point.
 const NOISE: f64 = 1e-6;

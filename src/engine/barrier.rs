@@ -1,8 +1,8 @@
 //! The bounds on w, as a logarithmic barrier. Each finite bound has a *gap*, the distance to it,
 //! and a multiplier z.
 
+use crate::base::vector::{assign, max_of};
 use crate::model::Bounds;
-use crate::vector::{assign, max_of};
 
 /// The barrier also pulls this hard, times μ, towards a variable's only bound, so that it cannot
 /// push a variable that nothing else holds to infinity (Wächter and Biegler 2006, section 3.7).

@@ -7,9 +7,9 @@ use std::collections::VecDeque;
 
 use super::state::State;
 use super::step::Aim;
+use crate::base::vector::assign;
 use crate::kkt::Convexity;
 use crate::options::MuStrategy;
-use crate::vector::assign;
 
 /// A barrier problem is solved when its error is this many times μ.
 const BARRIER_TOLERANCE: f64 = 10.0;

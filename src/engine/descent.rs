@@ -4,9 +4,9 @@ use anyhow::Result;
 
 use super::state::{Point, State};
 use super::step::{Aim, Curvature, LARGEST_BETA};
+use crate::base::vector::{assign, dot, norm_max, scale};
 use crate::kkt::{Accuracy, Convexity};
 use crate::solution::StepKind;
-use crate::vector::{assign, dot, norm_max, scale};
 
 /// The part of the penalty function's terms that may be rounding error.
 const ROUNDING: f64 = 1e-14;

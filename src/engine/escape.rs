@@ -1,8 +1,8 @@
 //! Jumps off a stationary point of the violation.
 
 use super::state::State;
+use crate::base::vector::assign;
 use crate::solution::StepKind;
-use crate::vector::assign;
 
 /// Moves to a seeded random point within `radius` of `centre`, relative to each entry's size.
 /// Returns whether it found one at which the model is defined.

@@ -7,8 +7,8 @@ use super::monitor::Monitor;
 use super::penalty::Penalty;
 use super::state::State;
 use super::step::Curvature;
+use crate::base::vector::norm_max;
 use crate::solution::Status;
-use crate::vector::norm_max;
 
 /// The low end of the range in the paper's experiments.
 const FIRST_RHO: f64 = 1e7;

@@ -3,9 +3,9 @@
 use super::filter::{Entry, Filter, rounding};
 use super::state::{Point, State};
 use super::step::Aim;
+use crate::base::vector::{add_scaled, max_of, norm_max, scale};
 use crate::kkt::Convexity;
 use crate::solution::StepKind;
-use crate::vector::{add_scaled, max_of, norm_max, scale};
 
 const ARMIJO: f64 = 1e-8;
 /// θ stays within this factor of its first value, or of 1.

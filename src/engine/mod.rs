@@ -32,10 +32,10 @@ use anyhow::Result;
 pub use monitor::{Monitor, Observer};
 use state::State;
 
+use crate::base::threads::Threads;
 use crate::options::{Method, Options};
 use crate::problem::{Answer, Problem};
 use crate::solution::{Residuals, Solution, Status};
-use crate::threads::Threads;
 
 pub fn solve<'a>(
     mut problem: Problem<'a>,

@@ -8,11 +8,11 @@ use cpu_time::ProcessTime;
 use super::incumbent::{Incumbent, Standing};
 use super::quality::{Excess, SETTLED_STEP, newton_move};
 use super::state::State;
+use crate::base::sparse::Rows;
+use crate::base::vector::norm_max;
 use crate::options::{Method, Options};
 use crate::problem::Rescaling;
 use crate::solution::{Iteration, Status};
-use crate::sparse::Rows;
-use crate::vector::norm_max;
 
 pub type Observer<'a> = &'a mut dyn FnMut(&Iteration) -> ControlFlow<()>;
 

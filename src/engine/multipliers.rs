@@ -4,8 +4,8 @@ use anyhow::Result;
 
 use super::state::State;
 use super::step::Curvature;
+use crate::base::vector::{all_finite, assign, norm_max, sum_of};
 use crate::kkt::Convexity;
-use crate::vector::{all_finite, assign, norm_max, sum_of};
 
 /// A larger estimate says more about a nearly singular J than about the solution.
 const LARGEST_ESTIMATE: f64 = 1e3;

@@ -5,8 +5,8 @@ use anyhow::Result;
 use super::barrier_update::BarrierUpdate;
 use super::state::State;
 use super::step::{Curvature, LARGEST_BETA};
+use crate::base::vector::{max_of, norm_1, norm_max};
 use crate::kkt::Convexity;
-use crate::vector::{max_of, norm_1, norm_max};
 
 const FIRST_BETA: f64 = 1e-4;
 const SMALLEST_BETA: f64 = 1e-30;

@@ -10,8 +10,8 @@ use super::penalty::Penalty;
 use super::restoration::RULE;
 use super::state::State;
 use super::step::Curvature;
+use crate::base::vector::{assign, norm_max};
 use crate::solution::Status;
-use crate::vector::{assign, norm_max};
 
 /// β and λ are inflated when both are this many times the objective's slope.
 const INFLATED: f64 = 1e3;

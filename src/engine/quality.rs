@@ -1,9 +1,9 @@
 //! Holds an iterate's errors against the tolerances.
 
 use super::state::State;
+use crate::base::vector::max_of;
 use crate::options::{Method, Options};
 use crate::solution::{Residuals, StepKind};
-use crate::vector::max_of;
 
 /// The errors on the user's own model may exceed the scaled ones by this factor, and no more.
 const SCALING_ALLOWANCE: f64 = 100.0;

@@ -5,9 +5,9 @@
 
 use std::collections::VecDeque;
 
+use crate::base::sparse::{self, Matrix, PatternBuilder};
+use crate::base::vector::{add_scaled, dot, scale};
 use crate::problem::Problem;
-use crate::sparse::{self, Matrix, PatternBuilder};
-use crate::vector::{add_scaled, dot, scale};
 
 pub struct QuasiNewton {
     /// The variables that appear nonlinearly. All vectors here have an entry for each.

@@ -2,8 +2,8 @@
 
 use super::barrier::Barrier;
 use super::state::{Iterate, State};
+use crate::base::vector::norm_max;
 use crate::problem::{Extent, Rescaling, VERY_FAR};
-use crate::vector::norm_max;
 
 /// The sizes are measured this often if the slopes look odd, and at once if a variable has grown very far.
 const PERIOD: usize = 20;

@@ -7,9 +7,9 @@ use super::descent::{Backtracking, Descent, descend};
 use super::monitor::Monitor;
 use super::state::State;
 use super::step::Curvature;
+use crate::base::sparse::Rows;
+use crate::base::vector::{assign, norm_max};
 use crate::solution::Status;
-use crate::sparse::Rows;
-use crate::vector::{assign, norm_max};
 
 pub const RULE: Backtracking =
     Backtracking { floor: 1e-30, growth: 4.0, constant: false, corrects: true, asks_slopes: false };

@@ -11,9 +11,9 @@ use super::penalty::Penalty;
 use super::restoration::{self, Course, Outcome, RULE};
 use super::state::{Iterate, State};
 use super::step::Curvature;
+use crate::base::vector::{norm_2, norm_max};
 use crate::problem::Rescaling;
 use crate::solution::Status;
-use crate::vector::{norm_2, norm_max};
 
 /// The k-th visit must lower the violation by the k-th power of this factor.
 const REQUIRED_DECREASE: f64 = 0.9;

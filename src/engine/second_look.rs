@@ -6,10 +6,10 @@ use anyhow::Result;
 use super::barrier::longest_step;
 use super::state::{Point, State};
 use super::step::Curvature;
+use crate::base::sparse::Rows;
+use crate::base::vector::{assign, dot, max_of, norm_2, norm_max, scale, sum_of};
 use crate::kkt::Convexity;
 use crate::solution::StepKind;
-use crate::sparse::Rows;
-use crate::vector::{assign, dot, max_of, norm_2, norm_max, scale, sum_of};
 
 /// A change in the objective of this part of its size is none.
 const NO_CHANGE: f64 = 1e-6;
@@ -119,7 +119,7 @@ fn curvature(state: &State) -> f64 {
     let (problem, d) = (&state.problem, &state.step.d);
     let (hessian, links, variables) = (problem.hessian(), problem.links(), problem.jacobian().cols());
     let mut extended = [&d[..variables], &vec![0.0; links.rows()]].concat();
-    crate::sparse::add_product(links, d, &mut extended[variables..]);
+    crate::base::sparse::add_product(links, d, &mut extended[variables..]);
     let of_row = |row: usize| -> f64 {
         let terms = hessian
             .entries(row)

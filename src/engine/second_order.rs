@@ -17,8 +17,8 @@ use super::safeguard::Safeguard;
 use super::second_look::{self, Finding};
 use super::state::State;
 use super::watchdog::Watchdog;
+use crate::base::threads::Threads;
 use crate::solution::Status;
-use crate::threads::Threads;
 
 const FIRST_RHO: f64 = 1e8;
 

@@ -3,13 +3,13 @@
 use super::barrier::Barrier;
 use super::penalty::Penalty;
 use super::quasi_newton::QuasiNewton;
+use crate::base::threads::Threads;
+use crate::base::vector::{add_scaled, assign, dot, max_of, norm_1, norm_max};
 use crate::kkt::Kkt;
 use crate::model::Bounds;
 use crate::options::{Hessian, Method, Options};
 use crate::problem::{Answer, Problem, Undefined};
 use crate::solution::{Iteration, Residuals, StepKind};
-use crate::threads::Threads;
-use crate::vector::{add_scaled, assign, dot, max_of, norm_1, norm_max};
 
 /// z stays within this factor of μ / gap.
 const MULTIPLIER_SPREAD: f64 = 1e10;
@@ -250,7 +250,7 @@ impl<'a> State<'a> {
         self.barrier.add_force(&self.z, 0.0, &mut self.scratch);
         self.errors = Residuals {
             objective: self.current.objective,
-            stationarity: if crate::vector::all_finite(&self.scratch) {
+            stationarity: if crate::base::vector::all_finite(&self.scratch) {
                 norm_max(&self.scratch)
             } else {
                 f64::INFINITY

@@ -11,8 +11,8 @@ use anyhow::Result;
 
 use super::barrier::longest_step;
 use super::state::State;
+use crate::base::vector::{all_finite, assign, dot};
 use crate::kkt::{Accuracy, Convexity};
-use crate::vector::{all_finite, assign, dot};
 
 /// A step keeps at least 1% of every gap and every z, and only μ of it as μ falls.
 const BOUNDARY_FRACTION: f64 = 0.99;

@@ -9,13 +9,13 @@ use super::descent::{Backtracking, descend};
 use super::penalty::Penalty;
 use super::state::State;
 use super::step::Curvature;
+use crate::base::threads::Threads;
+use crate::model::testing::x;
 use crate::model::{Model, Unary};
 use crate::options::Options;
 use crate::problem::Problem;
 use crate::solution::{Solution, Status};
 use crate::solver::{solve, solve_observed};
-use crate::testing::x;
-use crate::threads::Threads;
 
 const START: [f64; 3] = [1.5, -0.5, 0.8];
 

@@ -5,8 +5,8 @@
 
 use super::filter::Entry;
 use super::state::{Iterate, State};
+use crate::base::vector::add_scaled;
 use crate::solution::StepKind;
-use crate::vector::add_scaled;
 
 /// Shortened steps before the first leap.
 const FIRST_PATIENCE: usize = 5;

@@ -8,9 +8,9 @@ use anyhow::Result;
 
 use super::ldl::Ldl;
 use super::tree::Tree;
-use crate::sparse::{self, Matrix, NONE};
-use crate::threads::Threads;
-use crate::vector::add_scaled;
+use crate::base::sparse::{self, Matrix, NONE};
+use crate::base::threads::Threads;
+use crate::base::vector::add_scaled;
 
 /// M, which is 2²⁰⁰: dividing by it is exact, and no Schur complement changes it.
 const HUGE_PIVOT: f64 = f64::from_bits((1023 + 200) << 52);

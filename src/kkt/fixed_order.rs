@@ -10,8 +10,8 @@ use anyhow::Result;
 use super::factor::{Factor, Layout};
 use super::matrix::KktMatrix;
 use super::{ordering, pairing};
-use crate::sparse::{self, NONE, Rows};
-use crate::threads::Threads;
+use crate::base::sparse::{self, NONE, Rows};
+use crate::base::threads::Threads;
 
 /// The size of c. It is irrational so that models with round coefficients cannot cancel a pivot.
 const MIXING: f64 = 0.1 * std::f64::consts::FRAC_1_PI;

@@ -8,8 +8,8 @@ use faer::sparse::linalg::cholesky::supernodal::{self, SymbolicSupernodalCholesk
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat, SymbolicSparseColMatRef};
 
 use super::substitution::{Columns, Panel};
-use crate::sparse::{self, Matrix};
-use crate::threads::Threads;
+use crate::base::sparse::{self, Matrix};
+use crate::base::threads::Threads;
 
 /// Above this many multiplications per entry of the factor, dense blocks beat single columns.
 const SUPERNODAL_WORK_PER_ENTRY: f64 = 20.0;

@@ -1,6 +1,6 @@
 //! The symmetric matrix that is factored, in its natural order.
 
-use crate::sparse::{Matrix, PatternBuilder, Rows};
+use crate::base::sparse::{Matrix, PatternBuilder, Rows};
 
 /// Unknowns are the variables, the links' variables, the constraints' rows and the links' rows:
 ///

@@ -27,9 +27,9 @@ use matrix::KktMatrix;
 use pivoting::Pivoting;
 use refine::{Refiner, TOLERABLE_EXCESS};
 
+use crate::base::sparse::{Matrix, Rows};
+use crate::base::threads::Threads;
 use crate::solution::Effort;
-use crate::sparse::{Matrix, Rows};
-use crate::threads::Threads;
 
 /// Floors on Δ in the fixed order's factor. A floor limits the growth that follows a singular block
 /// of pairs, at the price of more refinement.

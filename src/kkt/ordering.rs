@@ -6,8 +6,8 @@ use faer::sparse::linalg::amd;
 use super::ldl::columns_of;
 use super::matrix::KktMatrix;
 use super::tree::Tree;
-use crate::sparse::{self, Matrix, NONE, Rows};
-use crate::threads::Threads;
+use crate::base::sparse::{self, Matrix, NONE, Rows};
+use crate::base::threads::Threads;
 
 /// Dissection takes about as long as this many multiplications per edge; it is tried when one
 /// factorisation in the minimum-degree order would.

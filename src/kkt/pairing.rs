@@ -2,7 +2,7 @@
 //! together, so that the row's almost zero diagonal is never a pivot.
 
 use super::matrix::KktMatrix;
-use crate::sparse::{NONE, Rows};
+use crate::base::sparse::{NONE, Rows};
 
 /// Entries at least this fraction of their row's largest are tried first, then smaller ones.
 const THRESHOLDS: [f64; 5] = [0.7, 0.2, 1e-2, 1e-5, 0.0];

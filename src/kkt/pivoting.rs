@@ -4,7 +4,7 @@ use feral::symbolic::{OrderingMethod, OrderingPreprocess, SupernodeParams};
 use feral::{CscMatrix, FactorStatus, NumericParams, Solver};
 
 use super::matrix::KktMatrix;
-use crate::sparse;
+use crate::base::sparse;
 
 /// A pivot is at least this fraction of its column.
 const PIVOT_THRESHOLD: f64 = 1e-3;

@@ -2,7 +2,7 @@
 
 use super::Accuracy;
 use super::matrix::KktMatrix;
-use crate::vector::{add_scaled, all_finite, assign, dot, norm_2, norm_max, scale};
+use crate::base::vector::{add_scaled, all_finite, assign, dot, norm_2, norm_max, scale};
 
 /// After the ordinary number of corrections, a residual this many times the wanted one will do.
 pub const TOLERABLE_EXCESS: f64 = 1e3;

@@ -4,7 +4,7 @@
 
 use faer::sparse::linalg::cholesky::simplicial::SymbolicSimplicialCholesky;
 
-use crate::vector::{add_scaled, assign, dot};
+use crate::base::vector::{add_scaled, assign, dot};
 
 /// Up to this width of a panel, gathering its rows costs more than it saves.
 const NARROW: usize = 2;

@@ -6,8 +6,8 @@ use super::factor::Factor;
 use super::ordering::{self, permuted};
 use super::tree::Tree;
 use super::{Accuracy, Convexity, Kkt, pairing};
-use crate::sparse::{self, Matrix, PatternBuilder};
-use crate::threads::Threads;
+use crate::base::sparse::{self, Matrix, PatternBuilder};
+use crate::base::threads::Threads;
 
 const ACCURACY: Option<Accuracy> = Some(Accuracy { stationarity: 1e-10, feasibility: 1e-10 });
 
@@ -44,8 +44,8 @@ fn solve_error(kkt: &mut Kkt, hessian: &Matrix, jacobian: &Matrix, diagonal: &[f
     let mut solution = right_side.clone();
     let (primal, dual) = solution.split_at_mut(size);
     assert_eq!(kkt.solve(primal, dual, ACCURACY), Convexity::Convex);
-    assert!(crate::vector::all_finite(&solution));
-    crate::vector::max_of(&multiply(&solution), &right_side, |a, b| (a - b).abs())
+    assert!(crate::base::vector::all_finite(&solution));
+    crate::base::vector::max_of(&multiply(&solution), &right_side, |a, b| (a - b).abs())
 }
 
 #[test]

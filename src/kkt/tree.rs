@@ -6,7 +6,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::cholesky::simplicial;
 
 use super::ldl::columns_of;
-use crate::sparse::{Matrix, NONE, Rows};
+use crate::base::sparse::{Matrix, NONE, Rows};
 
 /// An entry of the factor costs as much in bookkeeping as this many multiplications.
 const ENTRY_COST: u64 = 100;

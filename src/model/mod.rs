@@ -4,6 +4,8 @@ mod dag;
 mod operator;
 mod part;
 mod terms;
+#[cfg(test)]
+pub mod testing;
 
 use std::ops::Range;
 

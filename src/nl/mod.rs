@@ -20,8 +20,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
 
+use crate::base::text;
 use crate::model::Model;
-use crate::text;
 use header::{Format, Header};
 
 const LARGEST_FILE_MIB: u64 = 4096;

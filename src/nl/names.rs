@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
+use crate::base::text;
 use crate::model::Model;
-use crate::text;
 
 const LARGEST_FILE_MIB: u64 = 512;
 

@@ -8,7 +8,7 @@ use nom::multi::length_data;
 use nom::number::{Endianness, complete as raw};
 use nom::sequence::{preceded, terminated};
 
-use crate::text;
+use crate::base::text;
 
 /// The grammar says what it expected, so a token's error carries nothing.
 pub type Token<'a, T> = nom::IResult<&'a [u8], T, ()>;

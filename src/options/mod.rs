@@ -14,7 +14,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail};
 
-use crate::text;
+use crate::base::text;
 use declare::Declaration;
 pub use reference::listing;
 pub use sources::{Settings, Sources};

@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use super::syntax::{Assignment, assignments};
 use super::value::FILE_NAME;
 use super::{Options, declaration};
-use crate::text;
+use crate::base::text;
 
 const LARGEST_FILE_MIB: u64 = 1;
 

@@ -9,7 +9,7 @@ use nom::combinator::{cut, not, opt, success};
 use nom::multi::{many0_count, many1};
 use nom::sequence::{delimited, preceded};
 
-use crate::text;
+use crate::base::text;
 
 type Parsed<'a, T> = nom::IResult<&'a str, T, ()>;
 

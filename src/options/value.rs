@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::text;
+use crate::base::text;
 
 /// The numbers that an option accepts. Only `AtLeast` includes infinity.
 #[derive(Clone, Copy)]

@@ -1,9 +1,9 @@
 //! Carries a point back to the user's model, and measures the optimality conditions there.
 
 use super::Problem;
+use crate::base::sparse::Rows;
 use crate::model::Bounds;
 use crate::solution::Residuals;
-use crate::sparse::Rows;
 
 /// A row with slopes above this may miss its bound in proportion, as the same error in x moves it more.
 const ORDINARY_SLOPE: f64 = 100.0;
@@ -87,7 +87,7 @@ impl Problem<'_> {
                 residuals.complementarity.max(complementarity(value, bounds, multiplier, noise));
         };
         for (row, constraint) in self.model.constraints.iter().enumerate() {
-            let slope = crate::vector::norm_max(&jacobian.data()[jacobian.span(row)]);
+            let slope = crate::base::vector::norm_max(&jacobian.data()[jacobian.span(row)]);
             check(
                 values[row],
                 constraint.bounds,

@@ -1,9 +1,9 @@
 //! The equations as blocks that can be solved one after another.
 
 use super::Problem;
-use crate::imported::Function;
+use crate::base::sparse::matching::{self, Block};
+use crate::functions::imported::Function;
 use crate::model::{Bounds, Model, Variable};
-use crate::sparse::matching::{self, Block};
 
 impl<'a> Problem<'a> {
     /// In the model's indices, each block after those whose variables it uses.

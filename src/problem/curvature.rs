@@ -2,7 +2,7 @@
 
 use super::Problem;
 use super::sizes::finite;
-use crate::sparse::Rows;
+use crate::base::sparse::Rows;
 
 const DIFFERENCE_STEP: f64 = 1e-6;
 
@@ -70,7 +70,7 @@ impl Problem<'_> {
             self.evaluator.evaluate(point);
             self.evaluator.differentiate();
             let signed: Vec<f64> = weights.iter().map(|weight| sign * weight).collect();
-            crate::sparse::add_transposed_product(self.evaluator.jacobian(), &signed, &mut change);
+            crate::base::sparse::add_transposed_product(self.evaluator.jacobian(), &signed, &mut change);
         }
         let spread: Vec<f64> = change.iter().map(|change| finite(change.abs() / DIFFERENCE_STEP)).collect();
         Curvature { diagonal: spread.iter().zip(sizes).map(|(spread, size)| finite(spread / size)).collect(), spread }

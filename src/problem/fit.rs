@@ -1,8 +1,8 @@
 //! An objective that is a sum of squares, written out or through a variable for each residual.
 
 use super::Problem;
+use crate::base::sparse::{NONE, Rows};
 use crate::model::Bounds;
-use crate::sparse::{NONE, Rows};
 
 /// An unbounded variable that only the objective and one equation have, and the equation only linearly.
 #[derive(Clone, Copy)]

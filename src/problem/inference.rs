@@ -4,9 +4,9 @@
 //! logarithms of the sizes (Curtis and Reid 1972), which a change of units merely shifts.
 
 use super::Problem;
+use crate::base::sparse::NONE;
+use crate::base::vector::{add_scaled, assign, dot, norm_max};
 use crate::model::Bounds;
-use crate::sparse::NONE;
-use crate::vector::{add_scaled, assign, dot, norm_max};
 
 /// A bound counts for little beside a slope, since it may stand for infinity.
 const BOUND_WEIGHT: f64 = 0.05;

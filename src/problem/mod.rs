@@ -25,14 +25,14 @@ use scaling::Scales;
 use selection::Selection;
 use sizes::Sizes;
 
-use crate::eval::{Evaluator, Order};
-use crate::imported::Function;
+use crate::base::sparse::{self, Matrix, NONE, Rows};
+use crate::base::threads::Threads;
+use crate::base::vector::{all_finite, max_of, sum_of};
+use crate::functions::compiled::{Evaluator, Order};
+use crate::functions::imported::Function;
 use crate::model::{Bounds, Model};
 use crate::options::{Hessian, Method, Options, Scaling};
 use crate::solution::{Effort, UndefinedPoints};
-use crate::sparse::{self, Matrix, NONE, Rows};
-use crate::threads::Threads;
-use crate::vector::{all_finite, max_of, sum_of};
 
 /// A function or derivative has no finite value at the point asked for.
 #[derive(Clone, Copy, Debug)]

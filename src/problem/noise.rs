@@ -3,8 +3,8 @@
 use super::Problem;
 use super::sizes::{ROUNDING, finite};
 use super::verdict::{DRIFTED, NOTABLE};
-use crate::sparse::Rows;
-use crate::walk::Walk;
+use crate::base::sparse::Rows;
+use crate::functions::walk::Walk;
 
 /// Terms that cancel inside a row, as in a smoothed `max`, excuse no more than this part of its ceiling.
 const HIDDEN: f64 = 1e-10;

@@ -1,9 +1,9 @@
 //! Removes rows that need no multiplier in the solve: free rows, and linear rows that bound a
 //! single variable once the fixed variables are put in.
 
-use crate::eval::Evaluator;
+use crate::base::sparse::{self, Rows};
+use crate::functions::compiled::Evaluator;
 use crate::model::{Bounds, Model};
-use crate::sparse::{self, Rows};
 
 /// Bounds that cross by less than this, relative to their size, meet but for rounding.
 const ROUNDING: f64 = 1e-13;

@@ -34,7 +34,7 @@ pub struct Scales {
 impl Scales {
     /// The units, or nothing if all are 1.
     pub fn column_factors(&self) -> &[f64] {
-        if crate::vector::max_of(&self.units, &self.units, |unit, _| (unit - 1.0).abs()) == 0.0 {
+        if crate::base::vector::max_of(&self.units, &self.units, |unit, _| (unit - 1.0).abs()) == 0.0 {
             &[]
         } else {
             &self.units

@@ -1,6 +1,6 @@
 //! Chosen rows and columns of a matrix, scaled, kept in step with its values.
 
-use crate::sparse::{Matrix, NONE, PatternBuilder, Rows};
+use crate::base::sparse::{Matrix, NONE, PatternBuilder, Rows};
 
 pub struct Selection {
     pub matrix: Matrix,

@@ -3,9 +3,9 @@
 //! Every size here changes exactly as its quantity does when the user changes a unit.
 
 use super::Problem;
+use crate::base::sparse::Rows;
+use crate::base::vector::{norm_2, norm_max};
 use crate::model::Constraint;
-use crate::sparse::Rows;
-use crate::vector::{norm_2, norm_max};
 
 /// The part of its terms by which a function may be wrong through rounding.
 pub const ROUNDING: f64 = 2e-15;

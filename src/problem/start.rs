@@ -1,10 +1,10 @@
 //! The model's starting point and multipliers in standard form, and the scaling chosen there.
 
 use super::{Problem, Undefined};
+use crate::base::sparse::Rows;
+use crate::base::vector::norm_1;
 use crate::model::{Bounds, SuffixTarget};
 use crate::options::Options;
-use crate::sparse::Rows;
-use crate::vector::norm_1;
 
 /// How many points are tried when the model is undefined at its start.
 const REPAIR_ATTEMPTS: usize = 300;
@@ -149,7 +149,7 @@ impl Problem<'_> {
             .map(|name| self.model.suffix_values(name, SuffixTarget::Variable, self.x.len()));
         if given.iter().any(Option::is_some) {
             let mut costs = vec![0.0; self.x.len()];
-            given.iter().flatten().for_each(|side| crate::vector::add_scaled(&mut costs, 1.0, side));
+            given.iter().flatten().for_each(|side| crate::base::vector::add_scaled(&mut costs, 1.0, side));
             self.presolve.absorb_duals(&duals, &mut costs);
             for (index, &variable) in self.variables.iter().enumerate() {
                 net[index] = self.scales.objective * costs[variable as usize] * self.scales.units[index];

@@ -2,7 +2,7 @@
 
 use super::Problem;
 use super::sizes::ROUNDING;
-use crate::sparse::Rows;
+use crate::base::sparse::Rows;
 
 /// A variable below this part of its first size may be on its way to an exact zero.
 const NEAR_ZERO: f64 = 1e-3;

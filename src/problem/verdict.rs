@@ -3,9 +3,9 @@
 use super::curvature::Curvature;
 use super::sizes::{ROUNDING, finite};
 use super::{Answer, Problem};
+use crate::base::sparse::Rows;
 use crate::model::Bounds;
 use crate::solution::Residuals;
-use crate::sparse::Rows;
 
 /// The gain is the larger of these multiples of all its parts together, and of the largest part.
 const WHOLE_GAIN: f64 = 0.1;

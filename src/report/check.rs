@@ -2,10 +2,10 @@
 
 use super::findings::{self, Section};
 use super::problem;
+use crate::base::text::{escape, number, quote_name};
 use crate::diagnosis::{Check, Slope};
 use crate::model::Model;
 use crate::options::Options;
-use crate::text::{escape, number, quote_name};
 
 pub fn text(model: &Model, options: &Options, check: &Check) -> String {
     let mut text = problem::statistics(model);

@@ -1,8 +1,8 @@
 //! A diagnosis in words, for the log and the HTML report alike.
 
+use crate::base::text::{escape, number, quote_name};
 use crate::diagnosis::{Assignment, Blocking, Contact, Crossed, Diagnosis, Fault, Listing, Runaway, Violation};
 use crate::model::Bounds;
-use crate::text::{escape, number, quote_name};
 
 /// Findings of one kind. Users' text in it is escaped, and no line starts with a digit.
 pub struct Section {

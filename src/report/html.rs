@@ -2,9 +2,9 @@
 
 use super::plot::{Plot, Scale};
 use super::{Record, findings};
-use crate::sol;
+use crate::base::text::{self, number};
+use crate::report::sol;
 use crate::solution::Status;
-use crate::text::{self, number};
 
 /// The most rows in a table of values. The .sol file has them all.
 const MOST_ROWS: usize = 1000;

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::Record;
-use crate::sol;
+use crate::report::sol;
 use crate::solution::{Iteration, Residuals, Status};
 
 /// Rises when a field is removed or changes its meaning.

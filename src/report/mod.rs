@@ -3,6 +3,7 @@
 //! Pyomo takes every line that starts with a digit for an iteration, so no other line may.
 
 mod check;
+pub mod file;
 mod findings;
 mod html;
 mod iteration;
@@ -11,6 +12,7 @@ mod number;
 mod plot;
 mod problem;
 mod sink;
+pub mod sol;
 mod summary;
 mod values;
 
@@ -22,13 +24,13 @@ use anyhow::Result;
 use crate::diagnosis::Diagnosis;
 use crate::model::Model;
 use crate::options::{Settings, named};
-use crate::sol::{self, SOLVER};
 use crate::solution::{Iteration, Solution};
 pub use check::text as check;
 pub use html::page as html;
 pub use json::text as json;
 use sink::{Level, Sink};
 pub use sink::{print, print_error};
+use sol::SOLVER;
 pub use values::{duals, primals};
 
 /// The elapsed time of each stage of a run.

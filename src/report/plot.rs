@@ -1,7 +1,7 @@
 //! Line plots of the iterations, as inline SVG.
 
+use crate::base::text::number;
 use crate::solution::Iteration;
-use crate::text::number;
 
 // The frame of the curves, in a picture of 480 by 260.
 const LEFT: f64 = 84.0;

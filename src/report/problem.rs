@@ -1,8 +1,8 @@
 //! What the log says of a model before it is solved.
 
+use crate::base::text;
 use crate::model::{Bounds, Model};
 use crate::options::Options;
-use crate::text;
 
 /// The ways in which the problem solved differs from the model given.
 pub fn warnings(model: &Model, options: &Options) -> Vec<String> {

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 
-use crate::text;
+use crate::base::text;
 
 /// Fast iterations share one system call, at a delay too short to see.
 const FLUSH_INTERVAL: Duration = Duration::from_millis(30);

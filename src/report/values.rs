@@ -1,9 +1,9 @@
 //! The tables of primals and duals that `wantsol` asks for.
 
 use super::number::scientific;
+use crate::base::text;
 use crate::model::Model;
 use crate::solution::Solution;
-use crate::text;
 
 pub fn primals(model: &Model, solution: &Solution) -> String {
     table(["variable", "value"], |index| model.variable_name(index), &solution.primals)

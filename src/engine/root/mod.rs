@@ -12,8 +12,8 @@ use anyhow::Result;
 
 use super::monitor::Monitor;
 use super::state::State;
+use crate::base::threads::Threads;
 use crate::solution::{Iteration, Status, StepKind};
-use crate::threads::Threads;
 use damping::Damping;
 use search::Landing;
 use system::System;

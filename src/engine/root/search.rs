@@ -1,10 +1,10 @@
 //! Finds a length of Newton's step, and corrects a whole step on the same factors.
 
 use super::system::{System, length};
+use crate::base::vector::{assign, norm_max};
 use crate::engine::barrier::longest_step;
 use crate::engine::state::State;
 use crate::solution::StepKind;
-use crate::vector::{assign, norm_max};
 
 /// A step must gain this part of what its linear model promises.
 const LEAST_GAIN: f64 = 0.1;

@@ -1,8 +1,8 @@
 //! Where Newton's method begins.
 
+use crate::base::vector::norm_max;
 use crate::engine::state::State;
 use crate::solution::StepKind;
-use crate::vector::norm_max;
 
 /// With no barrier, only a variable on a bound has reason to move off it: products of zeros make J singular.
 /// Even that stays where it is if the equations hold there.

@@ -7,12 +7,12 @@ use std::ops::ControlFlow;
 use anyhow::Result;
 
 use super::search::accept;
+use crate::base::threads::Threads;
 use crate::engine::monitor::Monitor;
 use crate::engine::state::State;
 use crate::options::Options;
 use crate::problem::Problem;
 use crate::solution::{Iteration, Status, StepKind};
-use crate::threads::Threads;
 
 const STEPS_PER_BLOCK: usize = 100;
 

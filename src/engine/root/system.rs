@@ -4,10 +4,10 @@
 
 use anyhow::Result;
 
+use crate::base::sparse::{Matrix, Rows};
+use crate::base::vector::{all_finite, assign, norm_max, sum_of};
 use crate::engine::state::State;
 use crate::kkt::{Accuracy, Convexity};
-use crate::sparse::{Matrix, Rows};
-use crate::vector::{all_finite, assign, norm_max, sum_of};
 
 /// Singular values of the scaled J below this are left out of Newton's step.
 const NEGLIGIBLE: f64 = 1e-12;

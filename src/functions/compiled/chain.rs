@@ -2,7 +2,7 @@
 //!
 //! With E the derivative of the inputs by the variables, the Jacobian is Ĵ·E and the Hessian Eᵀ·Ĥ·E.
 
-use crate::sparse::{self, Matrix, NONE, PatternBuilder, Rows};
+use crate::base::sparse::{self, Matrix, NONE, PatternBuilder, Rows};
 
 /// An intermediate of fewer variables is cheaper to multiply out than to keep as a link.
 const SHORTEST_LINK: usize = 100;

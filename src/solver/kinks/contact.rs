@@ -1,8 +1,8 @@
 //! Finds the kinks and jumps on which a point sits.
 
-use crate::imported::Function;
+use crate::functions::imported::Function;
+use crate::functions::walk::Walk;
 use crate::model::{Binary, Model, Node, NodeId, Unary};
-use crate::walk::Walk;
 
 /// How near counts as on, as a part of each variable's size or of the way it has come.
 const NEARNESS: f64 = 1e-4;

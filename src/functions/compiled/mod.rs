@@ -17,10 +17,10 @@ mod tests;
 use chain::Chain;
 use group::Group;
 
-use crate::imported::Function;
+use crate::base::sparse::{self, Matrix, PatternBuilder, Rows};
+use crate::base::threads::Threads;
+use crate::functions::imported::Function;
 use crate::model::{Body, Model};
-use crate::sparse::{self, Matrix, PatternBuilder, Rows};
-use crate::threads::Threads;
 
 /// The highest derivatives wanted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

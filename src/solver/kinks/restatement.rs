@@ -12,10 +12,10 @@
 use super::forms::{Kink, Kinks};
 use super::pressure::Pressures;
 use super::ranges::sign;
-use crate::imported::Function;
+use crate::base::sparse::NONE;
+use crate::functions::imported::Function;
+use crate::functions::walk::Walk;
 use crate::model::{Binary, Body, Bounds, Complementarity, Constraint, Dag, Model, Node, NodeId, Variable};
-use crate::sparse::NONE;
-use crate::walk::Walk;
 
 /// A norm is rounded off below this part of its first value. Nearer its tip, its slope would be rounding error.
 const TIP: f64 = 1e-10;

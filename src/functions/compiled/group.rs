@@ -6,9 +6,9 @@ use super::formula::{Formula, Step};
 use super::program::{Arguments, Program};
 use super::shape::Token;
 use super::split::Family;
-use crate::imported::{Argument, Function};
+use crate::base::threads::Threads;
+use crate::functions::imported::{Argument, Function};
 use crate::model::Model;
-use crate::threads::Threads;
 
 pub struct Group {
     family: Family,

@@ -4,11 +4,11 @@ mod cones;
 mod substitution;
 mod uses;
 
-use crate::imported::Function;
+use crate::functions::imported::Function;
+use crate::functions::walk::Walk;
 use crate::model::Model;
 use crate::options::Options;
 use crate::solution::Solution;
-use crate::walk::Walk;
 use cones::Cone;
 use substitution::Substitutions;
 

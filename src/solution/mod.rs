@@ -1,6 +1,10 @@
 //! What a solve reports: its progress on the way, and its answer.
 
-use std::time::Duration;
+mod effort;
+mod progress;
+
+pub use effort::{Effort, Tally};
+pub use progress::{Iteration, StepKind};
 
 /// How a solve ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -98,91 +102,4 @@ pub struct Residuals {
     pub complementarity: f64,
     /// The worst of the three, each relative to the size of its terms.
     pub overall: f64,
-}
-
-/// How often a task ran and how long it took in all.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Tally {
-    pub count: usize,
-    pub time: Duration,
-}
-
-/// Where the work of a solve went.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Effort {
-    /// Compiling the expressions and forming the standard problem.
-    pub setup: Tally,
-    pub values: Tally,
-    pub jacobians: Tally,
-    pub hessians: Tally,
-    pub analyses: Tally,
-    pub factorisations: Tally,
-    pub solves: Tally,
-}
-
-impl Effort {
-    pub fn add(&mut self, other: Self) {
-        let Self { setup, values, jacobians, hessians, analyses, factorisations, solves } = other;
-        for (own, other) in [
-            (&mut self.setup, setup),
-            (&mut self.values, values),
-            (&mut self.jacobians, jacobians),
-            (&mut self.hessians, hessians),
-            (&mut self.analyses, analyses),
-            (&mut self.factorisations, factorisations),
-            (&mut self.solves, solves),
-        ] {
-            own.count += other.count;
-            own.time += other.time;
-        }
-    }
-}
-
-impl Tally {
-    pub fn record<T>(&mut self, task: impl FnOnce() -> T) -> T {
-        let start = std::time::Instant::now();
-        let result = task();
-        self.count += 1;
-        self.time += start.elapsed();
-        result
-    }
-}
-
-/// Which rule accepted a step.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum StepKind {
-    /// Iteration 0: no step yet.
-    #[default]
-    Start,
-    /// The filter, for lowering the objective.
-    Objective,
-    /// The filter, for lowering the violation or the objective.
-    Violation,
-    /// The filter, after a second-order correction.
-    Corrected,
-    /// The descent inequality of the penalty function.
-    Descent,
-    /// A move off a saddle point or a stationary point of the violation.
-    Escape,
-}
-
-/// One row of the iteration log: an iterate and the step that led to it.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Iteration {
-    pub number: usize,
-    /// The second-order method has fallen back on penalty descent.
-    pub safeguarded: bool,
-    /// In the user's units and sense.
-    pub objective: f64,
-    /// In the user's units.
-    pub violation: f64,
-    pub stationarity: f64,
-    pub mu: f64,
-    pub rho: f64,
-    pub beta: f64,
-    pub step_norm: f64,
-    pub dual_step: f64,
-    pub primal_step: f64,
-    pub trials: usize,
-    pub kind: StepKind,
 }

@@ -1,15 +1,20 @@
 //! Takes a model through the standard form and the engine to its solution.
 
+mod complementarity;
+pub mod kinks;
+mod rewrite;
+mod smooth;
+
 use std::ops::ControlFlow;
 
 use anyhow::{Result, ensure};
 
 use crate::engine::Observer;
+use crate::functions::imported;
 use crate::model::Model;
 use crate::options::Options;
-use crate::smooth::SmoothSolver;
 use crate::solution::Solution;
-use crate::{imported, kinks};
+use smooth::SmoothSolver;
 
 /// Solves a model. A model without a solution is no error: [`Solution::status`] says how it ended.
 pub fn solve(model: &Model, options: &Options) -> Result<Solution> {

@@ -88,7 +88,7 @@ fn match_rows(pattern: &Matrix, rows: &[usize], is_free: impl Fn(usize) -> bool)
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sparse;
+    use crate::base::sparse;
 
     #[test]
     fn only_the_crowded_rows_are_blamed() {

@@ -3,9 +3,9 @@
 //! A step may violate that equation, so z would fall freely, and every curvature would rest on one multiplier.
 
 use super::uses::{Uses, linear_terms};
+use crate::functions::walk::Walk;
 use crate::model::{Binary, Body, Bounds, Constraint, Model, Node};
 use crate::solution::Solution;
-use crate::walk::Walk;
 
 pub struct Substitutions {
     /// In the order in which they were made.

@@ -9,8 +9,8 @@ use anyhow::Result;
 
 use crate::model::Model;
 use crate::options::Options;
-use crate::smooth::SmoothSolver;
 use crate::solution::{Solution, Status};
+use crate::solver::smooth::SmoothSolver;
 use reformulation::{Form, Reformulation};
 
 /// A low weight lets the objective choose the side of each pair. A warm start has chosen already.

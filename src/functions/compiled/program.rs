@@ -5,8 +5,8 @@ use std::cell::{Cell, RefCell};
 use rayon::prelude::*;
 
 use super::formula::{Formula, Step, StepId};
+use crate::base::threads::Threads;
 use crate::model::{Binary, Unary, choose};
-use crate::threads::Threads;
 
 /// Terms per block: enough to hide the dispatch, few enough that the registers stay in cache.
 const BLOCK: usize = 64;

@@ -5,12 +5,12 @@ use std::path::Path;
 
 use anyhow::Result;
 
+use crate::base::text::{escape, quote_name};
 use crate::diagnosis::Diagnosis;
 use crate::model::{Echo, Model, SuffixTarget};
 use crate::options::Options;
-use crate::output;
+use crate::report::file;
 use crate::solution::{Solution, Status};
-use crate::text::{escape, quote_name};
 
 pub const SOLVER: &str = concat!("lqp ", env!("CARGO_PKG_VERSION"));
 
@@ -26,7 +26,7 @@ pub fn write_diagnosed(
     solution: &Solution,
     diagnosis: &Diagnosis,
 ) -> Result<()> {
-    output::replace(path, |out| {
+    file::replace(path, |out| {
         contents(out, model, options, solution, diagnosis)?;
         let suffixes = [
             ("lqp_violation", SuffixTarget::Constraint, &diagnosis.violations),

@@ -9,8 +9,8 @@ use std::hash::BuildHasher;
 use hashbrown::{DefaultHashBuilder, HashMap, HashTable};
 
 use super::shape::{Term, TermReader, Token};
+use crate::base::sparse::NONE;
 use crate::model::{Binary, Body, Model, Node, NodeId, Unary};
-use crate::sparse::NONE;
 
 /// `coefficient` times a term or an input, added to a sum.
 #[derive(Clone, Copy)]

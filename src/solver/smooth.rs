@@ -2,15 +2,15 @@
 
 use anyhow::Result;
 
+use crate::base::threads::Threads;
 use crate::engine::{self, Monitor, Observer};
-use crate::imported::Function;
+use crate::functions::imported::Function;
+use crate::functions::walk::Walk;
 use crate::model::Model;
 use crate::options::Options;
 use crate::problem::Problem;
-use crate::rewrite::rewrite;
 use crate::solution::{Effort, Solution, Status, Tally};
-use crate::threads::Threads;
-use crate::walk::Walk;
+use crate::solver::rewrite::rewrite;
 
 pub struct SmoothSolver<'a> {
     pub functions: &'a [Function],

@@ -1,6 +1,6 @@
 //! The value of every node of a model at one point. Slower than `eval`, but each value has a place in the model.
 
-use crate::imported::{Argument, Function};
+use crate::functions::imported::{Argument, Function};
 use crate::model::{Body, Model, Node, NodeId, choose};
 
 pub struct Walk<'a> {

@@ -15,12 +15,12 @@ pub use contact::{contacts, is_rough};
 use forms::Kinks;
 use pressure::Pressures;
 
-use crate::complementarity;
+use crate::functions::walk::Walk;
 use crate::model::Model;
 use crate::options::Options;
-use crate::smooth::SmoothSolver;
 use crate::solution::{Solution, Status};
-use crate::walk::Walk;
+use crate::solver::complementarity;
+use crate::solver::smooth::SmoothSolver;
 
 /// A run across kinks that are not restated may have this many of its steps cut short.
 const PATIENCE: usize = 25;

@@ -4,10 +4,10 @@ mod opcodes;
 use std::collections::BTreeMap;
 
 use super::{Evaluator, Order};
+use crate::base::sparse::Rows;
+use crate::base::threads::Threads;
+use crate::model::testing::{Expression, sum, x};
 use crate::model::{Model, Unary};
-use crate::sparse::Rows;
-use crate::testing::{Expression, sum, x};
-use crate::threads::Threads;
 
 type Entries = BTreeMap<(usize, usize), f64>;
 
@@ -60,7 +60,7 @@ fn assert_matches_differences(model: &Model, label: &str) {
             evaluator.evaluate(&point);
             evaluator.differentiate();
             let mut gradient = vec![0.0; point.len()];
-            crate::sparse::add_transposed_product(evaluator.jacobian(), &weights, &mut gradient);
+            crate::base::sparse::add_transposed_product(evaluator.jacobian(), &weights, &mut gradient);
             (evaluator.values().to_vec(), gradient)
         });
         for row in 0..weights.len() {
