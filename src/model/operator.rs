@@ -102,10 +102,9 @@ impl Binary {
             Self::Atan2 => a.atan2(b),
             Self::Min => defined(a.min(b), a, b),
             Self::Max => defined(a.max(b), a, b),
-            Self::Precision if a == 0.0 || b < 1.0 => a,
-            Self::Precision => to_decimals(a, b - 1.0 - a.abs().log10().floor(), f64::round_ties_even),
-            Self::Round => to_decimals(a, b, f64::round_ties_even),
-            Self::Truncate => to_decimals(a, b, f64::trunc),
+            Self::Precision => defined(to_precision(a, b as i32), a, b),
+            Self::Round => defined(round(a, b as i32), a, b),
+            Self::Truncate => defined(truncate(a, b as i32), a, b),
             Self::Less => truth(a < b, a, b),
             Self::LessOrEqual => truth(a <= b, a, b),
             Self::Equal => truth(a == b, a, b),
@@ -136,13 +135,50 @@ fn truth(holds: bool, a: f64, b: f64) -> f64 {
     defined(f64::from(holds), a, b)
 }
 
-fn to_decimals(a: f64, decimals: f64, to_integer: fn(f64) -> f64) -> f64 {
-    let shift = 10f64.powf(decimals.trunc().abs());
-    if decimals < 0.0 {
-        to_integer(a / shift) * shift
-    } else if (a * shift).is_finite() {
-        to_integer(a * shift) / shift
-    } else {
-        a
+/// This many significant digits tell any two numbers apart.
+const ALL_DIGITS: i32 = 17;
+
+// As in AMPL, the three roundings work on decimal digits. Scaling by a power of ten would itself round:
+// 100 times 0.29 is less than 29.
+
+fn to_precision(a: f64, digits: i32) -> f64 {
+    if digits == 0 || digits >= ALL_DIGITS || !a.is_finite() {
+        return a;
     }
+    format!("{a:.*e}", digits.max(1) as usize - 1).parse().unwrap_or(a)
+}
+
+fn round(a: f64, decimals: i32) -> f64 {
+    if decimals == 0 || !a.is_finite() {
+        return a.round_ties_even();
+    }
+    // Enough digits that no number is rounded onto a power of ten, or onto half of one.
+    let (mantissa, exponent) = split_exponent(format!("{:.30e}", a.abs()));
+    match decimals.saturating_add(exponent + 1) {
+        digits @ 1.. => to_precision(a, digits),
+        0 if mantissa.trim_end_matches('0') > "5." => from_decimal("1", exponent + 1).copysign(a),
+        _ => 0.0,
+    }
+}
+
+/// Cuts the shortest digits that read back as `a`, so 0.29 counts as written and not as 0.28999….
+fn truncate(a: f64, decimals: i32) -> f64 {
+    if decimals == 0 || !a.is_finite() {
+        return a.trunc();
+    }
+    let (mantissa, exponent) = split_exponent(format!("{:e}", a.abs()));
+    match decimals.saturating_add(exponent + 1) {
+        // The point takes one place.
+        digits @ 1.. => from_decimal(mantissa.get(..=digits as usize).unwrap_or(&mantissa), exponent).copysign(a),
+        _ => 0.0,
+    }
+}
+
+fn split_exponent(scientific: String) -> (String, i32) {
+    let (mantissa, exponent) = scientific.split_once('e').unwrap_or_default();
+    (mantissa.into(), exponent.parse().unwrap_or(0))
+}
+
+fn from_decimal(mantissa: &str, exponent: i32) -> f64 {
+    format!("{mantissa}e{exponent}").parse().unwrap_or(f64::NAN)
 }

@@ -87,6 +87,38 @@ fn other_operations_have_their_values() {
 }
 
 #[test]
+fn roundings_count_decimal_digits() {
+    let (precision, round, truncate) = (56, 57, 58);
+    for (opcode, a, digits, expected) in [
+        (truncate, 0.29, 2.0, 0.29),
+        (truncate, -1.13, 2.0, -1.13),
+        (truncate, 0.29f64.next_down(), 2.0, 0.28),
+        (truncate, 1999.0, -3.0, 1000.0),
+        (truncate, -29.0, -2.0, 0.0),
+        (truncate, 0.09, 1.0, 0.0),
+        (truncate, 0.3, 1e30, 0.3),
+        (round, 2.675, 2.0, 2.67),
+        (round, 0.45, 1.0, 0.5),
+        (round, -0.05, 1.0, -0.1),
+        (round, 0.125, 2.9, 0.12),
+        (round, 2.5, 0.0, 2.0),
+        (round, 50.0, -1.0, 50.0),
+        (round, 50.0, -2.0, 0.0),
+        (round, 7.0, -400.0, 0.0),
+        (round, 1.26e-310, 311.0, 1.3e-310),
+        (precision, 0.35, 1.0, 0.3),
+        (precision, 1.2345e-300, 3.0, 1.23e-300),
+        (precision, 0.123, 0.0, 0.123),
+    ] {
+        assert_eq!(value(&format!("o{opcode} v0 n{digits:e}"), a), expected, "o{opcode} {a} {digits}");
+    }
+    for opcode in [precision, round, truncate] {
+        assert!(value(&format!("o{opcode} n1 v0"), f64::NAN).is_nan());
+        assert_eq!(value(&format!("o{opcode} v0 n2"), f64::INFINITY), f64::INFINITY);
+    }
+}
+
+#[test]
 fn a_piecewise_linear_term_is_zero_at_the_origin() {
     let at = |term: &str| [-4.0, -2.0, 0.0, 1.0, 3.0].map(|x| value(term, x));
     assert_eq!(at("o64 4 n5 n-3 n2 n-1 n1 n2 n-3 v0"), [-10.0, -3.0, 0.0, 1.0, -1.0]);
