@@ -1,5 +1,8 @@
 """Options as they arrive from Pyomo."""
 
+import re
+from pathlib import Path
+
 import pyomo.environ as pyo
 import pytest
 from pyomo.common.errors import ApplicationError
@@ -50,6 +53,43 @@ def test_an_option_that_only_ipopt_has_gets_one_notice():
     (notice,) = [line for line in log.splitlines() if line.startswith("Note:")]
     assert "linear_solver" in notice
     assert_point(model)
+
+
+@pytest.mark.parametrize("print_level", [0, 1, 5])
+def test_an_ignored_option_that_changes_the_answer_warns_at_every_level(print_level):
+    options = {"mu_target": 0.01, "halt_on_ampl_error": "no", "linear_solver": "ma27", "print_level": print_level}
+    log = solve_to_optimum(every_multiplier(), **options)
+    assert log.count("mu_target=0.01 is ignored: lqp drives complementarity to 0") == 1
+    assert "halt_on_ampl_error" not in log
+    assert ("linear_solver" in log) == (print_level == 5)
+
+
+@pytest.mark.parametrize(("append", "count"), [("yes", 2), ("no", 1)])
+def test_the_output_file_may_keep_earlier_logs(append, count):
+    for _ in range(2):
+        solve_to_optimum(every_multiplier(), output_file="solve.log", file_append=append)
+    assert Path("solve.log").read_text().count("EXIT:") == count
+
+
+def test_iterations_may_be_printed_less_often():
+    def rows(log):
+        return [int(number) for number in re.findall(r"^ *(\d+)r? ", log, re.MULTILINE)]
+
+    log = solve_to_optimum(valley(50), print_frequency_iter=3)
+    assert rows(log) == list(range(0, iterations(log) + 1, 3))
+    assert rows(solve_to_optimum(valley(50), print_frequency_time=1e9)) == [0]
+
+
+def test_all_output_may_be_suppressed(folder):
+    assert not solve_to_optimum(every_multiplier(), suppress_all_output="yes", output_file="solve.log").strip()
+    assert not (folder / "solve.log").exists()
+
+
+@pytest.mark.usefixtures("ipopt")
+@pytest.mark.parametrize("name", ["lqp", "ipopt", "asl:ipopt"])
+def test_an_option_with_the_prefix_for_the_options_file_acts_and_overrides(name):
+    options = {"OF_max_iter": 2, "max_iter": 1000, "OF_ma57_pivtol": 0.1}
+    assert pyo.SolverFactory(name).solve(valley(50), options=options).solver.id == 400
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,63 @@
 //! The options of Ipopt 3.14 that lqp lacks. Scripts written for Ipopt pass them, and should still run.
 
+use super::notice::Notice;
+use super::value::{Range, Value};
+use crate::base::text;
+
+/// The options that only steer Ipopt's own path, or only qualify one of [`CONSEQUENTIAL`].
+const STEERING: &str = include_str!("ipopt-names.txt");
+
+/// An option whose loss changes the answer, the ending or a file.
+struct Consequential {
+    name: &'static str,
+    /// The values that ask for what lqp does anyway.
+    harmless: &'static [&'static str],
+    instead: &'static str,
+}
+
+const fn unless(name: &'static str, harmless: &'static [&'static str], instead: &'static str) -> Consequential {
+    Consequential { name, harmless, instead }
+}
+
+const EXACT_DERIVATIVES: &str = "uses exact first derivatives, which imported functions must supply";
+const OWN_SCALING: &str = "scales by its own rule, and tol applies to the problem so scaled";
+const OWN_STALL: &str = "has its own test of when steps no longer make progress";
+
+const CONSEQUENTIAL: &[Consequential] = &[
+    // The answer
+    unless("nlp_lower_bound_inf", &["-1e19"], "drops a lower bound only if it is -1e19 or less"),
+    unless("nlp_upper_bound_inf", &["1e19"], "drops an upper bound only if it is 1e19 or more"),
+    unless("mu_target", &["0"], "drives complementarity to 0, and so solves the model, not a barrier problem"),
+    unless(
+        "fixed_variable_treatment",
+        &["make_parameter", "make_constraint"],
+        "holds fixed variables exactly and reports their multipliers",
+    ),
+    unless("replace_bounds", &["no"], "keeps variables inside their bounds at every iterate"),
+    unless("dependency_detector", &["none"], "enforces dependent constraints too"),
+    unless("gradient_approximation", &["exact"], EXACT_DERIVATIVES),
+    unless("jacobian_approximation", &["exact"], EXACT_DERIVATIVES),
+    // The ending
+    unless("halt_on_ampl_error", &["no"], "tries another point where a function is undefined"),
+    unless("max_resto_iter", &[], "limits only the total of iterations, by max_iter"),
+    unless("resto_failure_feasibility_threshold", &[], "has its own test of whether a model is infeasible"),
+    unless("tiny_step_tol", &[], OWN_STALL),
+    unless("tiny_step_y_tol", &[], OWN_STALL),
+    unless("s_max", &[], "has its own measure of the error that tol bounds"),
+    unless("nlp_scaling_obj_target_gradient", &["0"], OWN_SCALING),
+    unless("nlp_scaling_constr_target_gradient", &["0"], OWN_SCALING),
+    unless("nlp_scaling_min_value", &[], OWN_SCALING),
+    // The log and other files
+    unless("skip_finalize_solution_call", &["no"], "returns its solution"),
+    unless("derivative_test", &["none"], "does not compare derivatives with finite differences"),
+    unless("inf_pr_output", &["original"], "shows the violation of the model as written"),
+    unless("print_info_string", &["no"], "adds nothing to the rows of the log"),
+    unless("print_options_documentation", &["no"], "lists its options when run as `lqp -=`"),
+    unless("wsmp_write_matrix_iteration", &["-1"], "writes no matrices"),
+];
+
 pub fn options() -> impl Iterator<Item = &'static str> {
-    include_str!("ipopt-names.txt").split_ascii_whitespace()
+    STEERING.split_ascii_whitespace().chain(CONSEQUENTIAL.iter().map(|option| option.name))
 }
 
 /// Ipopt takes any option for its restoration phase alone under the prefix `resto.`.
@@ -11,9 +67,45 @@ pub fn has_option(name: &str) -> bool {
     options().any(|known| known == base) || super::declaration(base).is_some()
 }
 
-/// Whether Ipopt allows a value that lqp's option of the same name does not.
-pub fn has_value(name: &str, value: &str) -> bool {
-    const VALUES: [(&str, &str); 2] =
-        [("nlp_scaling_method", "equilibration-based"), ("limited_memory_max_history", "0")];
-    VALUES.iter().any(|known| known.0 == name && known.1.eq_ignore_ascii_case(value))
+/// What to say when one of Ipopt's options is ignored. Nothing, if lqp does as it asks anyway.
+pub fn ignore_option(name: &str, value: &str) -> Option<Notice> {
+    match CONSEQUENTIAL.iter().find(|option| option.name.eq_ignore_ascii_case(name)) {
+        None => {
+            Some(Notice::aside(format!("Ipopt's option {} has no meaning in lqp and is ignored.", text::escape(name))))
+        }
+        Some(option) if option.harmless.iter().any(|harmless| means_the_same(harmless, value)) => None,
+        Some(option) => Some(warning(option.name, value, option.instead)),
+    }
+}
+
+/// What to say of a value that Ipopt allows and lqp's option of the same name does not. Nothing for any other.
+pub fn ignore_value(name: &str, value: &str) -> Option<Notice> {
+    match name {
+        "nlp_scaling_method" if means_the_same("equilibration-based", value) => Some(warning(name, value, OWN_SCALING)),
+        "limited_memory_max_history" if means_the_same("0", value) => {
+            Some(Notice::aside(format!("Ipopt's {name}=0 has no counterpart in lqp and is ignored.")))
+        }
+        _ => None,
+    }
+}
+
+fn warning(name: &str, value: &str, instead: &str) -> Notice {
+    Notice::warning(format!("Ipopt's {name}={} is ignored: lqp {instead}.", text::escape(value)))
+}
+
+fn means_the_same(known: &str, given: &str) -> bool {
+    fn equal_as<T: Value + PartialEq>(known: &str, given: &str) -> bool {
+        T::parse(known, Range::Any).is_some_and(|known| T::parse(given, Range::Any) == Some(known))
+    }
+    known.eq_ignore_ascii_case(given) || equal_as::<f64>(known, given) || equal_as::<bool>(known, given)
+}
+
+/// The last table of docs/options.md.
+#[cfg(test)]
+pub fn markdown() -> String {
+    let rows = CONSEQUENTIAL.iter().map(|Consequential { name, harmless, instead }| {
+        format!("| `{name}` | {} | {instead} |\n", harmless.join(", "))
+    });
+    let heading = "\n## Ipopt's options that draw a warning\n\n| Option | Except for | Instead, lqp |\n|---|---|---|\n";
+    heading.to_owned() + &rows.collect::<String>()
 }

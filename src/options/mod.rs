@@ -2,6 +2,7 @@
 
 mod declare;
 mod ipopt;
+mod notice;
 mod reference;
 mod sources;
 mod syntax;
@@ -16,6 +17,8 @@ use anyhow::{Result, anyhow, bail};
 
 use crate::base::text;
 use declare::Declaration;
+use notice::Notice;
+pub use notice::Weight;
 pub use reference::listing;
 pub use sources::{Settings, Sources};
 use table::DECLARATIONS;
@@ -24,22 +27,22 @@ pub use table::{Hessian, Method, MuStrategy, Options, Scaling};
 impl Options {
     /// Sets an option from text, as `name=value` does on the command line.
     ///
-    /// An option or value of Ipopt's that means nothing here changes nothing, and a one-line notice is returned.
+    /// An option or value that only Ipopt has changes nothing. Unless lqp does as it asks anyway, a one-line
+    /// notice is returned.
     pub fn set(&mut self, name: &str, value: &str) -> Result<Option<String>> {
+        Ok(self.assign(name, value)?.map(|notice| notice.text))
+    }
+
+    fn assign(&mut self, name: &str, value: &str) -> Result<Option<Notice>> {
         let Some(declaration) = declaration(name) else {
-            if ipopt::has_option(name) {
-                return Ok(Some(format!(
-                    "Ipopt's option {} has no meaning in lqp and is ignored.",
-                    text::escape(name)
-                )));
-            }
-            return Err(unknown(name));
+            let name = without_prefix(name);
+            return if ipopt::has_option(name) { Ok(ipopt::ignore_option(name, value)) } else { Err(unknown(name)) };
         };
         let name = declaration.name;
         if (declaration.set)(self, value).is_some() {
             Ok(None)
-        } else if ipopt::has_value(name, value) {
-            Ok(Some(format!("Ipopt's {name}={value} has no counterpart in lqp and is ignored.")))
+        } else if let Some(notice) = ipopt::ignore_value(name, value) {
+            Ok(Some(notice))
         } else if value.is_empty() {
             bail!("option {name} needs a value: {}", declaration.allowed())
         } else {
@@ -63,7 +66,14 @@ impl Declaration {
     }
 }
 
+/// Pyomo's scripts write `OF_name` for an option that goes to Ipopt's options file. For other solvers it passes
+/// the prefix on.
+fn without_prefix(name: &str) -> &str {
+    name.split_at_checked(3).filter(|(prefix, _)| prefix.eq_ignore_ascii_case("OF_")).map_or(name, |(_, rest)| rest)
+}
+
 fn declaration(name: &str) -> Option<&'static Declaration> {
+    let name = without_prefix(name);
     DECLARATIONS.iter().find(|declaration| declaration.names().any(|known| known.eq_ignore_ascii_case(name)))
 }
 

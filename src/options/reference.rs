@@ -30,7 +30,7 @@ pub fn markdown() -> String {
             page += &format!("| `{names}` | {} | {} |{} |\n", (option.get)(&defaults), option.allowed(), option.help);
         }
     }
-    page
+    page + &super::ipopt::markdown()
 }
 
 fn sections() -> impl Iterator<Item = &'static [Declaration]> {

@@ -6,9 +6,10 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
+use super::notice::{Notice, Weight};
 use super::syntax::{Assignment, assignments};
 use super::value::FILE_NAME;
-use super::{Options, declaration};
+use super::{Options, declaration, without_prefix};
 use crate::base::text;
 
 const LARGEST_FILE_MIB: u64 = 1;
@@ -27,7 +28,7 @@ pub struct Settings {
     pub options: Options,
     /// The last choice made for each option.
     pub choices: Vec<Choice>,
-    notices: Vec<(String, String)>,
+    notices: Vec<(String, Notice)>,
 }
 
 #[derive(Debug)]
@@ -51,7 +52,8 @@ impl Settings {
             Some(path) if path.as_os_str().is_empty() => {}
             Some(path) => {
                 if !settings.apply_file(&path)? {
-                    settings.notify("option_file_name", format!("There is no options file {}.", text::show(&path)));
+                    let notice = Notice::note(format!("There is no options file {}.", text::show(&path)));
+                    settings.notify("option_file_name", notice);
                 }
             }
         }
@@ -63,17 +65,20 @@ impl Settings {
         if self.options.option_file_name.is_none() && path.is_file() {
             let path = text::show(path);
             let notice = format!("{path} is not read under the name lqp. To use it, set option_file_name={path}.");
-            self.notify("option_file_name", notice);
+            self.notify("option_file_name", Notice::note(notice));
         }
     }
 
     /// At most one line for each option, however often it was given.
-    pub fn notices(&self) -> impl Iterator<Item = &str> {
-        self.notices.iter().map(|(_, notice)| notice.as_str())
+    pub fn notices(&self, weight: Weight) -> impl Iterator<Item = &str> {
+        self.notices.iter().filter(move |(_, notice)| notice.weight == weight).map(|(_, notice)| notice.text.as_str())
     }
 
     fn apply_all(&mut self, text: &str, source: &str) -> Result<()> {
-        assignments(text)?.iter().try_for_each(|assignment| self.apply(assignment, source))
+        let mut assignments = assignments(text)?;
+        // Those meant for the options file override the others, as they would from there.
+        assignments.sort_by_key(|assignment| without_prefix(assignment.name) != assignment.name);
+        assignments.iter().try_for_each(|assignment| self.apply(assignment, source))
     }
 
     /// Returns whether the file exists. As in Ipopt, its first setting of an option wins.
@@ -88,7 +93,7 @@ impl Settings {
         for assignment in assignments(&contents).with_context(|| source.clone())? {
             let name = canonical(assignment.name);
             if name == "option_file_name" {
-                self.notify(&name, format!("option_file_name is ignored inside {source}."));
+                self.notify(&name, Notice::note(format!("option_file_name is ignored inside {source}.")));
             } else if seen.insert(name) {
                 self.apply(&assignment, &source).with_context(|| {
                     format!("{source}: line {}", 1 + contents[..assignment.offset].matches('\n').count())
@@ -101,19 +106,23 @@ impl Settings {
     fn apply(&mut self, Assignment { name, value, .. }: &Assignment, source: &str) -> Result<()> {
         let known = declaration(name);
         let notice = match known {
-            Some(known) if value == "?" => Some(format!("{}={}", known.name, (known.get)(&self.options))),
-            _ => self.options.set(name, value)?,
+            Some(known) if value == "?" => Some(Notice::note(format!("{}={}", known.name, (known.get)(&self.options)))),
+            _ => self.options.assign(name, value)?,
         };
         if let Some(notice) = notice {
             self.notify(name, notice);
-        } else if let Some(known) = known {
+            return Ok(());
+        }
+        let name = canonical(name);
+        self.notices.retain(|(earlier, notice)| *earlier != name || notice.weight == Weight::Note);
+        if let Some(known) = known {
             self.choices.retain(|choice| choice.name != known.name);
             self.choices.push(Choice { name: known.name, value: (known.get)(&self.options), source: source.into() });
         }
         Ok(())
     }
 
-    fn notify(&mut self, name: &str, notice: String) {
+    fn notify(&mut self, name: &str, notice: Notice) {
         let name = canonical(name);
         self.notices.retain(|(earlier, _)| *earlier != name);
         self.notices.push((name, notice));
@@ -121,7 +130,7 @@ impl Settings {
 }
 
 fn canonical(name: &str) -> String {
-    declaration(name).map_or(name, |known| known.name).to_ascii_lowercase()
+    declaration(name).map_or(without_prefix(name), |known| known.name).to_ascii_lowercase()
 }
 
 /// An argument may hold several assignments, but Pyomo also passes `output_file=a b` without quotes.

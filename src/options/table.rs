@@ -62,6 +62,9 @@ options! {
         acceptable_dual_inf_tol: f64 = 1e10, Above(0.0);
         /// Like `compl_inf_tol`, for an acceptable point.
         acceptable_compl_inf_tol: f64 = 1e-2, Above(0.0);
+        /// An iterate counts towards `acceptable_iter` only if the objective changed by at most this in the last step,
+        /// relative to its size if that exceeds 1.
+        acceptable_obj_change_tol: f64 = 1e20, AtLeast(0.0);
         /// The size of a variable beyond which the iterates are taken to diverge.
         diverging_iterates_tol: f64 = 1e20, Above(0.0);
         /// The most iterations. `auto` is 3000 for the second-order method and 100000 for the first-order one.
@@ -91,6 +94,9 @@ options! {
         /// State `abs`, `min`, `max`, piecewise-linear terms and norms exactly with added variables, so that an optimum
         /// on a kink is found.
         restate_kinks: bool = true, Any;
+        /// The most that an inequality constraint may give way, relative to its bound's size if that exceeds 1; 0 means
+        /// not at all. The bounds of variables are never relaxed.
+        bound_relax_factor: f64 = 1e-8, AtLeast(0.0);
         /// Scale by the sizes that the start and the gradients show, not at all, or by the model's `scaling_factor`
         /// suffixes.
         nlp_scaling_method: Scaling = Scaling::GradientBased, Any;
@@ -105,6 +111,12 @@ options! {
         /// How much to print: 0 nothing, 1 the outcome and warnings, 3 also the summary, 4 also the problem's size,
         /// 5 also the iterations.
         print_level | outlev: usize = 5, Between(0.0, 12.0);
+        /// Print only the iterations whose number is a multiple of this.
+        print_frequency_iter: usize = 1, AtLeast(1.0);
+        /// The least time between two printed iterations, in seconds.
+        print_frequency_time: f64 = 0.0, AtLeast(0.0);
+        /// Write no log, whatever `print_level` and `output_file` say.
+        suppress_all_output: bool = false, Any;
         /// Suppress the banner.
         sb: bool = false, Any;
         /// List the options that were set, and where each came from.
@@ -115,6 +127,8 @@ options! {
         output_file: Option<PathBuf> = None, Any;
         /// Like `print_level`, for `output_file`.
         file_print_level: usize = 5, Between(0.0, 12.0);
+        /// Add to `output_file` instead of replacing it.
+        file_append: bool = false, Any;
         /// A file that receives a summary of the run in JSON.
         json_file: Option<PathBuf> = None, Any;
         /// A file that receives a report of the run in HTML, with convergence plots.

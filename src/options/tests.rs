@@ -85,12 +85,52 @@ fn what_only_ipopt_has_gets_one_notice_each() {
     let given = "linear_solver=ma57 nlp_scaling_method=equilibration-based resto.tol=1";
     let settings = gather(given, &[given], b"LINEAR_SOLVER mumps").unwrap();
     assert_eq!(settings.options, Options::default());
-    assert_eq!(settings.notices().count(), 3);
+    assert_eq!([Weight::Aside, Weight::Warning].map(|weight| settings.notices(weight).count()), [2, 1]);
+}
+
+fn warnings(arguments: &[&str]) -> Vec<String> {
+    gather("", arguments, b"").unwrap().notices(Weight::Warning).map(String::from).collect()
+}
+
+#[test]
+fn an_ignored_option_that_matters_says_what_lqp_does_instead() {
+    assert_eq!(
+        warnings(&["NLP_upper_bound_inf=1e6"]),
+        ["Ipopt's nlp_upper_bound_inf=1e6 is ignored: lqp drops an upper bound only if it is 1e19 or more."]
+    );
+    assert_eq!(warnings(&["mu_target=0", "mu_target=1e-3", "OF_halt_on_ampl_error=yes"]).len(), 2);
+}
+
+#[test]
+fn no_warning_is_given_for_what_lqp_does_anyway() {
+    for given in [
+        "nlp_lower_bound_inf=-1.0d+19",
+        "halt_on_ampl_error=False",
+        "derivative_test=None",
+        "honor_original_bounds=yes",
+        "mu_target=1e-3 mu_target=0.0",
+        "nlp_scaling_method=equilibration-based nlp_scaling_method=none",
+    ] {
+        assert_eq!(warnings(&[given]), [""; 0], "{given}");
+    }
+}
+
+#[test]
+fn each_of_ipopts_options_is_classed_once() {
+    let names: std::collections::HashSet<_> = ipopt::options().collect();
+    assert_eq!(names.len(), ipopt::options().count());
+}
+
+#[test]
+fn pyomos_prefix_for_the_options_file_is_understood() {
+    let options = from_arguments(&["OF_tol=1e-3", "tol=1e-5", "OF_output_file=my log", "OF_linear_solver=ma27"]);
+    assert_eq!((options.tol, options.output_file), (1e-3, Some("my log".into())));
+    assert_eq!(refusal(&["OF_max_itr=3"]), "unknown option \"max_itr\"; did you mean max_iter?");
 }
 
 #[test]
 fn a_question_mark_shows_the_value() {
-    assert_eq!(gather("tol=1e-5", &["tol=?"], b"").unwrap().notices().collect::<Vec<_>>(), ["tol=1e-5"]);
+    assert_eq!(gather("tol=1e-5", &["tol=?"], b"").unwrap().notices(Weight::Note).collect::<Vec<_>>(), ["tol=1e-5"]);
 }
 
 #[test]

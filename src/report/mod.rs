@@ -17,13 +17,13 @@ mod summary;
 mod values;
 
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
 use crate::diagnosis::Diagnosis;
 use crate::model::Model;
-use crate::options::{Settings, named};
+use crate::options::{Settings, Weight, named};
 use crate::solution::{Iteration, Solution};
 pub use check::text as check;
 pub use html::page as html;
@@ -59,16 +59,18 @@ pub struct Report<'a> {
     settings: &'a Settings,
     /// Standard output, then `output_file` if there is one.
     sinks: Vec<Sink>,
+    last_row: Option<Instant>,
 }
 
 impl<'a> Report<'a> {
     pub fn open(settings: &'a Settings, as_ipopt: bool) -> Result<Self> {
         let options = &settings.options;
-        let mut sinks = vec![Sink::console(options.print_level, as_ipopt)];
-        if let Some(path) = named(&options.output_file) {
-            sinks.push(Sink::file(path, options.file_print_level)?);
+        let is_wanted = !options.suppress_all_output;
+        let mut sinks = vec![Sink::console(if is_wanted { options.print_level } else { 0 }, as_ipopt)];
+        if let Some(path) = named(&options.output_file).filter(|_| is_wanted) {
+            sinks.push(Sink::file(path, options.file_print_level, options.file_append)?);
         }
-        Ok(Self { settings, sinks })
+        Ok(Self { settings, sinks, last_row: None })
     }
 
     /// Introduces the solver and its settings.
@@ -87,12 +89,18 @@ impl<'a> Report<'a> {
             let assignments = choices.map(|choice| format!(" {}={}", choice.name, choice.value));
             self.write(Level::Problem, &format!("Options:{}\n\n", assignments.collect::<String>()));
         }
-        self.remarks("Note", settings.notices());
+        self.remarks(Level::Problem, "Note", settings.notices(Weight::Aside));
+        self.remarks(Level::Outcome, "Note", settings.notices(Weight::Note));
+        self.remarks(Level::Outcome, "Warning", settings.notices(Weight::Warning));
+        if !self.sinks[0].wants(Level::Outcome) {
+            // Asking for no log is not asking to be misled.
+            settings.notices(Weight::Warning).for_each(|warning| log::warn!("{warning}"));
+        }
         self.flush();
     }
 
     pub fn model(&mut self, model: &Model) {
-        self.remarks("Warning", problem::warnings(model, &self.settings.options));
+        self.remarks(Level::Outcome, "Warning", problem::warnings(model, &self.settings.options));
         self.write(Level::Problem, &problem::statistics(model));
         self.flush();
     }
@@ -100,9 +108,10 @@ impl<'a> Report<'a> {
     pub fn iteration(&mut self, iteration: &Iteration) {
         // Ipopt's table has no column for the penalty.
         log::debug!("iteration {}: rho = {:e}", iteration.number, iteration.rho);
-        if !self.sinks.iter().any(|sink| sink.wants(Level::Iterations)) {
+        if !self.sinks.iter().any(|sink| sink.wants(Level::Iterations)) || !self.is_row_due(iteration) {
             return;
         }
+        self.last_row = Some(Instant::now());
         self.write(Level::Iterations, &iteration::row(iteration));
         // The first rows show at once, as nothing is known yet of how long an iteration takes.
         self.sinks.iter_mut().for_each(if iteration.number < 3 { Sink::flush } else { Sink::flush_if_due });
@@ -121,10 +130,16 @@ impl<'a> Report<'a> {
         self.flush();
     }
 
-    fn remarks(&mut self, label: &str, remarks: impl IntoIterator<Item = impl AsRef<str>>) {
+    fn is_row_due(&self, iteration: &Iteration) -> bool {
+        let options = &self.settings.options;
+        iteration.number.is_multiple_of(options.print_frequency_iter)
+            && self.last_row.is_none_or(|printed| printed.elapsed().as_secs_f64() >= options.print_frequency_time)
+    }
+
+    fn remarks(&mut self, level: Level, label: &str, remarks: impl IntoIterator<Item = impl AsRef<str>>) {
         let lines: String = remarks.into_iter().map(|remark| format!("{label}: {}\n", remark.as_ref())).collect();
         if !lines.is_empty() {
-            self.write(Level::Outcome, &(lines + "\n"));
+            self.write(level, &(lines + "\n"));
         }
     }
 

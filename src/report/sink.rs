@@ -35,9 +35,10 @@ impl Sink {
         Self::new("standard output".into(), io::stdout(), print_level, read_as_ipopt)
     }
 
-    pub fn file(path: &Path, print_level: usize) -> Result<Self> {
+    pub fn file(path: &Path, print_level: usize, append: bool) -> Result<Self> {
         let name = text::show(path);
-        let file = File::create(path).with_context(|| format!("cannot create the output file {name}"))?;
+        let file = File::options().create(true).write(true).append(append).truncate(!append).open(path);
+        let file = file.with_context(|| format!("cannot create the output file {name}"))?;
         Ok(Self::new(name, file, print_level, true))
     }
 
