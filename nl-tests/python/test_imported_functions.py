@@ -8,18 +8,28 @@ from pathlib import Path
 import pyomo.environ as pyo
 import pytest
 
+import asl
+from conftest import require
 from pyomo_log import iterations, solve_to_optimum
 
 pytestmark = pytest.mark.usefixtures("lqp", "folder")
 
 
+def compile_library(name, folder, *flags):
+    source, path = Path(__file__).parent / f"files/{name}.c", folder / f"{name}.so"
+    subprocess.run(["cc", "-shared", "-fPIC", *flags, source, "-o", path, "-lm"], check=True)
+    return str(path)
+
+
 @pytest.fixture(scope="module")
 def library(tmp_path_factory):
-    path = tmp_path_factory.mktemp("a library") / "functions.so"
-    subprocess.run(
-        ["cc", "-shared", "-fPIC", Path(__file__).parent / "files/functions.c", "-o", path, "-lm"], check=True
-    )
-    return str(path)
+    return compile_library("functions", tmp_path_factory.mktemp("a library"))
+
+
+@pytest.fixture(scope="module")
+def services(tmp_path_factory):
+    require(asl.installed(), asl.PACKAGE)
+    return compile_library("services", tmp_path_factory.mktemp("services"), "-isystem", asl.HEADERS)
 
 
 def model_importing(library, function, start=1):
@@ -98,3 +108,40 @@ def test_a_call_that_the_library_cannot_serve_is_an_error(lqp, library, function
     model.write("model.nl")
     run = subprocess.run([lqp, "-i", library, "model", "-AMPL"], capture_output=True, text=True)
     assert run.returncode == 1 and function in run.stderr and cause in run.stderr
+
+
+def test_a_missing_library_that_the_model_does_not_need_is_a_warning(lqp, library):
+    run = run_on_curve(lqp, library, "exp", AMPLFUNC=f"absent.so\n{library}")
+    assert "Optimal Solution Found" in run.stdout and "absent.so" in run.stderr
+
+
+def test_no_derivative_is_asked_by_a_constant_argument(lqp, services):
+    # power(2, x) + power(largest(1, 4, 3), y) - 10 x - 32 y. Pyomo would evaluate the constant call itself.
+    header = "g3 1 1 0\n2 0 1 0 0\n0 1\n0 0\n0 2 0\n0 2 0 1\n0 0 0 0 0\n0 2\n0 0\n0 0 0 0 0\n"
+    objective = "F0 0 2 power\nF1 0 -2 largest\nO0 0\no0\nf0 2\nn2\nv0\nf0 2\nf1 3\nn1\nn4\nn3\nv1\n"
+    Path("model.nl").write_text(header + objective + "x2\n0 3\n1 3\nb\n3\n3\nk1\n0\nG0 2\n0 -10\n1 -32\n")
+    subprocess.run([lqp, "-i", services, "model", "-AMPL"], check=True)
+    point = Path("model.sol").read_text().split("objno 0 0")[0].split()[-2:]
+    assert list(map(float, point)) == pytest.approx([5, 2])
+
+
+def run_with(lqp, services, model):
+    model.write("model.nl")
+    return subprocess.run([lqp, "-i", services, "model", "-AMPL"], capture_output=True, text=True)
+
+
+def test_a_library_finds_every_slot_filled_and_is_set_up_and_cleaned_up_once(lqp, services):
+    model = model_importing(services, "power")
+    # This fails, so the diagnosis needs the library too.
+    model.objective = pyo.Objective(expr=model.function(model.y, model.x))
+    log = run_with(lqp, services, model).stdout
+    assert "the order is not constant" in log
+    said = [line for line in log.splitlines() if line.startswith("library:")]
+    assert said == ["library: reset", "library: exit after 1 set-up"]
+
+
+def test_a_random_function_is_refused(lqp, services):
+    model = model_importing(services, "die")
+    model.objective = pyo.Objective(expr=model.function(model.x))
+    run = run_with(lqp, services, model)
+    assert run.returncode == 1 and "only AMPL can call it" in run.stderr and "library: exit" in run.stdout

@@ -1,14 +1,19 @@
 //! Functions that a model imports from shared libraries, through AMPL's `funcadd` interface.
 
 mod abi;
+mod cleanup;
+mod exports;
 
-use std::ffi::{CStr, CString, c_int};
+use std::collections::BTreeMap;
+use std::ffi::{CStr, CString, c_int, c_void};
 use std::path::{Path, PathBuf};
 use std::ptr::{null, null_mut};
 use std::rc::Rc;
+use std::sync::{Mutex, PoisonError};
 
-use abi::{ArgumentList, Exports, LENT, REGISTERED, Registration};
-use anyhow::{Context, Result, bail, ensure};
+use abi::{ArgumentList, Exports, Registration};
+use anyhow::{Result, bail, ensure};
+use exports::{EXPORTS, LENT, REGISTERED};
 
 use crate::model::{Model, Node};
 
@@ -16,7 +21,6 @@ use crate::model::{Model, Node};
 #[derive(Clone)]
 pub struct Function {
     registration: Rc<Registration>,
-    exports: &'static Exports,
 }
 
 /// One argument of a call. The values of the real ones are passed apart.
@@ -33,25 +37,37 @@ impl Argument {
 }
 
 /// The functions that the model declares, in its order. They come from `library`, or else from
-/// the libraries that the environment lists, one a line.
+/// the libraries that the environment lists, one a line. One that cannot be loaded is an error only
+/// if a function is then missing.
 pub fn load(model: &Model, library: Option<&Path>) -> Result<Vec<Function>> {
     if model.functions.is_empty() {
         return Ok(Vec::new());
     }
-    // Libraries keep this pointer for as long as they are loaded.
-    let exports: &'static Exports = Box::leak(Box::new(Exports::new()));
     let paths = library_paths(library);
+    let (mut registered, mut failures) = (Vec::new(), Vec::new());
     for path in &paths {
-        open(path, exports).with_context(|| format!("cannot load the function library {path:?}"))?;
+        match open(path) {
+            Ok(registrations) => registered.extend(registrations),
+            Err(error) => failures.push(format!("cannot load the function library {path:?}: {error:#}")),
+        }
     }
-    let registered: Vec<Rc<Registration>> = REGISTERED.take().into_iter().map(Rc::new).collect();
-    let find = |name: &String| match registered.iter().find(|registration| registration.name == *name) {
-        Some(registration) => Ok(Function { registration: registration.clone(), exports }),
-        None if paths.is_empty() => bail!("the model imports the function {name:?}: set AMPLFUNC to its library"),
-        None => bail!("the model imports the function {name:?}, which is in none of the libraries {paths:?}"),
+    let find = |name: &String| {
+        let namesakes = registered.iter().filter(|registration| registration.name == *name);
+        match namesakes.min_by_key(|registration| registration.is_for_ampl_only) {
+            Some(registration) if !registration.is_for_ampl_only => {
+                Ok(Function { registration: Rc::new(registration.clone()) })
+            }
+            _ if !failures.is_empty() => bail!("the model imports the function {name:?}: {}", failures.join("; ")),
+            Some(_) => bail!(
+                "the imported function {name:?} returns text or random numbers, or changes its arguments, so only AMPL can call it"
+            ),
+            None if paths.is_empty() => bail!("the model imports the function {name:?}: set AMPLFUNC to its library"),
+            None => bail!("the model imports the function {name:?}, which is in none of the libraries {paths:?}"),
+        }
     };
     let functions = model.functions.iter().map(find).collect::<Result<Vec<_>>>()?;
     check_calls(model, &functions)?;
+    failures.iter().for_each(|failure| log::warn!("{failure}"));
     Ok(functions)
 }
 
@@ -65,15 +81,24 @@ fn library_paths(library: Option<&Path>) -> Vec<PathBuf> {
     names.map(|name| std::fs::canonicalize(name).unwrap_or_else(|_| name.into())).collect()
 }
 
-fn open(path: &Path, exports: &'static Exports) -> Result<()> {
-    type Register = unsafe extern "C" fn(*const Exports);
+/// The functions of a library. It sets itself up once, however often and by whatever name it is opened.
+fn open(path: &Path) -> Result<Vec<Registration>> {
+    type SetUp = unsafe extern "C" fn(*const Exports);
+    static KNOWN: Mutex<BTreeMap<usize, Vec<Registration>>> = Mutex::new(BTreeMap::new());
     // SAFETY: the user names this library so that its code runs, and the interface fixes the signature.
-    unsafe {
+    let set_up = unsafe {
         let library = libloading::Library::new(path)?;
-        library.get::<Register>("funcadd_ASL").or_else(|_| library.get::<Register>("funcadd"))?(exports);
+        let set_up = *library.get::<SetUp>("funcadd_ASL").or_else(|_| library.get::<SetUp>("funcadd"))?;
         std::mem::forget(library);
-    }
-    Ok(())
+        set_up
+    };
+    let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
+    let registrations = known.entry(set_up as usize).or_insert_with(|| {
+        // SAFETY: the library stays loaded, and the slots live as long as the process.
+        unsafe { set_up(&*EXPORTS) };
+        REGISTERED.take()
+    });
+    Ok(registrations.clone())
 }
 
 /// A function reads as many arguments as it declared, so a call with others must never reach it.
@@ -108,6 +133,19 @@ impl Function {
         gradient: &mut [f64],
         hessian: &mut [f64],
     ) -> Result<f64, String> {
+        self.call_with_constants(arguments, reals, &vec![false; reals.len()], gradient, hessian)
+    }
+
+    /// Like [`Self::call`], with 0 for the partials by the reals that `is_constant` marks. Some functions have
+    /// no others to give, such as by the order of a Bessel function.
+    pub fn call_with_constants(
+        &self,
+        arguments: &[Argument],
+        reals: &[f64],
+        is_constant: &[bool],
+        gradient: &mut [f64],
+        hessian: &mut [f64],
+    ) -> Result<f64, String> {
         if reals.iter().any(|real| !real.is_finite()) {
             return Err("an argument is not finite".into());
         }
@@ -122,25 +160,25 @@ impl Function {
             });
         }
         let count = kinds.len() - texts.len();
-        assert!(reals.len() == count && [0, count].contains(&gradient.len()));
+        assert!(reals.len() == count && is_constant.len() == count && [0, count].contains(&gradient.len()));
         assert!([0, count * (count + 1) / 2].contains(&hessian.len()));
         let wanted = |results: &mut [f64]| {
             results.fill(0.0);
-            if results.is_empty() { null_mut() } else { results.as_mut_ptr() }
+            if results.is_empty() || !is_constant.contains(&false) { null_mut() } else { results.as_mut_ptr() }
         };
         // Some functions overwrite their arguments.
-        let mut reals = reals.to_vec();
+        let (mut own_reals, mut unwanted) = (reals.to_vec(), is_constant.to_vec());
         let mut list = ArgumentList {
             count: kinds.len() as c_int,
             real_count: count as c_int,
             kinds: kinds.as_ptr(),
-            reals: reals.as_mut_ptr(),
+            reals: own_reals.as_mut_ptr(),
             texts: texts.as_ptr(),
             gradient: wanted(gradient),
             hessian: wanted(hessian),
-            unwanted_partials: null(),
-            function_info: self.registration.info,
-            exports: self.exports,
+            unwanted_partials: unwanted.as_mut_ptr(),
+            function_info: self.registration.info as *mut c_void,
+            exports: &*EXPORTS,
             unused: [null_mut(); 2],
             error_message: null(),
             memory_info: null_mut(),
@@ -157,13 +195,21 @@ impl Function {
             }
         };
         LENT.with_borrow_mut(Vec::clear);
+        clear_partials(is_constant, gradient, hessian);
         match result {
             // A leading `"` means that only the second derivatives failed.
             Err(message) if message.starts_with('"') && !hessian.is_empty() => {
                 hessian.fill(f64::NAN);
-                self.call(arguments, &reals, gradient, &mut [])
+                self.call_with_constants(arguments, reals, is_constant, gradient, &mut [])
             }
             other => other,
         }
     }
+}
+
+/// A function may leave anything in the partials that are not wanted.
+fn clear_partials(is_constant: &[bool], gradient: &mut [f64], hessian: &mut [f64]) {
+    let pairs = (0..is_constant.len()).flat_map(|i| (0..=i).map(move |j| is_constant[i] || is_constant[j]));
+    let partials = gradient.iter_mut().zip(is_constant.iter().copied()).chain(hessian.iter_mut().zip(pairs));
+    partials.filter(|&(_, is_unwanted)| is_unwanted).for_each(|(partial, _)| *partial = 0.0);
 }
