@@ -1,13 +1,16 @@
 //! The chain rule: turns derivatives with respect to inputs into derivatives with respect to variables.
 //!
 //! With E the derivative of the inputs by the variables, the Jacobian is Ĵ·E and the Hessian Eᵀ·Ĥ·E.
+//! Where E would be far larger than either, `elimination` first takes its long rows out.
 
+use super::elimination::Elimination;
 use crate::base::sparse::{self, Matrix, NONE, PatternBuilder, Rows};
 
 /// An intermediate of fewer variables is cheaper to multiply out than to keep as a link.
-const SHORTEST_LINK: usize = 100;
+pub const SHORTEST_LINK: usize = 100;
 
 pub struct Chain {
+    elimination: Option<Elimination>,
     /// E: a row per input.
     expansion: Matrix,
     pub jacobian: Matrix,
@@ -28,6 +31,9 @@ pub struct Chain {
 impl Chain {
     /// `jacobian` has a row for each of the `functions`, then one for each intermediate.
     pub fn new(jacobian: &Matrix, hessian: &Matrix, functions: usize) -> Self {
+        let elimination = Elimination::if_worthwhile(jacobian, hessian, functions);
+        let (jacobian, hessian) =
+            elimination.as_ref().map_or((jacobian, hessian), |left| (&left.jacobian, &left.hessian));
         let inputs = jacobian.cols();
         let variables = inputs - (jacobian.rows() - functions);
         let expansion = expansion_pattern(jacobian, functions, variables);
@@ -56,6 +62,7 @@ impl Chain {
             hessian: product_pattern(&partial_transposed, width, &half_product, true),
             links: links.finish(variables),
             accumulator: vec![0.0; width],
+            elimination,
             expansion,
             linked_inputs,
             partial,
@@ -68,6 +75,10 @@ impl Chain {
     }
 
     pub fn update_jacobian(&mut self, by_inputs: &Matrix) {
+        let by_inputs = self.elimination.as_mut().map_or(by_inputs, |elimination| {
+            elimination.update_jacobian(by_inputs);
+            &elimination.jacobian
+        });
         let (variables, functions) = (self.jacobian.cols(), self.jacobian.rows());
         for input in variables..self.expansion.rows() {
             accumulate(by_inputs, input - variables + functions, &self.expansion, usize::MAX, &mut self.accumulator);
@@ -80,7 +91,12 @@ impl Chain {
         }
     }
 
-    pub fn update_hessian(&mut self, by_inputs: &Matrix) {
+    /// `jacobian` is what [`Self::update_jacobian`] was last given.
+    pub fn update_hessian(&mut self, jacobian: &Matrix, by_inputs: &Matrix) {
+        let by_inputs = self.elimination.as_mut().map_or(by_inputs, |elimination| {
+            elimination.update_hessian(jacobian, by_inputs);
+            &elimination.hessian
+        });
         for input in 0..self.partial.rows() {
             let span = self.partial.span(input);
             if self.linked_inputs.binary_search(&input).is_ok() {
@@ -97,6 +113,12 @@ impl Chain {
         }
         multiply(&self.symmetric, &self.partial, false, &mut self.accumulator, &mut self.half_product);
         multiply(&self.partial_transposed, &self.half_product, true, &mut self.accumulator, &mut self.hessian);
+    }
+
+    #[cfg(test)]
+    pub fn entries(&self) -> usize {
+        let own = [&self.expansion, &self.jacobian, &self.hessian, &self.links, &self.partial, &self.half_product];
+        own.map(Matrix::nnz).iter().sum::<usize>() + self.elimination.as_ref().map_or(0, Elimination::entries)
     }
 }
 
@@ -122,16 +144,18 @@ fn expansion_pattern(jacobian: &Matrix, functions: usize, variables: usize) -> M
     expansion
 }
 
-/// The intermediates whose outer products would fill the Hessian. Each link adds a dense row to the
-/// linear system, so they pay only while they are much fewer than they are long.
+/// The intermediates whose outer products would fill the Hessian.
 fn choose_links(expansion: &Matrix, hessian: &Matrix) -> Vec<usize> {
     let mut curved = vec![false; hessian.rows()];
     for (row, column) in sparse::coordinates(hessian) {
         (curved[row as usize], curved[column as usize]) = (true, true);
     }
-    let length = |input: usize| expansion.span(input).len();
-    let mut long: Vec<usize> =
-        (0..curved.len()).filter(|&input| curved[input] && length(input) >= SHORTEST_LINK).collect();
+    worthwhile_links((0..curved.len()).filter(|&input| curved[input]), |input| expansion.span(input).len())
+}
+
+/// Each link adds a dense row to the linear system, so they pay only while they are much fewer than they are long.
+pub fn worthwhile_links(candidates: impl Iterator<Item = usize>, length: impl Fn(usize) -> usize) -> Vec<usize> {
+    let mut long: Vec<usize> = candidates.filter(|&input| length(input) >= SHORTEST_LINK).collect();
     long.sort_by_key(|&input| std::cmp::Reverse(length(input)));
     let worthwhile = long.iter().enumerate().take_while(|&(rank, &input)| 8 * rank < length(input)).count();
     // Links gain nothing if intermediates about as long are left to fill the Hessian anyway.
@@ -178,7 +202,7 @@ fn accumulate(left: &Matrix, row: usize, right: &Matrix, last_column: usize, acc
     }
 }
 
-fn drain(accumulator: &mut [f64], matrix: &mut Matrix, row: usize) {
+pub fn drain(accumulator: &mut [f64], matrix: &mut Matrix, row: usize) {
     for place in matrix.span(row) {
         let column = matrix.indices()[place] as usize;
         matrix.data_mut()[place] = std::mem::take(&mut accumulator[column]);

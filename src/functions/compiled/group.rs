@@ -113,7 +113,7 @@ impl Group {
         }
     }
 
-    pub fn differentiate(&mut self, inputs: &[f64], threads: &Threads) {
+    pub fn differentiate(&mut self, inputs: &[f64], is_constant: &[bool], threads: &Threads) {
         match &self.kernel {
             Kernel::Compiled { derivatives, .. } => {
                 derivatives.run(arguments(&self.family), inputs, &mut self.derivatives, threads);
@@ -123,8 +123,9 @@ impl Group {
                 let results = self.derivatives.chunks_exact_mut(self.inputs_per_term + self.varying_pairs);
                 for (own, results) in self.family.inputs.chunks_exact(self.inputs_per_term).zip(results) {
                     let reals: Vec<f64> = own.iter().map(|&input| inputs[input as usize]).collect();
+                    let constants: Vec<bool> = own.iter().map(|&input| is_constant[input as usize]).collect();
                     let (gradient, hessian) = results.split_at_mut(own.len());
-                    if function.call(layout, &reals, gradient, hessian).is_err() {
+                    if function.call_with_constants(layout, &reals, &constants, gradient, hessian).is_err() {
                         results.fill(f64::NAN);
                     } else {
                         // A variable passed twice puts both mirror entries on the diagonal.

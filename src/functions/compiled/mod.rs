@@ -2,10 +2,12 @@
 //!
 //! The functions are split into terms (`split`), terms of one shape are differentiated once
 //! (`derivative`) and evaluated in blocks (`program`), and the chain rule carries the results
-//! through defined variables and long sums (`chain`). Outside a domain, results are not finite.
+//! through defined variables and long sums (`chain`, after `elimination` has shortened long chains).
+//! Outside a domain, results are not finite.
 
 mod chain;
 mod derivative;
+mod elimination;
 mod formula;
 mod group;
 mod program;
@@ -41,6 +43,8 @@ pub struct Evaluator {
     linear: Matrix,
     linear_places: Vec<u32>,
     inputs: Vec<f64>,
+    /// Marks the inputs that no variable moves. Imported functions are not asked for partials by them.
+    is_constant: Vec<bool>,
     sums: Vec<f64>,
     weights: Vec<f64>,
     /// Derivatives with respect to the inputs, and where the groups write in them.
@@ -91,6 +95,7 @@ impl Evaluator {
         Self {
             squares: sign_of_squares(&groups, &linear, functions - 1),
             chain: (inputs > variables).then(|| Chain::new(&jacobian, &hessian, functions)),
+            is_constant: constant_inputs(&jacobian, variables, functions),
             no_links: PatternBuilder::new().finish(variables),
             intermediate_depths: split.intermediate_depths,
             constants: split.constants,
@@ -164,7 +169,7 @@ impl Evaluator {
         sparse::scatter(self.linear.data(), &self.linear_places, entries);
         let mut places = self.gradient_places.as_slice();
         for group in &mut self.groups {
-            group.differentiate(&self.inputs, &self.threads);
+            group.differentiate(&self.inputs, &self.is_constant, &self.threads);
             group.add_gradients(&mut places, entries);
         }
         if let Some(chain) = &mut self.chain {
@@ -184,7 +189,7 @@ impl Evaluator {
             group.add_hessians(&self.weights, &mut places, self.hessian.data_mut());
         }
         if let Some(chain) = &mut self.chain {
-            chain.update_hessian(&self.hessian);
+            chain.update_hessian(&self.jacobian, &self.hessian);
         }
     }
 
@@ -203,7 +208,7 @@ impl Evaluator {
             );
         }
         if let Some(chain) = &mut self.chain {
-            chain.update_hessian(&self.hessian);
+            chain.update_hessian(&self.jacobian, &self.hessian);
         }
     }
 
@@ -239,6 +244,14 @@ impl Evaluator {
     pub fn links(&self) -> &Matrix {
         self.chain.as_ref().map_or(&self.no_links, |chain| &chain.links)
     }
+}
+
+fn constant_inputs(jacobian: &Matrix, variables: usize, functions: usize) -> Vec<bool> {
+    let mut is_constant = vec![false; variables];
+    for sum in functions..jacobian.rows() {
+        is_constant.push(jacobian.columns(sum).iter().all(|&input| is_constant[input as usize]));
+    }
+    is_constant
 }
 
 fn sign_of_squares(groups: &[Group], linear: &Matrix, objective: usize) -> f64 {

@@ -1,4 +1,5 @@
 mod asl;
+mod chains;
 mod opcodes;
 
 use std::collections::BTreeMap;
