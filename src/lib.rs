@@ -31,4 +31,4 @@ pub use nl::read;
 pub use options::Options;
 pub use report::sol::write;
 pub use solution::{Solution, Status};
-pub use solver::solve;
+pub use solver::{Solver, solve};

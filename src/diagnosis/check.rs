@@ -68,19 +68,23 @@ impl Check {
         let slopes = Slopes::at(&probe);
         let violations = violation::significant(model, &probe.point, values, options.constr_viol_tol);
         let is_flat = |&row: &usize| {
-            violations[row] > 0.0 && !evaluator.is_linear(row) && jacobian.entries(row).all(|entry| entry.1 == 0.0)
+            violations[row] > 0.0
+                && !evaluator.structure().is_linear(row)
+                && jacobian.entries(row).all(|entry| entry.1 == 0.0)
         };
         // The file does not tell a start of 0 from none.
         let outside = model.variables.iter().enumerate().filter(|(_, Variable { bounds, start })| {
             *start != 0.0 && !bounds.is_crossed() && bounds.violation(*start) > options.constr_viol_tol
         });
         Ok(Self {
-            nonlinear_constraints: (0..rows).filter(|&row| !evaluator.is_linear(row)).count(),
-            nonlinear_variables: evaluator.nonlinear_variables().into_iter().filter(|&is| is).count(),
+            nonlinear_constraints: (0..rows).filter(|&row| !evaluator.structure().is_linear(row)).count(),
+            nonlinear_variables: (0..model.variables.len())
+                .filter(|&variable| evaluator.structure().is_nonlinear_in(variable))
+                .count(),
             defined_variables: model.names.definitions.len(),
             objective_kind: match model.objective(options.objno) {
                 None => "none",
-                Some(_) if evaluator.is_linear(rows) => "linear",
+                Some(_) if evaluator.structure().is_linear(rows) => "linear",
                 Some(_) => "nonlinear",
             },
             hessian_entries: evaluator.hessian().nnz(),

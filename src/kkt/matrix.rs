@@ -23,7 +23,7 @@ pub struct KktMatrix {
 }
 
 impl KktMatrix {
-    pub fn new(hessian: &Matrix, links: &Matrix, jacobian: &Matrix, slacks: usize, mut unbounded: Vec<bool>) -> Self {
+    pub fn new(hessian: &Matrix, links: &Matrix, jacobian: &Matrix, slacks: usize) -> Self {
         let mut builder = PatternBuilder::new();
         builder.columns.reserve(hessian.nnz() + jacobian.nnz() + links.nnz() + links.rows());
         for block in [hessian, jacobian] {
@@ -39,13 +39,12 @@ impl KktMatrix {
         }
         let (primal, rows_end) = (hessian.rows(), hessian.rows() + jacobian.rows());
         let size = rows_end + links.rows();
-        unbounded.resize(primal, true);
         Self {
             lower: builder.finish(size),
             diagonal: vec![0.0; size],
             primal,
             inequalities: rows_end - slacks..rows_end,
-            unbounded,
+            unbounded: vec![true; primal],
         }
     }
 

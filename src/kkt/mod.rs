@@ -62,8 +62,8 @@ pub struct Kkt {
     fixed_order: Option<FixedOrder>,
     /// Which of the floors is in use.
     floor_level: usize,
-    /// How many factorisations had been made when the rows were last paired.
-    paired_at: usize,
+    /// The pairs are trusted until this many factorisations have been made.
+    fresh_until: usize,
     pivoting: Option<Pivoting>,
     /// Whether the present factors are the pivoting ones.
     pivoted: bool,
@@ -77,16 +77,9 @@ pub struct Kkt {
 }
 
 impl Kkt {
-    /// `hessian` and `links` are as `Evaluator::hessian` describes; `jacobian` has no slack columns.
-    pub fn new(
-        hessian: &Matrix,
-        links: &Matrix,
-        jacobian: &Matrix,
-        slacks: usize,
-        unbounded: Vec<bool>,
-        threads: &Threads,
-    ) -> Self {
-        let matrix = KktMatrix::new(hessian, links, jacobian, slacks, unbounded);
+    /// `hessian` and `links` are as `Functions::hessian` describes; `jacobian` has no slack columns.
+    pub fn new(hessian: &Matrix, links: &Matrix, jacobian: &Matrix, slacks: usize, threads: &Threads) -> Self {
+        let matrix = KktMatrix::new(hessian, links, jacobian, slacks);
         Self {
             variables: jacobian.cols(),
             threads: threads.clone(),
@@ -94,7 +87,7 @@ impl Kkt {
             row_diagonal: vec![0.0; slacks],
             fixed_order: None,
             floor_level: 0,
-            paired_at: 0,
+            fresh_until: 0,
             pivoting: None,
             pivoted: false,
             pivot_until: 0,
@@ -105,6 +98,13 @@ impl Kkt {
             effort: Effort::default(),
             matrix,
         }
+    }
+
+    /// Begins a solve in which these variables have no bounds. An order from the solve before serves while it works.
+    pub fn begin(&mut self, unbounded: impl Iterator<Item = bool>) {
+        self.matrix.unbounded.iter_mut().zip(unbounded).for_each(|(old, new)| *old = new);
+        (self.floor_level, self.fresh_until, self.pivot_until, self.failures) = (0, 0, 0, 0);
+        self.effort = Effort::default();
     }
 
     /// Takes the values of H, which is zero if absent, and of J.
@@ -153,14 +153,15 @@ impl Kkt {
     }
 
     fn pair_afresh(&mut self) -> Result<()> {
-        (self.fixed_order, self.floor_level, self.paired_at) = (None, 0, self.effort.factorisations.count);
+        (self.fixed_order, self.floor_level, self.fresh_until) =
+            (None, 0, self.effort.factorisations.count + PAIRING_AGE);
         self.fixed_order = Some(self.effort.analyses.record(|| FixedOrder::analyse(&self.matrix, &self.threads))?);
         Ok(())
     }
 
     /// Whether the values may have outgrown the pairs, and the pairs have earned the cost of new ones.
     fn is_stale(&self) -> bool {
-        self.effort.factorisations.count >= self.paired_at + PAIRING_AGE
+        self.effort.factorisations.count >= self.fresh_until
     }
 
     /// Renews the pairs, and then raises the floor, until the inertia is one that the matrix can have.

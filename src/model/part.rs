@@ -2,11 +2,11 @@
 
 use hashbrown::HashMap;
 
-use super::{Body, Constraint, Model, Node, NodeId, Variable};
+use super::{Body, Constraint, Model, Node, NodeId};
 
 impl Model {
-    /// The model that has only `rows`, and its variables' indices here. `variable` describes each one that they use.
-    pub(crate) fn part(&self, rows: &[usize], variable: impl Fn(usize) -> Variable) -> (Self, Vec<usize>) {
+    /// The model that has only `rows`, and its variables' indices here.
+    pub(crate) fn part(&self, rows: &[usize]) -> (Self, Vec<usize>) {
         let mut part = Self { functions: self.functions.clone(), strings: self.strings.clone(), ..Self::default() };
         let (mut used, mut new_variable) = (Vec::new(), HashMap::new());
         let mut renumber = |old: u32| {
@@ -38,7 +38,7 @@ impl Model {
                 Body { expression: new_node(row.body.expression), linear: first..part.linear_terms.len() as u32 };
             part.constraints.push(Constraint { body, ..*row });
         }
-        part.variables = used.iter().copied().map(variable).collect();
+        part.variables = used.iter().map(|&variable| self.variables[variable].clone()).collect();
         (part, used)
     }
 

@@ -33,6 +33,10 @@ impl Options {
         Ok(self.assign(name, value)?.map(|notice| notice.text))
     }
 
+    pub(crate) fn uses_exact_hessian(&self) -> bool {
+        self.method == Method::SecondOrder && self.hessian_approximation == Hessian::Exact
+    }
+
     fn assign(&mut self, name: &str, value: &str) -> Result<Option<Notice>> {
         let Some(declaration) = declaration(name) else {
             let name = without_prefix(name);

@@ -20,6 +20,13 @@ pub struct Answer {
     pub residuals: Residuals,
 }
 
+impl Answer {
+    /// Those of the lower bounds for a `side` of 1, and of the upper ones for -1.
+    pub fn bound_multipliers(&self, side: f64) -> Vec<f64> {
+        self.reduced_costs.iter().map(|&cost| if side * self.sense * cost > 0.0 { cost } else { 0.0 }).collect()
+    }
+}
+
 impl Problem<'_> {
     /// The answer at the point last linearized. `net` holds the lower less the upper bound multipliers.
     pub fn answer(&self, lambda: &[f64], net: &[f64]) -> Answer {
@@ -32,20 +39,19 @@ impl Problem<'_> {
         for (index, &variable) in self.variables.iter().enumerate() {
             reduced_costs[variable as usize] = net[index] / (scale * self.scales.units[index]);
         }
-        self.presolve.restore_duals(&self.evaluator, &mut duals, &mut reduced_costs);
+        self.presolve.restore_duals(self.functions.structure(), &mut duals, &mut reduced_costs);
 
         let residuals = self.measure(&duals, &reduced_costs, &[], &[]);
         duals.iter_mut().chain(&mut reduced_costs).for_each(|multiplier| *multiplier = sense * *multiplier + 0.0);
-        let bodies = self.evaluator.values()[..duals.len()].to_vec();
+        let bodies = self.functions.values()[..duals.len()].to_vec();
         Answer { primals: self.x.clone(), duals, reduced_costs, bodies, sense, residuals }
     }
 
     /// The duals of the minimisation in the user's units, before presolve's rows get theirs.
     fn duals(&self, lambda: &[f64]) -> Vec<f64> {
-        let mut duals = vec![0.0; self.model.constraints.len()];
+        let mut duals = vec![0.0; self.data.ranges.len()];
         for ((&row, row_scale), lambda) in self.rows.iter().zip(&self.scales.rows).zip(lambda) {
-            let (dual, bounds) =
-                (-lambda * row_scale / self.scales.objective.abs(), self.model.constraints[row as usize].bounds);
+            let (dual, bounds) = (-lambda * row_scale / self.scales.objective.abs(), self.data.ranges[row as usize]);
             // A dual that points at no bound holds nothing.
             duals[row as usize] =
                 if (if dual > 0.0 { bounds.lower } else { bounds.upper }).is_finite() { dual } else { 0.0 };
@@ -58,7 +64,7 @@ impl Problem<'_> {
         let (mut gradient, mut sizes) = (vec![0.0; self.x.len()], vec![0.0; self.x.len()]);
         let weights = duals.iter().map(|dual| -dual).chain([self.scales.objective.signum()]);
         for (function, weight) in weights.enumerate().filter(|&(_, weight)| weight != 0.0) {
-            for (variable, partial) in self.evaluator.jacobian().entries(function) {
+            for (variable, partial) in self.functions.jacobian().entries(function) {
                 gradient[variable] += weight * partial;
                 sizes[variable] += (weight * partial).abs();
             }
@@ -75,7 +81,7 @@ impl Problem<'_> {
         slope_noise: &[f64],
     ) -> Residuals {
         let noise = |noise: &[f64], index: usize| noise.get(index).copied().unwrap_or(0.0);
-        let (values, jacobian) = (self.evaluator.values(), self.evaluator.jacobian());
+        let (values, jacobian) = (self.functions.values(), self.functions.jacobian());
         let mut residuals = Residuals { objective: values[duals.len()], ..Residuals::default() };
         let (mut relative_violation, mut size) = (0.0f64, 1.0f64);
         let mut check = |value: f64, bounds: Bounds, multiplier: f64, allowance: f64, noise: f64| {
@@ -86,17 +92,17 @@ impl Problem<'_> {
             residuals.complementarity =
                 residuals.complementarity.max(complementarity(value, bounds, multiplier, noise));
         };
-        for (row, constraint) in self.model.constraints.iter().enumerate() {
+        for (row, &range) in self.data.ranges.iter().enumerate() {
             let slope = crate::base::vector::norm_max(&jacobian.data()[jacobian.span(row)]);
             check(
                 values[row],
-                constraint.bounds,
+                range,
                 duals[row],
                 (slope / ORDINARY_SLOPE).clamp(1.0, LARGEST_SLOPE_ALLOWANCE),
                 noise(row_noise, row),
             );
         }
-        for ((variable, &value), &cost) in self.model.variables.iter().zip(&self.x).zip(reduced_costs) {
+        for ((variable, &value), &cost) in self.data.variables.iter().zip(&self.x).zip(reduced_costs) {
             check(value, variable.bounds, cost, 1.0, 0.0);
         }
         let (gradient, sizes) = self.lagrangian_gradient(duals);

@@ -15,7 +15,7 @@ pub struct Residual {
 
 impl Problem<'_> {
     pub fn is_fit(&self) -> bool {
-        self.has_hessian && self.evaluator.is_sum_of_squares(self.scales.objective.signum())
+        self.has_hessian && self.functions.structure().is_sum_of_squares(self.scales.objective.signum())
     }
 
     /// Whether the only constraints are those that define residuals.
@@ -30,12 +30,12 @@ impl Problem<'_> {
 
     /// Finds the residual variables, and starts each at the value that its equation gives it.
     pub(super) fn start_residuals(&mut self) {
-        let candidates = self.objective_row.matrix.columns(0);
+        let candidates = self.derivatives.objective_row.matrix.columns(0);
         if !self.is_fit() || candidates.len() > self.targets.len() {
             return;
         }
         let mut uses = vec![0u32; self.variables.len()];
-        self.jacobian.matrix.indices().iter().for_each(|&index| uses[index as usize] += 1);
+        self.derivatives.jacobian.matrix.indices().iter().for_each(|&index| uses[index as usize] += 1);
         let mut index_of = vec![NONE; self.x.len()];
         for &index in candidates {
             let variable = self.variables[index as usize] as usize;
@@ -44,12 +44,12 @@ impl Problem<'_> {
             }
             index_of[variable] = index;
         }
-        self.evaluator.evaluate(&self.x);
-        self.evaluator.differentiate();
+        self.functions.evaluate(&self.x);
+        self.functions.differentiate();
         let residual = |(row, &own): (usize, &u32)| {
-            let mut terms = self.evaluator.linear_part(own as usize).1;
+            let mut terms = self.functions.structure().linear_terms(own as usize);
             let term = terms.find(|&(input, _)| index_of.get(input).is_some_and(|&index| index != NONE))?;
-            let is_linear = self.evaluator.jacobian().entries(own as usize).any(|entry| entry == term);
+            let is_linear = self.functions.jacobian().entries(own as usize).any(|entry| entry == term);
             (is_linear && term.1 != 0.0).then_some(Residual {
                 index: index_of[term.0] as usize,
                 row,
@@ -60,7 +60,7 @@ impl Problem<'_> {
             self.rows[..self.targets.len()].iter().enumerate().filter_map(residual).collect();
         if residuals.len() == candidates.len() {
             for &Residual { index, row, coefficient } in &residuals {
-                let change = (self.targets[row] - self.evaluator.values()[self.rows[row] as usize]) / coefficient;
+                let change = (self.targets[row] - self.functions.values()[self.rows[row] as usize]) / coefficient;
                 self.x[self.variables[index] as usize] += super::sizes::finite(change);
             }
             self.residuals = residuals;
@@ -87,7 +87,7 @@ impl Problem<'_> {
 
     /// Puts the Gauss-Newton model in the place of the Hessian.
     pub fn weigh_gauss_newton(&mut self) {
-        self.effort.hessians.record(|| self.evaluator.weigh_gauss_newton(self.scales.objective));
+        self.effort.hessians.record(|| self.functions.weigh_gauss_newton(self.scales.objective));
         self.rescale_hessian();
     }
 }

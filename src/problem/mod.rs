@@ -5,33 +5,30 @@
 
 mod answer;
 mod blocks;
-mod curvature;
+mod data;
+mod evaluation;
 mod fit;
-mod inference;
-mod noise;
+mod layout;
 mod presolve;
-mod rescaling;
-mod scaling;
-mod selection;
 mod sizes;
 mod start;
-mod vanishing;
 mod verdict;
 
 pub use answer::Answer;
+pub use blocks::Part;
+pub use data::Data;
+use layout::Derivatives;
+pub use layout::Layout;
 use presolve::Presolve;
-pub use rescaling::{Extent, Rescaling, VERY_FAR};
-use scaling::Scales;
-use selection::Selection;
-use sizes::Sizes;
+pub use sizes::{Extent, Rescaling, VERY_FAR};
+use sizes::{Scales, Sizes};
+pub use verdict::Shortfall;
 
-use crate::base::sparse::{self, Matrix, NONE, Rows};
-use crate::base::threads::Threads;
-use crate::base::vector::{all_finite, max_of, sum_of};
-use crate::functions::compiled::{Evaluator, Order};
-use crate::functions::imported::Function;
-use crate::model::{Bounds, Model};
-use crate::options::{Hessian, Method, Options, Scaling};
+use crate::base::sparse::{self, Matrix, Rows};
+use crate::base::vector::{max_of, sum_of};
+use crate::functions::Functions;
+use crate::model::Bounds;
+use crate::options::{Options, Scaling};
 use crate::solution::{Effort, UndefinedPoints};
 
 /// A function or derivative has no finite value at the point asked for.
@@ -39,10 +36,8 @@ use crate::solution::{Effort, UndefinedPoints};
 pub struct Undefined;
 
 pub struct Problem<'a> {
-    model: &'a Model,
-    imported: &'a [Function],
-    objective: Option<usize>,
-    evaluator: Evaluator,
+    functions: &'a mut dyn Functions,
+    data: &'a Data<'a>,
     presolve: Presolve,
     /// The model's index of each free variable and of each row.
     variables: Vec<u32>,
@@ -62,6 +57,7 @@ pub struct Problem<'a> {
     /// The largest right side of an equation, or value of a fixed variable.
     largest_datum: f64,
     has_hessian: bool,
+    has_crossed_bounds: bool,
     /// A violation of this part of a row's terms passes every test.
     negligible_violation: f64,
     residuals: Vec<fit::Residual>,
@@ -72,48 +68,30 @@ pub struct Problem<'a> {
     /// The user's variables at the point last evaluated.
     x: Vec<f64>,
     gradient: Vec<f64>,
-    objective_row: Selection,
-    jacobian: Selection,
-    hessian: Selection,
-    links: Selection,
+    derivatives: Derivatives,
     weights: Vec<f64>,
-    pub effort: Effort,
-    pub undefined: UndefinedPoints,
+    effort: Effort,
+    undefined: UndefinedPoints,
 }
 
 impl<'a> Problem<'a> {
-    pub fn new(model: &'a Model, imported: &'a [Function], options: &Options, threads: &Threads) -> Self {
-        let objective = options.objno.checked_sub(1).filter(|&index| index < model.objectives.len());
-        let exact = options.method == Method::SecondOrder && options.hessian_approximation == Hessian::Exact;
-        let body = objective.map(|index| &model.objectives[index].body);
-        let evaluator =
-            Evaluator::new(model, body, imported, if exact { Order::Second } else { Order::First }, threads);
-        let presolve = Presolve::new(model, &evaluator, options.presolve);
-
-        let (n, m) = (model.variables.len(), model.constraints.len());
-        let variables: Vec<u32> = (0..n as u32).filter(|&variable| !presolve.is_fixed(variable as usize)).collect();
-        let range = |row: &u32| model.constraints[*row as usize].bounds;
-        let (mut rows, inequalities): (Vec<u32>, Vec<u32>) = (0..m as u32)
-            .filter(|&row| presolve.keeps_row[row as usize])
-            .partition(|row| range(row).lower >= range(row).upper);
-        let targets: Vec<f64> = rows.iter().map(|row| range(row).lower).collect();
-        rows.extend(&inequalities);
+    /// Also returns whether the `kept` layout, of an earlier problem with these functions, has served again.
+    pub fn new(
+        functions: &'a mut dyn Functions,
+        data: &'a Data,
+        options: &Options,
+        kept: Option<Layout>,
+    ) -> (Self, bool) {
+        let presolve = Presolve::new(data, functions.structure(), options.presolve);
+        let (Layout { variables, rows, equalities, derivatives }, is_kept) =
+            Layout::new(functions, data, &presolve, kept);
+        let targets: Vec<f64> = rows[..equalities].iter().map(|&row| data.ranges[row as usize].lower).collect();
         let fixed = presolve.bounds.iter().filter(|bounds| bounds.lower >= bounds.upper).map(|bounds| bounds.lower);
-        let largest_datum = fixed.chain(targets.iter().copied()).map(f64::abs).fold(0.0, f64::max);
-
-        let links = n..n + evaluator.links().rows();
-        let curved = variables.iter().map(|&variable| variable as usize).chain(links.clone());
-        let mut column_of = vec![NONE; links.end];
-        curved.clone().zip(0..).for_each(|(old, new)| column_of[old] = new);
-        let free = variables.len();
-        let sense = if objective.is_some_and(|index| model.objectives[index].maximise) { -1.0 } else { 1.0 };
-        Self {
-            objective_row: Selection::new(evaluator.jacobian(), m..m + 1, &column_of, free),
-            jacobian: Selection::new(evaluator.jacobian(), rows.iter().map(|&row| row as usize), &column_of, free),
-            hessian: Selection::new(evaluator.hessian(), curved, &column_of, free + links.len()),
-            links: Selection::new(evaluator.links(), 0..links.len(), &column_of, free),
+        let (free, slacks) = (variables.len(), rows.len() - equalities);
+        let starts = data.variables.iter().zip(&presolve.bounds);
+        let problem = Self {
             scales: Scales {
-                objective: sense * options.obj_scaling_factor,
+                objective: if data.maximise { -options.obj_scaling_factor } else { options.obj_scaling_factor },
                 rows: vec![1.0; rows.len()],
                 units: vec![1.0; free],
             },
@@ -123,31 +101,38 @@ impl<'a> Problem<'a> {
             first: Sizes::default(),
             sizes: Sizes::default(),
             first_height: 0.0,
-            largest_datum,
-            has_hessian: exact,
+            largest_datum: fixed.chain(targets.iter().copied()).map(f64::abs).fold(0.0, f64::max),
+            has_hessian: options.uses_exact_hessian(),
+            has_crossed_bounds: data.has_crossed_bounds(),
             negligible_violation: 10.0 * options.tol.min(1e-8),
             residuals: Vec::new(),
             given: Vec::new(),
-            margins: vec![0.0; inequalities.len()],
-            x: model
-                .variables
-                .iter()
-                .zip(&presolve.bounds)
-                .map(|(variable, bounds)| bounds.project(variable.start))
-                .collect(),
-            gradient: vec![0.0; free + inequalities.len()],
-            weights: vec![0.0; m + 1],
+            margins: vec![0.0; slacks],
+            x: starts.map(|(variable, bounds)| bounds.project(variable.start)).collect(),
+            gradient: vec![0.0; free + slacks],
+            weights: vec![0.0; data.ranges.len() + 1],
             effort: Effort::default(),
             undefined: UndefinedPoints::default(),
-            model,
-            imported,
-            objective,
-            evaluator,
+            functions,
+            data,
             presolve,
             variables,
             rows,
             targets,
-        }
+            derivatives,
+        };
+        (problem, is_kept)
+    }
+
+    /// What outlasts the solve.
+    pub fn finish(self) -> (Layout, Effort, UndefinedPoints) {
+        let Self { variables, rows, targets, derivatives, .. } = self;
+        (Layout { variables, rows, equalities: targets.len(), derivatives }, self.effort, self.undefined)
+    }
+
+    /// How many entries of w are variables, and not slacks.
+    pub fn variables(&self) -> usize {
+        self.variables.len()
     }
 
     /// The length of w.
@@ -165,21 +150,21 @@ impl<'a> Problem<'a> {
 
     /// Whether f depends on any free variable.
     pub fn has_objective(&self) -> bool {
-        self.objective_row.matrix.nnz() > 0
+        self.derivatives.objective_row.matrix.nnz() > 0
     }
 
     pub fn has_linear_objective(&self) -> bool {
-        self.evaluator.is_linear(self.model.constraints.len())
+        self.functions.structure().is_linear(self.data.ranges.len())
     }
 
     /// The entries of w on which f depends, in ascending order.
     pub fn objective_variables(&self) -> &[u32] {
-        self.objective_row.matrix.columns(0)
+        self.derivatives.objective_row.matrix.columns(0)
     }
 
     /// The size of the terms of f at the point last linearized.
     pub fn objective_size(&self) -> f64 {
-        self.scales.objective.abs() * self.terms(self.model.constraints.len())
+        self.scales.objective.abs() * self.terms(self.data.ranges.len())
     }
 
     /// The model's index of a variable of w.
@@ -192,8 +177,12 @@ impl<'a> Problem<'a> {
         self.scales_itself
     }
 
+    pub fn has_crossed_bounds(&self) -> bool {
+        self.has_crossed_bounds
+    }
+
     pub fn has_cones(&self) -> bool {
-        !self.model.cones.is_empty()
+        !self.data.cones.is_empty()
     }
 
     pub fn was_presolved(&self) -> bool {
@@ -211,7 +200,7 @@ impl<'a> Problem<'a> {
             Some(slack) => {
                 let row = self.targets.len() + slack;
                 let (Bounds { lower, upper }, scale) =
-                    (self.model.constraints[self.rows[row] as usize].bounds, self.scales.rows[row]);
+                    (self.data.ranges[self.rows[row] as usize], self.scales.rows[row]);
                 let margin = self.margins[slack];
                 Bounds { lower: scale * (lower - margin), upper: scale * (upper + margin) }
             }
@@ -228,97 +217,21 @@ impl<'a> Problem<'a> {
         self.scales.objective
     }
 
-    /// Moves to `w`; returns f and writes F.
-    pub fn evaluate(&mut self, w: &[f64], residual: &mut [f64]) -> Result<f64, Undefined> {
-        let (free, slacks) = w.split_at(self.variables.len());
-        for ((&variable, &value), unit) in self.variables.iter().zip(free).zip(&self.scales.units) {
-            self.x[variable as usize] = value * unit;
-        }
-        // The user's factors need not be powers of two, so they may round a value past its bound.
-        if !self.scales_itself {
-            self.x.iter_mut().zip(&self.presolve.bounds).for_each(|(value, bounds)| *value = bounds.project(*value));
-        }
-        self.effort.values.record(|| self.evaluator.evaluate(&self.x));
-        let values = self.evaluator.values();
-        let bodies = self.rows.iter().map(|&row| values[row as usize]).zip(&self.scales.rows);
-        let (of_equalities, of_inequalities) = residual.split_at_mut(self.targets.len());
-        for ((residual, (body, scale)), target) in of_equalities.iter_mut().zip(bodies.clone()).zip(&self.targets) {
-            *residual = scale * (body - target);
-        }
-        for ((residual, (body, scale)), slack) in
-            of_inequalities.iter_mut().zip(bodies.skip(self.targets.len())).zip(slacks)
-        {
-            *residual = scale * body - slack;
-        }
-        if all_finite(values) && all_finite(w) {
-            Ok(self.scales.objective * values[values.len() - 1])
-        } else {
-            Err(self.note_undefined())
-        }
-    }
-
-    /// Computes ∇f and J at the point last evaluated. On failure they keep their old values.
-    pub fn linearize(&mut self) -> Result<(), Undefined> {
-        self.effort.jacobians.record(|| self.evaluator.differentiate());
-        let source = self.evaluator.jacobian();
-        // No step and no other multiplier depends on the slope in a variable that the user fixed.
-        let is_usable = |(&variable, partial): (&u32, &f64)| {
-            let bounds = self.model.variables[variable as usize].bounds;
-            partial.is_finite() || bounds.lower >= bounds.upper
-        };
-        if !(all_finite(source.data()) || source.indices().iter().zip(source.data()).all(is_usable)) {
-            return Err(self.note_undefined());
-        }
-        self.rescale_derivatives();
-        Ok(())
-    }
-
-    fn note_undefined(&mut self) -> Undefined {
-        self.undefined.trial.get_or_insert_default().clone_from(&self.x);
-        Undefined
-    }
-
-    fn rescale_derivatives(&mut self) {
-        let (rows, units) = (&self.scales.rows, self.scales.column_factors());
-        self.objective_row.refresh(self.evaluator.jacobian(), &[], units);
-        self.jacobian.refresh(self.evaluator.jacobian(), rows, units);
-        self.links.refresh(self.evaluator.links(), &[], units);
-        for (variable, partial) in self.objective_row.matrix.entries(0) {
-            self.gradient[variable] = self.scales.objective * partial;
-        }
-    }
-
-    /// Computes the Hessian of `objective_weight · f + λᵀF` at the point last linearized. An
-    /// infinite curvature, as of |x|^1.5 at 0, counts as none.
-    pub fn weigh_curvature(&mut self, objective_weight: f64, lambda: &[f64]) {
-        for ((&row, scale), lambda) in self.rows.iter().zip(&self.scales.rows).zip(lambda) {
-            self.weights[row as usize] = scale * lambda;
-        }
-        self.weights[self.model.constraints.len()] = objective_weight * self.scales.objective;
-        self.effort.hessians.record(|| self.evaluator.weigh_curvature(&self.weights));
-        self.rescale_hessian();
-    }
-
-    fn rescale_hessian(&mut self) {
-        let units = self.scales.column_factors();
-        self.hessian.refresh(self.evaluator.hessian(), units, units);
-    }
-
     pub fn gradient(&self) -> &[f64] {
         &self.gradient
     }
 
     /// J without the slacks' columns.
     pub fn jacobian(&self) -> &Matrix {
-        &self.jacobian.matrix
+        &self.derivatives.jacobian.matrix
     }
 
     pub fn hessian(&self) -> &Matrix {
-        &self.hessian.matrix
+        &self.derivatives.hessian.matrix
     }
 
     pub fn links(&self) -> &Matrix {
-        &self.links.matrix
+        &self.derivatives.links.matrix
     }
 
     /// `sum += Jᵀ y`
@@ -329,10 +242,9 @@ impl<'a> Problem<'a> {
 
     /// The free variables that appear in a nonlinear term.
     pub fn nonlinear_variables(&self) -> Vec<u32> {
-        let is_nonlinear = self.evaluator.nonlinear_variables();
         (0..)
             .zip(&self.variables)
-            .filter(|&(_, &variable)| is_nonlinear[variable as usize])
+            .filter(|&(_, &variable)| self.functions.structure().is_nonlinear_in(variable as usize))
             .map(|(index, _)| index)
             .collect()
     }
@@ -344,7 +256,7 @@ impl<'a> Problem<'a> {
         let largest = max_of(&residual[..equalities], scales, |residual, scale| residual.abs() / scale);
         let squares = sum_of(&residual[..equalities], scales, |residual, scale| (residual / scale).powi(2));
         let of_inequalities = (equalities..self.rows()).zip(&w[self.variables.len()..]).map(|(row, slack)| {
-            self.model.constraints[self.rows[row] as usize].bounds.violation((residual[row] + slack) / scales[row])
+            self.data.ranges[self.rows[row] as usize].violation((residual[row] + slack) / scales[row])
         });
         of_inequalities.fold((largest, squares), |(largest, squares), next| (largest.max(next), squares + next * next))
     }

@@ -1,9 +1,10 @@
 //! Removes rows that need no multiplier in the solve: free rows, and linear rows that bound a
 //! single variable once the fixed variables are put in.
 
+use super::Data;
 use crate::base::sparse::{self, Rows};
-use crate::functions::compiled::Evaluator;
-use crate::model::{Bounds, Model};
+use crate::functions::Structure;
+use crate::model::Bounds;
 
 /// Bounds that cross by less than this, relative to their size, meet but for rounding.
 const ROUNDING: f64 = 1e-13;
@@ -25,14 +26,14 @@ struct BoundingRow {
 
 impl Presolve {
     /// Without `tighten`, only the free rows go.
-    pub fn new(model: &Model, evaluator: &Evaluator, tighten: bool) -> Self {
+    pub fn new(data: &Data, structure: &Structure, tighten: bool) -> Self {
         let mut presolve = Self {
-            bounds: model.variables.iter().map(|variable| variable.bounds).collect(),
-            keeps_row: model.constraints.iter().map(|row| row.bounds != Bounds::FREE).collect(),
+            bounds: data.variables.iter().map(|variable| variable.bounds).collect(),
+            keeps_row: data.ranges.iter().map(|&range| range != Bounds::FREE).collect(),
             bounding_rows: Vec::new(),
         };
         if tighten {
-            presolve.tighten(model, evaluator);
+            presolve.tighten(data, structure);
         }
         presolve
     }
@@ -45,10 +46,10 @@ impl Presolve {
         !self.bounding_rows.is_empty()
     }
 
-    fn tighten(&mut self, model: &Model, evaluator: &Evaluator) {
-        let rows = model.constraints.len();
-        let variables_of = |row: usize| evaluator.linear_part(row).1.map(|(variable, _)| variable);
-        let candidates: Vec<usize> = (0..rows).filter(|&row| self.keeps_row[row] && evaluator.is_linear(row)).collect();
+    fn tighten(&mut self, data: &Data, structure: &Structure) {
+        let rows = data.ranges.len();
+        let variables_of = |row: usize| structure.linear_terms(row).map(|(variable, _)| variable);
+        let candidates: Vec<usize> = (0..rows).filter(|&row| self.keeps_row[row] && structure.is_linear(row)).collect();
         let mut free_counts = vec![0; rows];
         candidates
             .iter()
@@ -56,7 +57,7 @@ impl Presolve {
         let mut ready: Vec<usize> = candidates.iter().rev().copied().filter(|&row| free_counts[row] <= 1).collect();
         let mut rows_of_variable = None;
         while let Some(row) = ready.pop() {
-            let Some(fixed) = self.absorb(row, model.constraints[row].bounds, evaluator) else { continue };
+            let Some(fixed) = self.absorb(row, data.ranges[row], structure) else { continue };
             let rows_of_variable = rows_of_variable.get_or_insert_with(|| {
                 let entries = candidates
                     .iter()
@@ -74,8 +75,8 @@ impl Presolve {
 
     /// Removes a row with at most one free variable, unless it conflicts with the bounds: the
     /// engine then finds the least violation. Returns the variable if the row has fixed it.
-    fn absorb(&mut self, row: usize, range: Bounds, evaluator: &Evaluator) -> Option<usize> {
-        let (mut constant, terms) = evaluator.linear_part(row);
+    fn absorb(&mut self, row: usize, range: Bounds, structure: &Structure) -> Option<usize> {
+        let (mut constant, terms) = (structure.constant(row), structure.linear_terms(row));
         let mut free = None;
         for (variable, coefficient) in terms {
             if self.is_fixed(variable) {
@@ -111,12 +112,12 @@ impl Presolve {
     }
 
     /// Hands each bound's multiplier to the row that set the bound. Both are rates of a minimum.
-    pub fn restore_duals(&self, evaluator: &Evaluator, duals: &mut [f64], reduced_costs: &mut [f64]) {
+    pub fn restore_duals(&self, structure: &Structure, duals: &mut [f64], reduced_costs: &mut [f64]) {
         for step in self.bounding_rows.iter().rev() {
             let cost = reduced_costs[step.variable];
             if (cost > 0.0 && step.sets_lower) || (cost < 0.0 && step.sets_upper) {
                 duals[step.row] = cost / step.coefficient;
-                for (variable, coefficient) in evaluator.linear_part(step.row).1 {
+                for (variable, coefficient) in structure.linear_terms(step.row) {
                     reduced_costs[variable] -= coefficient * duals[step.row];
                 }
                 reduced_costs[step.variable] = 0.0;

@@ -3,7 +3,7 @@
 use super::{Problem, Undefined};
 use crate::base::sparse::Rows;
 use crate::base::vector::norm_1;
-use crate::model::{Bounds, SuffixTarget};
+use crate::model::Bounds;
 use crate::options::Options;
 
 /// How many points are tried when the model is undefined at its start.
@@ -51,7 +51,7 @@ impl Problem<'_> {
         self.spare_good_start(&mut w)?;
         self.choose_factors(options);
         for (index, row) in (free..).zip(self.targets.len()..self.rows()) {
-            let body = self.scales.rows[row] * self.evaluator.values()[self.rows[row] as usize];
+            let body = self.scales.rows[row] * self.functions.values()[self.rows[row] as usize];
             w[index] = push.inside(body, self.bounds(index));
         }
         Ok(w)
@@ -125,8 +125,8 @@ impl Problem<'_> {
     }
 
     fn variables_of_undefined_functions(&mut self) -> Vec<usize> {
-        self.evaluator.differentiate();
-        let (values, jacobian) = (self.evaluator.values(), self.evaluator.jacobian());
+        self.functions.differentiate();
+        let (values, jacobian) = (self.functions.values(), self.functions.jacobian());
         let mut is_suspect = vec![false; self.x.len()];
         for (function, value) in values.iter().enumerate() {
             for (variable, partial) in jacobian.entries(function) {
@@ -139,17 +139,14 @@ impl Problem<'_> {
     /// The model's starting λ, and for each entry of w its lower less its upper bound multiplier.
     /// Bound multipliers that the model does not give follow from stationarity.
     pub fn starting_multipliers(&self) -> (Vec<f64>, Vec<f64>) {
-        let duals: Vec<f64> = self.model.constraints.iter().map(|row| row.dual_start).collect();
+        let mut duals = self.data.duals.clone();
+        duals.resize(self.data.ranges.len(), 0.0);
         let scaled = |(&row, scale): (&u32, &f64)| -self.scales.objective * duals[row as usize] / scale;
         let lambda: Vec<f64> = self.rows.iter().zip(&self.scales.rows).map(scaled).collect();
         let mut net = self.gradient.clone();
         self.add_transposed_product(&lambda, &mut net);
 
-        let given = ["ipopt_zL_in", "ipopt_zU_in"]
-            .map(|name| self.model.suffix_values(name, SuffixTarget::Variable, self.x.len()));
-        if given.iter().any(Option::is_some) {
-            let mut costs = vec![0.0; self.x.len()];
-            given.iter().flatten().for_each(|side| crate::base::vector::add_scaled(&mut costs, 1.0, side));
+        if let Some(mut costs) = self.data.reduced_costs.clone() {
             self.presolve.absorb_duals(&duals, &mut costs);
             for (index, &variable) in self.variables.iter().enumerate() {
                 net[index] = self.scales.objective * costs[variable as usize] * self.scales.units[index];

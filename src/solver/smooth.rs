@@ -1,43 +1,58 @@
-//! Solves models without complementarity constraints, one after another under the same limits.
+//! Solves models without kinks or complementarity constraints, one after another under the same limits.
 
 use anyhow::Result;
 
+use super::rewrite::Rewrite;
 use crate::base::threads::Threads;
-use crate::engine::{self, Monitor, Observer};
+use crate::engine::{Limits, Observer, Prepared};
+use crate::functions::DagFunctions;
+use crate::functions::compiled::Order;
 use crate::functions::imported::Function;
 use crate::functions::walk::Walk;
 use crate::model::Model;
 use crate::options::Options;
-use crate::problem::Problem;
-use crate::solution::{Effort, Solution, Status, Tally};
-use crate::solver::rewrite::rewrite;
+use crate::solution::{Effort, Solution, Status};
 
 pub struct SmoothSolver<'a> {
     pub functions: &'a [Function],
-    monitor: Monitor<'a>,
-    threads: Threads,
+    threads: &'a Threads,
+    limits: Limits,
+    observer: Observer<'a>,
     effort: Effort,
 }
 
+/// The prepared solvers of a model's expressions, each made when it is first needed.
+pub struct Kept<'m> {
+    expressions: &'m Model,
+    rewritten: Option<(Rewrite, Prepared<'m>)>,
+    as_written: Option<Prepared<'m>>,
+}
+
+impl<'m> Kept<'m> {
+    pub fn new(expressions: &'m Model) -> Self {
+        Self { expressions, rewritten: None, as_written: None }
+    }
+}
+
 impl<'a> SmoothSolver<'a> {
-    pub fn new(functions: &'a [Function], options: &'a Options, observer: Observer<'a>) -> Self {
-        let (monitor, threads) = (Monitor::new(options, observer), Threads::new(options.threads));
-        Self { functions, monitor, threads, effort: Effort::default() }
+    pub fn new(functions: &'a [Function], threads: &'a Threads, options: &Options, observer: Observer<'a>) -> Self {
+        Self { functions, threads, limits: Limits::new(options), observer, effort: Effort::default() }
     }
 
     pub fn solve(&mut self, model: &Model, options: &Options) -> Result<Solution> {
-        let is_crossed = model.has_crossed_bounds();
-        if is_crossed {
-            self.monitor.stop_at_once(Status::Infeasible);
-        }
-        let (first, was_presolved) = self.attempt(model, options)?;
-        let may_retry = was_presolved && !is_crossed && self.limit_reached().is_none();
+        self.solve_again(model, options, &mut Kept::new(model))
+    }
+
+    /// `model` has the expressions of `kept`, and any bounds and starts.
+    pub fn solve_again(&mut self, model: &Model, options: &Options, kept: &mut Kept) -> Result<Solution> {
+        let (first, was_presolved) = self.attempt(model, options, kept)?;
+        let may_retry = was_presolved && self.limit_reached().is_none() && !model.has_crossed_bounds();
         if !(may_retry && matches!(first.status, Status::Infeasible | Status::Undefined)) {
             return Ok(self.with_totals(first));
         }
 
         // Rows that became bounds could not give way, so the least violation may lie elsewhere. Or a cone was held at its tip.
-        let (second, _) = self.attempt(model, &Options { presolve: false, ..options.clone() })?;
+        let (second, _) = self.attempt(model, &Options { presolve: false, ..options.clone() }, kept)?;
         let is_better = matches!(second.status, Status::Solved | Status::Acceptable | Status::Unbounded)
             || squared_violation(model, &second) < squared_violation(model, &first);
         Ok(self.with_totals(if is_better { second } else { first }))
@@ -45,17 +60,17 @@ impl<'a> SmoothSolver<'a> {
 
     /// Makes solves give up as stalled once this many of their steps have been cut short.
     pub fn limit_patience(&mut self, steps: Option<usize>) {
-        self.monitor.limit_patience(steps);
+        self.limits.limit_patience(steps);
     }
 
     /// The limit on iterations or time that forbids another solve.
     pub fn limit_reached(&self) -> Option<Status> {
-        self.monitor.limit_reached()
+        self.limits.reached()
     }
 
     /// Charges a solution with the work of every solve so far.
     pub fn with_totals(&self, solution: Solution) -> Solution {
-        Solution { iterations: self.monitor.iterations(), effort: self.effort, ..solution }
+        Solution { iterations: self.limits.iterations(), effort: self.effort, ..solution }
     }
 
     /// A model's objective and constraint bodies.
@@ -79,22 +94,38 @@ impl<'a> SmoothSolver<'a> {
     }
 
     /// Also returns whether presolve could be to blame for a failure.
-    fn attempt(&mut self, model: &Model, options: &Options) -> Result<(Solution, bool)> {
-        let Some(rewritten) = rewrite(model, options) else { return self.run_engine(model, options) };
-        let (mut solution, was_presolved) = self.run_engine(&rewritten.model, options)?;
-        rewritten.restore(model, self.functions, &mut solution);
-        self.measure(model, options, &mut solution);
-        Ok((solution, was_presolved || !rewritten.model.cones.is_empty()))
+    fn attempt(&mut self, model: &Model, options: &Options, kept: &mut Kept) -> Result<(Solution, bool)> {
+        let unchanged = Rewrite::default();
+        let is_known =
+            kept.rewritten.as_ref().map_or(kept.as_written.is_some(), |(rewrite, _)| rewrite.holds_for(model));
+        if !is_known {
+            let rewrite = Some(Rewrite::find(model, options)).filter(|rewrite| !rewrite.is_empty());
+            kept.rewritten = rewrite.map(|rewrite| {
+                let prepared = self.prepare(kept.expressions, &rewrite, options);
+                (rewrite, prepared)
+            });
+        }
+        let (rewrite, prepared) = match &mut kept.rewritten {
+            Some((rewrite, prepared)) if options.presolve => (&*rewrite, prepared),
+            _ => {
+                (&unchanged, kept.as_written.get_or_insert_with(|| self.prepare(kept.expressions, &unchanged, options)))
+            }
+        };
+        let data = rewrite.data(model, options);
+        let mut solution = prepared.solve(&data, options, &mut self.limits, self.observer)?;
+        self.effort.add(solution.effort);
+        if !rewrite.is_empty() {
+            rewrite.restore(model, self.functions, &mut solution);
+            self.measure(model, options, &mut solution);
+        }
+        Ok((solution, prepared.was_presolved() || !data.cones.is_empty()))
     }
 
-    fn run_engine(&mut self, model: &Model, options: &Options) -> Result<(Solution, bool)> {
-        let mut setup = Tally::default();
-        let mut problem = setup.record(|| Problem::new(model, self.functions, options, &self.threads));
-        problem.effort.setup = setup;
-        let was_presolved = problem.was_presolved();
-        let solution = engine::solve(problem, options, &mut self.monitor, &self.threads)?;
-        self.effort.add(solution.effort);
-        Ok((solution, was_presolved))
+    fn prepare<'m>(&mut self, model: &'m Model, rewrite: &Rewrite, options: &Options) -> Prepared<'m> {
+        let order = if options.uses_exact_hessian() { Order::Second } else { Order::First };
+        let expressions = rewrite.expressions(model, options.objno);
+        let compile = || DagFunctions::new(expressions, options.objno, self.functions, order, self.threads);
+        Prepared::new(Box::new(self.effort.setup.record(compile)), self.threads)
     }
 }
 

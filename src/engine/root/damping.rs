@@ -2,9 +2,9 @@
 
 use anyhow::Result;
 
-use super::search::{accept, guarded};
+use super::search::guarded;
 use super::system::System;
-use crate::engine::state::State;
+use crate::engine::position::{Acceptance, Position};
 use crate::solution::StepKind;
 
 /// The range of √β, and the factors by which it falls before a step and rises within one.
@@ -26,23 +26,25 @@ impl Default for Damping {
 
 impl Damping {
     /// Returns whether it has taken a step.
-    pub fn advance(&mut self, state: &mut State, system: &mut System) -> Result<bool> {
-        system.weigh_as_misfit(state);
-        let goal = GOAL * system.misfit(&state.current.residual);
+    pub fn advance(&mut self, position: &mut Position, system: &mut System) -> Result<bool> {
+        system.weigh_as_misfit(position);
+        let goal = GOAL * system.misfit(&position.point().residual);
         self.0 = (self.0 / FALL).max(LEAST);
+        let mut trials = position.arrival().by.trials;
         while self.0 < MOST {
-            (state.record.trials, state.beta) = (state.record.trials + 1, self.0 * self.0);
-            if system.factor(state, self.0)?
-                && let Some(d) = system.step(state, false)
-                && state.try_point(&guarded(state, &state.current.w, &d, 1.0)).is_ok()
-                && system.misfit(&state.trial.residual) < goal
-                && accept(state, StepKind::Descent, 1.0)
+            trials += 1;
+            let by = Acceptance { kind: StepKind::Descent, length: 1.0, beta: self.0 * self.0, trials };
+            if system.factor(self.0)?
+                && let Some(d) = system.step(&position.point().residual)
+                && position.try_point(&guarded(position, &position.point().w, &d, 1.0)).is_ok()
+                && system.misfit(&position.trial().residual) < goal
+                && position.accept_point(by).is_ok()
             {
                 return Ok(true);
             }
             self.0 *= RISE;
         }
-        state.relinearize();
+        position.relinearize();
         Ok(false)
     }
 }

@@ -2,53 +2,49 @@
 //!
 //! A step on the whole system moves the later blocks by linear models taken where the earlier ones are still wrong.
 
-use std::ops::ControlFlow;
-
 use anyhow::Result;
 
-use super::search::accept;
-use crate::base::threads::Threads;
-use crate::engine::monitor::Monitor;
-use crate::engine::state::State;
+use crate::engine::ending::Limits;
+use crate::engine::position::{Acceptance, Position};
 use crate::options::Options;
-use crate::problem::Problem;
-use crate::solution::{Iteration, Status, StepKind};
+use crate::problem::Part;
+use crate::solution::{Solution, Status};
 
+/// Solves a part with the given options, while the whole run's limits allow.
+pub type Solve<'a> = &'a mut dyn FnMut(Part, &Options, &Limits) -> Result<Solution>;
+
+/// A block that takes longer has failed, and its best point has to do.
 const STEPS_PER_BLOCK: usize = 100;
 
 /// Moves the current point. Returns whether it has: one block alone would only repeat the whole problem.
-pub fn run(state: &mut State, monitor: &Monitor, threads: &Threads) -> Result<bool> {
-    let blocks = state.problem.blocks();
+pub fn run(position: &mut Position, limits: &Limits, options: &Options, solve: Solve) -> Result<bool> {
+    let (problem, blocks) = (position.problem(), position.problem().blocks());
     if blocks.len() < 2 {
         return Ok(false);
     }
     let options = Options {
         max_iter: Some(STEPS_PER_BLOCK),
         presolve: false,
-        hessian_approximation: state.options.hessian_approximation,
+        hessian_approximation: options.hessian_approximation,
         ..Options::default()
     };
-    let mut watch =
-        |_: &Iteration| monitor.limit_reached().map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()));
-    let mut x = state.problem.primals().to_vec();
-    for block in blocks.iter().take_while(|_| monitor.limit_reached().is_none()) {
-        let (model, variables) = state.problem.block_model(block, &x);
-        let problem = Problem::new(&model, state.problem.imported(), &options, threads);
-        let solution = crate::engine::solve(problem, &options, &mut Monitor::new(&options, &mut watch), threads)?;
+    let mut x = problem.primals().to_vec();
+    for block in blocks.iter().take_while(|_| limits.reached().is_none()) {
+        let Some(part) = problem.part(block, &x) else { return Ok(false) };
+        let variables = part.variables.clone();
+        let solution = solve(part, &options, limits)?;
         if solution.status != Status::Solved {
             log::debug!("the block of constraints {:?} ends as {:?}", block.rows, solution.status);
         }
         if solution.status != Status::Undefined {
             variables.iter().zip(&solution.primals).for_each(|(&variable, &value)| x[variable] = value);
         }
-        state.problem.effort.add(solution.effort);
     }
-    let mut w = state.current.w.clone();
-    state.problem.place(&x, &mut w);
-    (state.beta, state.record.trials) = (0.0, 0);
-    let has_moved = state.try_point(&w).is_ok() && accept(state, StepKind::Escape, 1.0);
+    let mut w = position.point().w.clone();
+    problem.place(&x, &mut w);
+    let has_moved = position.try_point(&w).is_ok() && position.accept_point(Acceptance::escape(1.0)).is_ok();
     if !has_moved {
-        state.relinearize();
+        position.relinearize();
     }
     Ok(has_moved)
 }

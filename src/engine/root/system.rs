@@ -6,18 +6,20 @@ use anyhow::Result;
 
 use crate::base::sparse::{Matrix, Rows};
 use crate::base::vector::{all_finite, assign, norm_max, sum_of};
-use crate::engine::state::State;
+use crate::engine::position::Position;
+use crate::engine::step::Stepper;
 use crate::kkt::{Accuracy, Convexity};
 
 /// Singular values of the scaled J below this are left out of Newton's step.
-const NEGLIGIBLE: f64 = 1e-12;
+pub const NEGLIGIBLE: f64 = 1e-12;
 /// A variable counts as at least this large, and its unit as at most that many times its size, or 1.
 const LEAST_SIZE: f64 = 1e-8;
 const LARGEST_UNIT: f64 = 1e8;
 /// The linear system's residual, as a part of its right side.
 const RELATIVE_ACCURACY: f64 = 1e-10;
 
-pub struct System {
+pub struct System<'a> {
+    stepper: &'a mut Stepper,
     /// Of each row: its largest term, or its residual.
     row_sizes: Vec<f64>,
     /// Of each entry of w: the least move that changes some row by its size.
@@ -27,15 +29,15 @@ pub struct System {
     jacobian: Matrix,
 }
 
-impl System {
-    pub fn new(state: &State) -> Self {
-        let jacobian = state.problem.jacobian().clone();
-        Self { row_sizes: Vec::new(), units: Vec::new(), divisors: Vec::new(), jacobian }
+impl<'a> System<'a> {
+    pub fn new(position: &Position, stepper: &'a mut Stepper) -> Self {
+        let jacobian = position.problem().jacobian().clone();
+        Self { stepper, row_sizes: Vec::new(), units: Vec::new(), divisors: Vec::new(), jacobian }
     }
 
     /// Measures the sizes at the current point, and factors with each row's largest entry at 1.
-    pub fn factor_newton(&mut self, state: &mut State) -> Result<bool> {
-        let (jacobian, point) = (state.problem.jacobian(), &state.current);
+    pub fn factor_newton(&mut self, position: &Position) -> Result<bool> {
+        let (jacobian, point) = (position.problem().jacobian(), position.point());
         let largest = |row: usize, sizes: &[f64]| {
             jacobian.entries(row).map(|(column, entry)| entry.abs() * sizes[column]).fold(1e-100, f64::max)
         };
@@ -45,40 +47,40 @@ impl System {
             (0..jacobian.rows()).map(|row| largest(row, &sizes).max(point.residual[row].abs())),
         );
         assign(&mut self.units, sizes.iter().map(|size| LARGEST_UNIT * size.max(1.0)));
-        for (row, size) in self.row_sizes[..jacobian.rows() - state.problem.slacks()].iter().enumerate() {
+        for (row, size) in self.row_sizes[..jacobian.rows() - position.problem().slacks()].iter().enumerate() {
             for (column, entry) in jacobian.entries(row) {
                 self.units[column] = self.units[column].min(size / entry.abs());
             }
         }
         // Where there is a choice of steps, the variables near a bound should move least.
         if jacobian.cols() > jacobian.rows() {
-            for ((index, _), gap) in state.barrier.sides().zip(&point.gaps) {
+            for ((index, _), gap) in position.barrier().sides().zip(&point.gaps) {
                 self.units[index] = self.units[index].min(gap.max(LEAST_SIZE * self.units[index]));
             }
         }
         let divisor = |row: usize| Some(largest(row, &self.units)).filter(|&entry| entry > 1e-100);
         assign(&mut self.divisors, (0..jacobian.rows()).map(|row| divisor(row).unwrap_or(self.row_sizes[row])));
-        self.load(state);
-        self.factor(state, NEGLIGIBLE)
+        self.load(position);
+        self.factor(NEGLIGIBLE)
     }
 
     /// Changes to the model of [`Self::misfit`]. A variable that its descent leads to a near bound moves the less
     /// (Coleman and Li 1996).
-    pub fn weigh_as_misfit(&mut self, state: &mut State) {
-        let pulls = state.current.residual.iter().zip(&self.row_sizes).map(|(value, size)| -value / size / size);
+    pub fn weigh_as_misfit(&mut self, position: &Position) {
+        let pulls = position.point().residual.iter().zip(&self.row_sizes).map(|(value, size)| -value / size / size);
         let mut descent = vec![0.0; self.units.len()];
-        state.problem.add_transposed_product(&pulls.collect::<Vec<_>>(), &mut descent);
-        for ((index, sign), gap) in state.barrier.sides().zip(&state.current.gaps) {
+        position.problem().add_transposed_product(&pulls.collect::<Vec<_>>(), &mut descent);
+        for ((index, sign), gap) in position.barrier().sides().zip(&position.point().gaps) {
             if sign * descent[index] < 0.0 {
                 self.units[index] = self.units[index].min((gap * self.units[index]).sqrt());
             }
         }
         self.divisors.clone_from(&self.row_sizes);
-        self.load(state);
+        self.load(position);
     }
 
-    fn load(&mut self, state: &mut State) {
-        let (jacobian, slacks) = (state.problem.jacobian(), state.problem.slacks());
+    fn load(&mut self, position: &Position) {
+        let (jacobian, slacks) = (position.problem().jacobian(), position.problem().slacks());
         // A slack's coefficient stays -1.
         self.units.truncate(jacobian.cols());
         self.units.extend(&self.divisors[jacobian.rows() - slacks..]);
@@ -88,44 +90,41 @@ impl System {
                 scaled[place] = entry * self.units[column] / divisor;
             }
         }
-        let links = state.quasi_newton.as_ref().map_or(state.problem.links(), |own| own.matrices().1);
-        state.kkt.load(None, links, &self.jacobian);
+        self.stepper.form_bare_model(position.problem(), &self.jacobian);
     }
 
     /// Factors with β = 1/ρ = `damping`, or with more if rounding spoils the inertia. Returns whether it could.
-    pub fn factor(&self, state: &mut State, damping: f64) -> Result<bool> {
+    pub fn factor(&mut self, damping: f64) -> Result<bool> {
         for damping in [1.0, 1e3, 1e6, 1e9].map(|factor| factor * damping) {
-            state.diagonal.fill(damping);
-            if state.kkt.factor(&state.diagonal, 0.0, |_| damping)? == Convexity::Convex {
+            if self.stepper.factor_evenly(damping)? == Convexity::Convex {
                 return Ok(true);
             }
         }
         Ok(false)
     }
 
-    /// The step that the present factors give for F at the trial point, or else at the current one.
-    pub fn step(&self, state: &mut State, from_trial: bool) -> Option<Vec<f64>> {
-        let residual = if from_trial { &state.trial.residual } else { &state.current.residual };
+    /// The step that the present factors give for F = `residual`.
+    pub fn step(&mut self, residual: &[f64]) -> Option<Vec<f64>> {
         let mut right: Vec<f64> =
             residual.iter().zip(&self.divisors).map(|(value, divisor)| -value / divisor).collect();
         let (mut d, size) = (vec![0.0; self.units.len()], norm_max(&right));
         if size > 0.0 {
-            state.kkt.solve(&mut d, &mut right, accuracy(size.min(1.0)));
+            self.stepper.solve_system(&mut d, &mut right, accuracy(size.min(1.0)));
         }
         d.iter_mut().zip(&self.units).for_each(|(d, unit)| *d *= unit);
         all_finite(&d).then_some(d)
     }
 
     /// Moves λ towards the solution of ∇f + Jᵀλ = 0.
-    pub fn update_multipliers(&self, state: &mut State) {
-        let mut right = state.problem.gradient().to_vec();
-        state.problem.add_transposed_product(&state.lambda, &mut right);
+    pub fn update_multipliers(&mut self, position: &mut Position) {
+        let mut right = position.problem().gradient().to_vec();
+        position.problem().add_transposed_product(position.lambda(), &mut right);
         right.iter_mut().zip(&self.units).for_each(|(right, unit)| *right *= -unit);
         let (mut change, size) = (vec![0.0; self.divisors.len()], norm_max(&right));
-        state.kkt.solve(&mut right, &mut change, accuracy(size));
+        self.stepper.solve_system(&mut right, &mut change, accuracy(size));
         if all_finite(&change) {
-            let changes = change.iter().zip(&self.divisors).map(|(change, divisor)| change / divisor);
-            state.lambda.iter_mut().zip(changes).for_each(|(lambda, change)| *lambda += change);
+            change.iter_mut().zip(&self.divisors).for_each(|(change, divisor)| *change /= divisor);
+            position.add_to_lambda(1.0, &change);
         }
     }
 

@@ -21,6 +21,7 @@ use group::Group;
 
 use crate::base::sparse::{self, Matrix, PatternBuilder, Rows};
 use crate::base::threads::Threads;
+use crate::functions::Structure;
 use crate::functions::imported::Function;
 use crate::model::{Body, Model};
 
@@ -31,16 +32,16 @@ pub enum Order {
     Second,
 }
 
-/// Evaluates the *functions* of a model: its constraint bodies, then its objective.
+/// Evaluates the *functions* of a model: its constraint bodies, then its objective. The methods are those of
+/// [`super::Functions`].
 pub struct Evaluator {
     variables: usize,
     functions: usize,
     threads: Threads,
     groups: Vec<Group>,
     intermediate_depths: Vec<u32>,
-    constants: Vec<f64>,
-    /// The linear terms of the sums.
-    linear: Matrix,
+    /// With the constants and the linear terms of all the sums.
+    structure: Structure,
     linear_places: Vec<u32>,
     inputs: Vec<f64>,
     /// Marks the inputs that no variable moves. Imported functions are not asked for partials by them.
@@ -55,9 +56,6 @@ pub struct Evaluator {
     /// Absent when the inputs are just the variables.
     chain: Option<Chain>,
     no_links: Matrix,
-    is_linear: Vec<bool>,
-    /// The sign of the squares that make up the objective, or 0 if it has other terms.
-    squares: f64,
 }
 
 impl Evaluator {
@@ -93,12 +91,17 @@ impl Evaluator {
             sparse::pattern((inputs, inputs), groups.iter().flat_map(Group::hessian_entries));
 
         Self {
-            squares: sign_of_squares(&groups, &linear, functions - 1),
+            structure: Structure {
+                squares: sign_of_squares(&groups, &linear, functions - 1),
+                nonlinear_variables: nonlinear_variables(&groups, &linear, variables, functions),
+                constants: split.constants,
+                linear,
+                is_linear,
+            },
             chain: (inputs > variables).then(|| Chain::new(&jacobian, &hessian, functions)),
             is_constant: constant_inputs(&jacobian, variables, functions),
             no_links: PatternBuilder::new().finish(variables),
             intermediate_depths: split.intermediate_depths,
-            constants: split.constants,
             inputs: vec![0.0; inputs],
             sums: vec![0.0; sums],
             weights: vec![0.0; sums],
@@ -106,45 +109,21 @@ impl Evaluator {
             functions,
             threads: threads.clone(),
             groups,
-            linear,
             linear_places,
             jacobian,
             gradient_places,
             hessian,
             hessian_places,
-            is_linear,
         }
     }
 
-    /// Whether a function is nothing but its [`Self::linear_part`].
-    pub fn is_linear(&self, function: usize) -> bool {
-        self.is_linear[function]
+    pub fn structure(&self) -> &Structure {
+        &self.structure
     }
 
-    /// Whether `sense` times the objective is its constant plus a sum of squares.
-    pub fn is_sum_of_squares(&self, sense: f64) -> bool {
-        self.squares == sense
-    }
-
-    /// The constant and the `(variable, coefficient)` terms of a linear function.
-    pub fn linear_part(&self, function: usize) -> (f64, impl Iterator<Item = (usize, f64)> + Clone) {
-        (self.constants[function], self.linear.entries(function))
-    }
-
-    /// Marks the variables that appear in a nonlinear term or in an intermediate.
-    pub fn nonlinear_variables(&self) -> Vec<bool> {
-        let mut is_nonlinear = vec![false; self.inputs.len()];
-        let in_terms = self.groups.iter().flat_map(Group::gradient_entries).map(|(_, input)| input);
-        let in_intermediates = (self.functions..self.sums.len()).flat_map(|sum| self.linear.columns(sum)).copied();
-        in_terms.chain(in_intermediates).for_each(|input| is_nonlinear[input as usize] = true);
-        is_nonlinear.truncate(self.variables);
-        is_nonlinear
-    }
-
-    /// Moves to the point `x` and computes [`Self::values`].
     pub fn evaluate(&mut self, x: &[f64]) {
         self.inputs[..self.variables].copy_from_slice(x);
-        self.sums.copy_from_slice(&self.constants);
+        self.sums.copy_from_slice(&self.structure.constants);
         let mut groups = self.groups.iter_mut().peekable();
         let mut first = 0;
         for level in self.intermediate_depths.chunk_by(|a, b| a == b) {
@@ -153,20 +132,20 @@ impl Evaluator {
             }
             for intermediate in first..first + level.len() {
                 let sum = self.functions + intermediate;
-                let linear: f64 = self.linear.entries(sum).map(|(input, factor)| factor * self.inputs[input]).sum();
+                let linear: f64 =
+                    self.structure.linear.entries(sum).map(|(input, factor)| factor * self.inputs[input]).sum();
                 self.inputs[self.variables + intermediate] = self.sums[sum] + linear;
             }
             first += level.len();
         }
         groups.for_each(|group| group.add_values(&self.inputs, &mut self.sums, &self.threads));
-        sparse::add_product(&self.linear, &self.inputs, &mut self.sums[..self.functions]);
+        sparse::add_product(&self.structure.linear, &self.inputs, &mut self.sums[..self.functions]);
     }
 
-    /// Computes [`Self::jacobian`] and [`Self::links`] at the point last evaluated.
     pub fn differentiate(&mut self) {
         let entries = self.jacobian.data_mut();
         entries.fill(0.0);
-        sparse::scatter(self.linear.data(), &self.linear_places, entries);
+        sparse::scatter(self.structure.linear.data(), &self.linear_places, entries);
         let mut places = self.gradient_places.as_slice();
         for group in &mut self.groups {
             group.differentiate(&self.inputs, &self.is_constant, &self.threads);
@@ -177,7 +156,6 @@ impl Evaluator {
         }
     }
 
-    /// Computes [`Self::hessian`] for a weighted sum of the functions, at the point last differentiated.
     pub fn weigh_curvature(&mut self, weights: &[f64]) {
         self.weights[..self.functions].copy_from_slice(weights);
         if self.chain.is_some() {
@@ -193,7 +171,6 @@ impl Evaluator {
         }
     }
 
-    /// Computes, as [`Self::hessian`], `weight` times the Gauss-Newton model of an objective that is a sum of squares.
     pub fn weigh_gauss_newton(&mut self, weight: f64) {
         self.hessian.data_mut().fill(0.0);
         let (mut places, objective) = (self.hessian_places.as_slice(), self.functions - 1);
@@ -229,21 +206,27 @@ impl Evaluator {
         &self.sums[..self.functions]
     }
 
-    /// A row per function, so the last row is the objective's gradient.
     pub fn jacobian(&self) -> &Matrix {
         self.chain.as_ref().map_or(&self.jacobian, |chain| &chain.jacobian)
     }
 
-    /// The lower triangle of a matrix S over the variables and then the links. With L the links,
-    /// the Hessian is `[I Lᵀ] S [I; L]`.
     pub fn hessian(&self) -> &Matrix {
         self.chain.as_ref().map_or(&self.hessian, |chain| &chain.hessian)
     }
 
-    /// The gradients of long sums whose outer products are kept out of the Hessian's pattern.
     pub fn links(&self) -> &Matrix {
         self.chain.as_ref().map_or(&self.no_links, |chain| &chain.links)
     }
+}
+
+/// Marks the variables that appear in a nonlinear term or in an intermediate.
+fn nonlinear_variables(groups: &[Group], linear: &Matrix, variables: usize, functions: usize) -> Vec<bool> {
+    let mut is_nonlinear = vec![false; linear.cols()];
+    let in_terms = groups.iter().flat_map(Group::gradient_entries).map(|(_, input)| input);
+    let in_intermediates = (functions..linear.rows()).flat_map(|sum| linear.columns(sum)).copied();
+    in_terms.chain(in_intermediates).for_each(|input| is_nonlinear[input as usize] = true);
+    is_nonlinear.truncate(variables);
+    is_nonlinear
 }
 
 fn constant_inputs(jacobian: &Matrix, variables: usize, functions: usize) -> Vec<bool> {

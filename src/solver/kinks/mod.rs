@@ -25,14 +25,14 @@ use crate::solver::smooth::SmoothSolver;
 /// A run across kinks that are not restated may have this many of its steps cut short.
 const PATIENCE: usize = 25;
 
-pub fn solve(model: &Model, options: &Options, solver: &mut SmoothSolver) -> Result<Solution> {
-    let kinks = if options.restate_kinks { forms::find(model) } else { Kinks::new() };
-    if kinks.is_empty() {
-        return complementarity::solve(model, options, solver);
-    }
-    let pressures = Pressures::of(model, options, &kinks);
-    let mut chosen = restatement::under_pressure(&kinks, &pressures);
-    let torn = restatement::torn(&kinks, &pressures);
+pub fn find(model: &Model, options: &Options) -> Kinks {
+    if options.restate_kinks { forms::find(model) } else { Kinks::new() }
+}
+
+pub fn solve(model: &Model, kinks: &Kinks, options: &Options, solver: &mut SmoothSolver) -> Result<Solution> {
+    let pressures = Pressures::of(model, options, kinks);
+    let mut chosen = restatement::under_pressure(kinks, &pressures);
+    let torn = restatement::torn(kinks, &pressures);
     let solve_from = |start: &[f64], chosen: &Kinks, split: &Kinks, solver: &mut SmoothSolver| {
         if chosen.is_empty() {
             return complementarity::solve(model, options, solver);

@@ -4,12 +4,14 @@
 
 use super::uses::{Uses, linear_terms};
 use crate::model::{Binary, Bounds, Model, Node, NodeId};
+use crate::problem::Data;
 use crate::solution::Solution;
 
 const NONNEGATIVE: Bounds = Bounds { lower: 0.0, upper: f64::INFINITY };
 
 pub struct Cone {
     row: usize,
+    range: Bounds,
     /// t, and the coefficient of its square.
     axis: usize,
     coefficient: f64,
@@ -44,6 +46,7 @@ fn cone(model: &Model, uses: &[Uses], row: usize) -> Option<Cone> {
                 let is_norm = cost != 0.0 && (operands, rows) == (square.operands, 0);
                 cone = Some((is_norm && model.variables[axis].bounds == NONNEGATIVE).then_some(Cone {
                     row,
+                    range: model.constraints[row].bounds,
                     axis,
                     coefficient,
                 })?);
@@ -73,8 +76,18 @@ impl Cone {
     pub fn apply(&self, model: &mut Model) {
         let (row, axis) = (&mut model.constraints[self.row], model.dag.push(Node::Variable(self.axis as u32)));
         row.body.expression = model.dag.push(Node::Binary(Binary::Divide, row.body.expression, axis));
-        row.dual_start *= model.variables[self.axis].start.max(0.0);
-        model.cones.push(self.row as u32);
+    }
+
+    /// Whether it is a cone in a model with the same expressions.
+    pub fn holds_for(&self, model: &Model) -> bool {
+        model.constraints[self.row].bounds == self.range && model.variables[self.axis].bounds == NONNEGATIVE
+    }
+
+    pub fn adjust(&self, data: &mut Data) {
+        if let Some(dual) = data.duals.get_mut(self.row) {
+            *dual *= data.variables[self.axis].start.max(0.0);
+        }
+        data.cones.push(self.row as u32);
     }
 
     /// At the tip the cone's dual grows as 1/t, and takes over from the multiplier of t >= 0. If it would take more

@@ -4,35 +4,59 @@ mod cones;
 mod substitution;
 mod uses;
 
+use std::borrow::Cow;
+
 use crate::functions::imported::Function;
 use crate::functions::walk::Walk;
 use crate::model::Model;
 use crate::options::Options;
+use crate::problem::Data;
 use crate::solution::Solution;
 use cones::Cone;
 use substitution::Substitutions;
 
-pub struct Rewritten {
-    pub model: Model,
+/// The default changes nothing.
+#[derive(Default)]
+pub struct Rewrite {
     substitutions: Substitutions,
     cones: Vec<Cone>,
 }
 
-/// `None` if the model is best as it is.
-pub fn rewrite(original: &Model, options: &Options) -> Option<Rewritten> {
-    let mut uses = options.presolve.then(|| uses::count(original, options.objno))??;
-    let substitutions = Substitutions::find(original, &mut uses);
-    let cones = cones::find(original, &uses);
-    if substitutions.is_empty() && cones.is_empty() {
-        return None;
+impl Rewrite {
+    pub fn find(model: &Model, options: &Options) -> Self {
+        let Some(mut uses) = options.presolve.then(|| uses::count(model, options.objno)).flatten() else {
+            return Self::default();
+        };
+        Self { substitutions: Substitutions::find(model, &mut uses), cones: cones::find(model, &uses) }
     }
-    let mut model = original.clone();
-    substitutions.apply(&mut model, options.objno);
-    cones.iter().for_each(|cone| cone.apply(&mut model));
-    Some(Rewritten { model, substitutions, cones })
-}
 
-impl Rewritten {
+    pub fn is_empty(&self) -> bool {
+        self.substitutions.is_empty() && self.cones.is_empty()
+    }
+
+    /// Whether it is right for a model that differs only in its bounds and starts.
+    pub fn holds_for(&self, model: &Model) -> bool {
+        self.substitutions.hold_for(model) && self.cones.iter().all(|cone| cone.holds_for(model))
+    }
+
+    /// A model with the new expressions.
+    pub fn expressions<'a>(&self, original: &'a Model, objno: usize) -> Cow<'a, Model> {
+        let mut model = Cow::Borrowed(original);
+        if !self.is_empty() {
+            self.substitutions.apply(model.to_mut(), objno);
+            self.cones.iter().for_each(|cone| cone.apply(model.to_mut()));
+        }
+        model
+    }
+
+    /// The bounds and starts that go with them.
+    pub fn data<'a>(&self, original: &'a Model, options: &Options) -> Data<'a> {
+        let mut data = Data::of(original, options);
+        self.substitutions.adjust(&mut data);
+        self.cones.iter().for_each(|cone| cone.adjust(&mut data));
+        data
+    }
+
     /// Turns the variables and multipliers of its solution into those of the original.
     pub fn restore(&self, original: &Model, functions: &[Function], solution: &mut Solution) {
         self.cones.iter().for_each(|cone| cone.restore(solution));

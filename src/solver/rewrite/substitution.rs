@@ -4,9 +4,11 @@
 
 use super::uses::{Uses, linear_terms};
 use crate::functions::walk::Walk;
-use crate::model::{Binary, Body, Bounds, Constraint, Model, Node};
+use crate::model::{Binary, Body, Bounds, Model, Node};
+use crate::problem::Data;
 use crate::solution::Solution;
 
+#[derive(Default)]
 pub struct Substitutions {
     /// In the order in which they were made.
     made: Vec<Substitution>,
@@ -19,6 +21,7 @@ struct Substitution {
     variable: usize,
     row: usize,
     coefficient: f64,
+    right_side: f64,
     /// The variable's cost over that coefficient.
     dual: f64,
 }
@@ -43,7 +46,7 @@ impl Substitutions {
                     (uses.rows, uses.sum_of_rows) = (uses.rows - 1, uses.sum_of_rows - row);
                     pending.push(other);
                 }
-                made.push(Substitution { variable, row, coefficient, dual });
+                made.push(Substitution { variable, row, coefficient, right_side: bounds.lower, dual });
             }
         }
         Self { made, costs: uses.iter().map(|uses| uses.cost).collect() }
@@ -53,17 +56,32 @@ impl Substitutions {
         self.made.is_empty()
     }
 
-    /// Fixes each variable at 0, and empties its equation.
+    /// Whether they are right for a model with the same expressions.
+    pub fn hold_for(&self, model: &Model) -> bool {
+        self.made.iter().all(|&Substitution { variable, row, right_side, .. }| {
+            model.variables[variable].bounds == Bounds::FREE
+                && model.constraints[row].bounds == Bounds { lower: right_side, upper: right_side }
+        })
+    }
+
+    /// Fixes each variable at 0, and frees its equation.
+    pub fn adjust(&self, data: &mut Data) {
+        for &Substitution { variable, row, .. } in &self.made {
+            data.variables.to_mut()[variable].bounds = Bounds { lower: 0.0, upper: 0.0 };
+            data.ranges[row] = Bounds::FREE;
+        }
+    }
+
+    /// Moves each equation's expression to the objective.
     pub fn apply(&self, model: &mut Model, objno: usize) {
         let Some(objective) = model.objective(objno).filter(|_| !self.is_empty()) else { return };
         let mut terms = vec![objective.body.expression];
         let zero = model.dag.push(Node::Constant(0.0));
-        for &Substitution { variable, row, dual, .. } in &self.made {
+        for &Substitution { row, right_side, dual, .. } in &self.made {
             let (row, factor) = (&mut model.constraints[row], model.dag.push(Node::Constant(-dual)));
             terms.push(model.dag.push(Node::Binary(Binary::Multiply, factor, row.body.expression)));
-            terms.push(model.dag.push(Node::Constant(dual * row.bounds.lower)));
-            (row.body, row.bounds, row.dual_start) = (Body { expression: zero, linear: 0..0 }, Bounds::FREE, 0.0);
-            model.variables[variable].bounds = Bounds { lower: 0.0, upper: 0.0 };
+            terms.push(model.dag.push(Node::Constant(dual * right_side)));
+            row.body = Body { expression: zero, linear: 0..0 };
         }
         let (first, terms) = (model.linear_terms.len() as u32, model.dag.span(&terms));
         model.linear_terms.extend((0..).zip(self.costs.iter().copied()).filter(|&(_, cost)| cost != 0.0));
@@ -73,10 +91,10 @@ impl Substitutions {
 
     /// Gives the variables, and their equations' duals, their values. `walk` is over the original model.
     pub fn restore(&self, walk: &Walk, solution: &mut Solution) {
-        for &Substitution { variable, row, coefficient, dual } in self.made.iter().rev() {
-            let (Constraint { body, bounds, .. }, primals) = (&walk.model.constraints[row], &mut solution.primals);
+        for &Substitution { variable, row, coefficient, right_side, dual } in self.made.iter().rev() {
+            let (body, primals) = (&walk.model.constraints[row].body, &mut solution.primals);
             let terms = walk.model.linear(body).iter().map(|&(other, factor)| factor * primals[other as usize]);
-            let value = (bounds.lower - walk.value(body.expression) - terms.sum::<f64>()) / coefficient;
+            let value = (right_side - walk.value(body.expression) - terms.sum::<f64>()) / coefficient;
             primals[variable] = if value.is_finite() { value } else { walk.model.variables[variable].start };
             solution.duals[row] = dual;
         }

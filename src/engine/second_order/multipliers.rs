@@ -1,0 +1,72 @@
+//! First values for λ, z and μ, their steps, and fresh ones.
+
+use anyhow::Result;
+
+use crate::base::vector::{all_finite, norm_max, sum_of};
+use crate::engine::position::{Position, Step};
+use crate::engine::step::{Penalty, Stepper};
+use crate::kkt::Convexity;
+use crate::options::Options;
+
+/// Returns the first μ.
+pub fn initialise(position: &mut Position, stepper: &mut Stepper, given: &Penalty, options: &Options) -> Result<f64> {
+    // Beyond this gap the first z falls in proportion. Otherwise a few bounds that stand for infinity
+    // would decide the mean of gap · z, and with it μ.
+    const DISTANT_GAP: f64 = 3e4;
+    if options.warm_start_init_point {
+        take_from_model(position, options.warm_start_mult_bound_push);
+        return Ok(given.mu.min(position.mean_complementarity().max(options.tol / 10.0)));
+    }
+    // An objective that is a mean over many variables has small slopes, and z should match them.
+    let reach = sum_of(position.problem().gradient(), &position.point().w, |slope, w| slope.abs() * w.abs().max(1.0));
+    let size = if reach > 0.0 { (reach / position.z().len().max(1) as f64).clamp(1e-4, 1.0) } else { 1.0 };
+    position.update_z(|_, gap| size * (DISTANT_GAP / gap).min(1.0));
+    estimate(position, stepper, given)?;
+    Ok(given.mu * size)
+}
+
+/// Moves λ with the primal step, and z as far as it may go.
+pub fn advance(position: &mut Position, step: &Step, length: f64, mu: f64) {
+    position.advance_z(step, mu);
+    position.add_to_lambda(length, &step.lambda);
+    position.match_residual_multipliers();
+}
+
+/// Where the constraints depend on each other, λ can drift far without changing Jᵀλ. It then fills H with curvature
+/// that is not there, and β stifles the steps.
+pub fn renew(position: &mut Position, stepper: &mut Stepper, penalty: &Penalty) -> Result<()> {
+    position.clear_lambda();
+    position.update_z(|_, gap| penalty.mu / gap);
+    estimate(position, stepper, penalty)?;
+    position.measure();
+    Ok(())
+}
+
+fn take_from_model(position: &mut Position, push: f64) {
+    let (lambda, net) = position.problem().starting_multipliers();
+    position.set_lambda(lambda);
+    let given: Vec<f64> = position.barrier().sides().map(|(index, sign)| sign * net[index]).collect();
+    let mut given = given.into_iter();
+    // A tiny z on a distant bound is pushed no further than to match the near ones in gap · z.
+    position.update_z(|_, gap| given.next().unwrap_or(0.0).max(push / gap.max(1.0)));
+}
+
+/// Sets λ to the least-squares solution of the stationarity condition for the present z.
+fn estimate(position: &mut Position, stepper: &mut Stepper, penalty: &Penalty) -> Result<()> {
+    // A larger estimate says more about a nearly singular J than about the solution (Wächter and Biegler 2006, 3.6).
+    const LARGEST: f64 = 1e3;
+    let (problem, mut lambda) = (position.problem(), position.lambda().to_vec());
+    let mut force: Vec<f64> = problem.gradient().iter().map(|entry| -entry).collect();
+    position.barrier().add_force(position.z(), 0.0, &mut force);
+    if !lambda.is_empty() && norm_max(&force) != 0.0 {
+        stepper.form_bare_model(problem, problem.jacobian());
+        let is_solved = stepper.factor(1.0, penalty)? == Convexity::Convex
+            && stepper.solve_system(&mut force, &mut lambda, None) == Convexity::Convex;
+        if !(is_solved && all_finite(&lambda) && norm_max(&lambda) <= LARGEST) {
+            lambda.fill(0.0);
+        }
+        position.set_lambda(lambda);
+    }
+    position.match_residual_multipliers();
+    Ok(())
+}

@@ -1,0 +1,94 @@
+//! Notices when steps are accepted but lead nowhere.
+
+use super::line_search::Accepted;
+use crate::engine::position::Position;
+
+/// A step is short below this length, or below this part of what the bounds allowed.
+const SHORT_LENGTH: f64 = 1e-2;
+const SHORT_PART: f64 = 1e-2;
+/// A step cut to this part has met a kink, or the noise in a function.
+const MINUTE_LENGTH: f64 = 1e-5;
+const MOST_SHORT_STEPS: usize = 10;
+const MOST_IDLE_STEPS: usize = 20;
+/// A run stagnates if this many steps change the objective by less than this part.
+const STAGNANT_STEPS: usize = 40;
+const STAGNANT: f64 = 1e-3;
+/// It is idle after this many, if the last of those intervals has changed it by less than that part.
+const HOPELESS_STEPS: usize = 200;
+const HOPELESS: f64 = 2e-8;
+
+pub enum Pace {
+    Moving,
+    /// The steps are too short to meet the constraints.
+    Blocked,
+    /// The constraints are met, and rounding hides whatever the steps achieve.
+    Idle,
+    /// The steps need β, and neither the errors nor the objective fall.
+    Stagnant,
+}
+
+#[derive(Default)]
+pub struct Progress {
+    /// Rises with each short step and falls with each other one.
+    short_steps: usize,
+    idle_steps: usize,
+    /// Of the barrier problem, after the last step that was not idle.
+    reference_error: f64,
+    /// The error of the barrier problem and f when either last fell, and the steps since.
+    milestone: Option<(f64, f64)>,
+    stagnant_steps: usize,
+    /// f at the end of the last stagnant interval.
+    last_objective: f64,
+}
+
+impl Progress {
+    /// A violation up to `feasible` counts as none.
+    pub fn review(&mut self, position: &Position, step: Accepted, mu: f64, feasible: f64) -> Pace {
+        let is_infeasible = position.errors().violation > feasible;
+        let is_short = step.length < SHORT_LENGTH.max(SHORT_PART * step.longest);
+        self.short_steps =
+            if is_short && is_infeasible { self.short_steps + 1 } else { self.short_steps.saturating_sub(1) };
+
+        let is_minute = step.length < MINUTE_LENGTH * step.longest;
+        let error = position.barrier_error(mu);
+        self.idle_steps = if (step.is_unjudged || is_minute) && error >= 0.9 * self.reference_error {
+            self.idle_steps + 1
+        } else {
+            0
+        };
+        self.reference_error = if self.idle_steps > 0 { self.reference_error } else { error };
+
+        if let Some(pace) = self.check_milestone(position, error, is_infeasible) {
+            pace
+        } else if self.idle_steps >= MOST_IDLE_STEPS {
+            self.idle_steps = 0;
+            if is_infeasible { Pace::Blocked } else { Pace::Idle }
+        } else if self.short_steps >= MOST_SHORT_STEPS {
+            Pace::Blocked
+        } else {
+            Pace::Moving
+        }
+    }
+
+    /// Speaks up at intervals while neither the error halves nor the objective moves.
+    fn check_milestone(&mut self, position: &Position, error: f64, is_infeasible: bool) -> Option<Pace> {
+        let objective = position.point().objective;
+        let is_near = |(least, old): (f64, f64)| {
+            error > 0.5 * least && (objective - old).abs() <= STAGNANT * objective.abs().max(1.0)
+        };
+        if !self.milestone.is_some_and(is_near) {
+            (self.milestone, self.stagnant_steps) = (Some((error, objective)), 0);
+            return None;
+        }
+        self.stagnant_steps += 1;
+        if !self.stagnant_steps.is_multiple_of(STAGNANT_STEPS) || !position.problem().has_objective() {
+            return None;
+        }
+        let change = (objective - std::mem::replace(&mut self.last_objective, objective)).abs();
+        if self.stagnant_steps >= HOPELESS_STEPS && change <= HOPELESS * objective.abs() {
+            Some(if is_infeasible { Pace::Blocked } else { Pace::Idle })
+        } else {
+            (!position.problem().is_unconstrained() && position.arrival().by.beta > 0.0).then_some(Pace::Stagnant)
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! The functions of a model that has expressions.
+
+use std::borrow::Cow;
+
+use super::compiled::{Evaluator, Order};
+use super::imported::Function;
+use super::walk::Walk;
+use super::{Functions, Structure};
+use crate::base::sparse::Matrix;
+use crate::base::threads::Threads;
+use crate::model::Model;
+
+pub struct DagFunctions<'a> {
+    /// Only its expressions are read.
+    model: Cow<'a, Model>,
+    imported: Vec<Function>,
+    order: Order,
+    threads: Threads,
+    evaluator: Evaluator,
+}
+
+impl<'a> DagFunctions<'a> {
+    pub fn new(model: Cow<'a, Model>, objno: usize, imported: &[Function], order: Order, threads: &Threads) -> Self {
+        let objective = model.objective(objno).map(|objective| &objective.body);
+        let evaluator = Evaluator::new(&model, objective, imported, order, threads);
+        Self { model, imported: imported.to_vec(), order, threads: threads.clone(), evaluator }
+    }
+}
+
+impl Functions for DagFunctions<'_> {
+    fn structure(&self) -> &Structure {
+        self.evaluator.structure()
+    }
+
+    fn evaluate(&mut self, x: &[f64]) {
+        self.evaluator.evaluate(x);
+    }
+
+    fn values(&self) -> &[f64] {
+        self.evaluator.values()
+    }
+
+    fn differentiate(&mut self) {
+        self.evaluator.differentiate();
+    }
+
+    fn jacobian(&self) -> &Matrix {
+        self.evaluator.jacobian()
+    }
+
+    fn weigh_curvature(&mut self, weights: &[f64]) {
+        self.evaluator.weigh_curvature(weights);
+    }
+
+    fn hessian(&self) -> &Matrix {
+        self.evaluator.hessian()
+    }
+
+    fn links(&self) -> &Matrix {
+        self.evaluator.links()
+    }
+
+    fn weigh_gauss_newton(&mut self, weight: f64) {
+        self.evaluator.weigh_gauss_newton(weight);
+    }
+
+    fn rounding_errors(&self, x: &[f64]) -> Option<Vec<f64>> {
+        Some(Walk::new(&self.model, &self.imported, x).rounding_errors())
+    }
+
+    fn part(&self, rows: &[usize]) -> Option<(Box<dyn Functions>, Vec<usize>)> {
+        let (part, variables) = self.model.part(rows);
+        Some((Box::new(DagFunctions::new(Cow::Owned(part), 0, &self.imported, self.order, &self.threads)), variables))
+    }
+}
