@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// Undoes what editors and shells do to a file: a byte-order mark, UTF-16, CRLF and lone CR.
 /// A clean file is borrowed without being scanned.
@@ -54,7 +54,16 @@ pub fn read_rest(file: &File, bytes: &mut Vec<u8>, most_mib: u64) -> io::Result<
     if bytes.len() as u64 > limit { Err(too_large()) } else { Ok(()) }
 }
 
-/// Reads a text file that may be absent. Bytes that are not UTF-8 are replaced.
+/// Text in UTF-8. A line that is not valid as such is taken for Windows-1252, as Python and editors write on Windows.
+pub fn unicode(bytes: &[u8]) -> String {
+    let line = |line| str::from_utf8(line).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(line).0, Cow::from);
+    match str::from_utf8(bytes) {
+        Ok(text) => text.into(),
+        Err(_) => bytes.split_inclusive(|&byte| byte == b'\n').map(line).collect(),
+    }
+}
+
+/// Reads a text file that may be absent.
 pub fn read_optional(path: &Path, most_mib: u64) -> io::Result<Option<String>> {
     let file = match File::open(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
@@ -62,7 +71,7 @@ pub fn read_optional(path: &Path, most_mib: u64) -> io::Result<Option<String>> {
     };
     let mut bytes = Vec::new();
     read_rest(&file, &mut bytes, most_mib)?;
-    Ok(Some(String::from_utf8_lossy(&decode(&bytes)).into_owned()))
+    Ok(Some(unicode(&decode(&bytes))))
 }
 
 /// Spells out control characters, so that a user's text can neither start a line nor steer a terminal.
@@ -106,15 +115,24 @@ pub fn show(path: &Path) -> String {
     escape(&path.to_string_lossy())
 }
 
-/// The file with the given extension that belongs to a stub, which may end in `.nl` and hold other dots.
+/// The file with the given extension that belongs to a stub, which may end in `.nl` or `.NL` and hold other dots.
 pub fn beside(stub: &Path, extension: &str) -> PathBuf {
-    if stub.extension().is_some_and(|found| found == "nl") {
+    if stub.extension().is_some_and(|found| found.eq_ignore_ascii_case("nl")) {
         return stub.with_extension(extension);
     }
     let mut name = stub.as_os_str().to_owned();
     name.push(".");
     name.push(extension);
     name.into()
+}
+
+/// Like [`beside`], for a file to be read. Its extension is in upper case if only that file exists.
+pub fn input_beside(stub: &Path, extension: &str) -> PathBuf {
+    let usual = beside(stub, extension);
+    if usual.exists() {
+        return usual;
+    }
+    Some(beside(stub, &extension.to_ascii_uppercase())).filter(|path| path.exists()).unwrap_or(usual)
 }
 
 #[cfg(test)]
@@ -130,6 +148,11 @@ mod tests {
     #[test]
     fn control_characters_are_spelt_out() {
         assert_eq!(escape("flow[é]\n1\x1b[2J\u{2028}"), r"flow[é]\n1\u{1b}[2J\u{2028}");
+    }
+
+    #[test]
+    fn each_line_is_utf_8_or_else_windows_1252() {
+        assert_eq!(unicode(b"d\xe9bit \x80\nd\xc3\xa9bit\n"), "débit €\ndébit\n");
     }
 
     #[test]

@@ -9,8 +9,8 @@ const LARGEST_FILE_MIB: u64 = 512;
 
 pub fn read(stub: &Path, model: &mut Model) {
     let (rows, names) = (model.constraints.len(), &mut model.names);
-    names.variables = list(&text::beside(stub, "col"), &[model.variables.len()]);
-    names.constraints = list(&text::beside(stub, "row"), &[rows, rows + model.objectives.len()]);
+    names.variables = list(&text::input_beside(stub, "col"), &[model.variables.len()]);
+    names.constraints = list(&text::input_beside(stub, "row"), &[rows, rows + model.objectives.len()]);
     names.objectives = names.constraints.split_off(rows.min(names.constraints.len()));
 }
 

@@ -4,6 +4,7 @@ use nom::number::complete::u8 as byte;
 
 use super::fault::{Fault, Result};
 use super::tokens::{Token, Tokens};
+use crate::base::text;
 
 pub struct Scanner<'a, T> {
     rest: &'a [u8],
@@ -53,7 +54,7 @@ impl<'a, T: Tokens> Scanner<'a, T> {
     }
 
     pub fn remark(&self) -> String {
-        String::from_utf8_lossy(self.tokens.remark(self.rest)).into_owned()
+        text::unicode(self.tokens.remark(self.rest))
     }
 
     /// The index of one of the `limit` things of a kind.
