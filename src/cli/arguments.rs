@@ -1,6 +1,6 @@
 //! The command line of an AMPL solver: `lqp [flags] stub [-AMPL] [name=value ...]`.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
@@ -78,8 +78,12 @@ pub fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<Command> {
             "-e" => request.echo = false,
             "-o" => request.solution_path = Some(operand()?),
             "-i" => request.function_library = Some(operand()?),
-            "-b" => {
-                operand()?;
+            _ if flag.starts_with("-o") => request.solution_path = Some(joined_operand(&argument)?),
+            _ if flag.starts_with("-i") => request.function_library = Some(joined_operand(&argument)?),
+            _ if flag.starts_with("-b") => {
+                if flag == "-b" {
+                    operand()?;
+                }
                 request
                     .mistake
                     .get_or_insert("a bounds file (-b) is not supported; put the bounds in the model".into());
@@ -94,6 +98,14 @@ pub fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<Command> {
     request.assignments = words;
     request.write_solution |= request.ampl || request.solution_path.is_some();
     Ok(if only_check { Command::Check(request) } else { Command::Solve(request) })
+}
+
+/// The file of a flag such as `-oFILE`, which is how CasADi names the .sol file.
+fn joined_operand(argument: &OsStr) -> Result<PathBuf> {
+    let flag = argument.to_str().with_context(|| {
+        format!("{} is not UTF-8; put a space after the flag", text::quote(&argument.to_string_lossy()))
+    })?;
+    Ok(flag[2..].into())
 }
 
 /// A negative number is the value of an option, as in `obj_scaling_factor -1`.
@@ -131,6 +143,8 @@ mod tests {
         assert!(!request("model").write_solution && request("-s model").write_solution);
         assert!(!request("model -AMPLln").echo && !request("-e model").echo);
         assert_eq!(request("-o answer model").solution_path, Some("answer".into()));
+        assert_eq!(request("-oanswer model").solution_path, Some("answer".into()));
+        assert_eq!(request("-ilib.so model").function_library, Some("lib.so".into()));
         assert_eq!(request("-- -model -AMPL").stub, PathBuf::from("-model"));
     }
 
