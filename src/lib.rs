@@ -25,6 +25,8 @@ mod report;
 mod solution;
 mod solver;
 
+#[doc(hidden)]
+pub use cli::memory_denied;
 pub use cli::run;
 pub use model::Model;
 pub use nl::read;

@@ -108,7 +108,7 @@ def test_ampl_source_is_recognised(run, tmp_path, opening):
     [
         ("model.nl", header(2_000_000_000), 1000, "more than the file can hold"),
         ("model.nl", header(1) + "O0 0\no54\n4000000000\n", 1000, "more than the rest of the file can hold"),
-        ("model.nl", header(60_000_000), 61_000_000, "more memory than is available"),
+        ("model.nl", header(60_000_000), 61_000_000, "not enough memory: .* while reading the model"),
         ("model.nl", header(1) + "O0 0\no74\n3000\n" + "v0\n" * 3000, 10_000, "at most 4000000 pairs"),
         ("model.nl", header(1), 5 << 30, "limit of 4096 MiB"),
         ("model.nl", "PK", 3 << 30, "not a .nl file"),

@@ -1,28 +1,25 @@
 //! One solve or check from the command line: options, model, solution, report.
 
+use std::env;
 use std::ffi::OsStr;
-use std::io::Write;
 use std::ops::ControlFlow;
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
-use std::{env, fs};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, bail};
 use cpu_time::ProcessTime;
-use signal_hook::consts::{SIGINT, SIGTERM};
-use signal_hook::flag;
 
 use super::arguments::Request;
+use super::ending::{Guard, Run};
 use super::identity::Identity;
+use super::places::{self, Places};
+use super::watch::Watch;
 use crate::base::text;
 use crate::diagnosis::{Check, Diagnosis};
 use crate::model::Model;
 use crate::nl;
 use crate::options::{Options, Settings, Sources, named};
-use crate::report::file;
-use crate::report::sol;
+use crate::report::sol::{self, Tail};
 use crate::report::{self, Record, Report, Timings};
 use crate::solution::{Iteration, Solution};
 use crate::solver;
@@ -35,86 +32,55 @@ const OMIT_MESSAGE: usize = 8;
 
 pub fn check(request: &Request, identity: Identity) -> Result<()> {
     let options = settings(request, identity)?.options;
-    let model = nl::read(&model_path(&request.stub))?;
+    let model = nl::read(&places::model(&request.stub))?;
     solver::check_objective(&model, &options)?;
     report::print(&report::check(&model, &options, &Check::of(&model, &options)?));
     Ok(())
 }
 
 pub fn run(request: &Request, identity: Identity) -> Result<()> {
-    let path = &model_path(&request.stub);
     let settings = settings(request, identity);
-    let solution_path = wants_solution(request, identity, settings.as_ref().ok())
-        .then(|| request.solution_path.clone().unwrap_or_else(|| text::beside(&request.stub, "sol")));
-    if let Some(solution_path) = &solution_path {
-        spare_model(solution_path, path)?;
-        file::discard(solution_path)?;
-    }
-    let settings = &settings?;
-    let options = &settings.options;
-    named(&options.output_file).map_or(Ok(()), |log| spare_model(log, path))?;
-    for (report_path, _) in report_files(options) {
-        spare_model(report_path, path)?;
-        file::check_place(report_path)?;
-        file::discard(report_path)?;
-    }
+    let wants_solution = wants_solution(request, identity, settings.as_ref().ok());
+    let places =
+        Places::of(request, identity, settings.as_ref().ok().map(|settings| &settings.options), wants_solution);
+    places.discard_solution()?;
+    let settings = settings?;
+    places.prepare(&settings.options)?;
 
+    let prints_message = !request.ampl && settings.options.wantsol & OMIT_MESSAGE == 0;
+    let run = &Guard::new(Run::new(places, settings, request.ampl, prints_message));
+    let (path, settings, options) = (&run.places.model, &run.settings, &run.settings.options);
     let mut report = Report::open(settings, identity == Identity::Ipopt)?;
     report.start(request.echo);
+    let watch = Watch::start(Arc::clone(run))?;
 
     let (mut timings, started) = (Timings::default(), Instant::now());
-    let model = &nl::read(path)?;
+    let model = nl::read_observed(path, |outline| _ = run.outline.set(outline))?;
+    let model = run.model.get_or_init(|| model);
     timings.reading = started.elapsed();
     solver::check_objective(model, options)?;
-    solution_path.as_deref().map_or(Ok(()), file::check_place)?;
     report.model(model);
 
     let (started, cpu_started) = (Instant::now(), ProcessTime::try_now());
-    let (solution, history) = &solve(model, options, &mut report)?;
+    let (solution, history) = &solve(model, run, &watch, &mut report)?;
     let diagnosis = &Diagnosis::of(model, options, solution)?;
     timings.solving = started.elapsed();
     timings.solving_cpu = cpu_started.and_then(|started| started.try_elapsed()).unwrap_or_default();
 
-    let started = Instant::now();
-    let written = solution_path.map_or(Ok(()), |path| sol::write_diagnosed(&path, model, options, solution, diagnosis));
+    let (started, tail) = (Instant::now(), Tail::wanted(&model.echo, request.ampl));
+    let write = |path| sol::write_diagnosed(path, tail, model, options, solution, diagnosis);
+    let written = run.places.solution().map_or(Ok(()), write);
+    if written.is_ok() {
+        run.note_answered();
+    }
     timings.writing = started.elapsed();
 
     let record = Record { path, model, settings, solution, diagnosis, history, timings };
     report.finish(&record);
     if !request.ampl {
-        print_answer(&record);
+        print_answer(&record, prints_message);
     }
-    match write_reports(&record) {
-        // A client would discard the solution of a run that fails.
-        Err(error) if request.ampl || written.is_err() => report::print_error(&error),
-        reported => reported?,
-    }
-    written
-}
-
-type Render = fn(&Record) -> String;
-
-fn report_files(options: &Options) -> impl Iterator<Item = (&Path, Render)> {
-    let kinds: [(_, Render); 2] = [(&options.json_file, report::json), (&options.html_file, report::html)];
-    kinds.into_iter().filter_map(|(option, render)| Some((named(option)?, render)))
-}
-
-fn write_reports(record: &Record) -> Result<()> {
-    report_files(&record.settings.options)
-        .try_for_each(|(path, render)| file::replace(path, |out| out.write_all(render(record).as_bytes())))
-}
-
-/// `stub.nl`, unless only the stub itself exists.
-fn model_path(stub: &Path) -> PathBuf {
-    let extended = text::beside(stub, "nl");
-    if !extended.exists() && stub.exists() { stub.into() } else { extended }
-}
-
-fn spare_model(output: &Path, model: &Path) -> Result<()> {
-    let is_model =
-        fs::canonicalize(output).is_ok_and(|output| fs::canonicalize(model).is_ok_and(|model| output == model));
-    ensure!(!is_model, "the output would overwrite the model {}", text::show(output));
-    Ok(())
+    run.conclude(written, || report::json(&record), || report::html(&record))
 }
 
 fn settings(request: &Request, identity: Identity) -> Result<Settings> {
@@ -150,25 +116,23 @@ fn wants_solution(request: &Request, identity: Identity, settings: Option<&Setti
     request.write_solution || settings.map_or_else(mentioned, |settings| settings.options.wantsol & WRITE_SOLUTION != 0)
 }
 
-/// A signal ends the solve at its next iteration, with the best point found. A second Ctrl-C ends the process.
-fn solve(model: &Model, options: &Options, report: &mut Report) -> Result<(Solution, Vec<Iteration>)> {
-    let stop = Arc::new(AtomicBool::new(false));
-    flag::register_conditional_default(SIGINT, Arc::clone(&stop))
-        .and_then(|_| flag::register(SIGINT, Arc::clone(&stop)))
-        .and_then(|_| flag::register(SIGTERM, Arc::clone(&stop)))
-        .context("cannot handle signals")?;
-    let (mut history, keeps_history) = (Vec::new(), report_files(options).next().is_some());
+/// From the first iterate on, the solver heeds signals and time limits itself, and returns the best point found.
+fn solve(model: &Model, run: &Run, watch: &Watch, report: &mut Report) -> Result<(Solution, Vec<Iteration>)> {
+    let options: &Options = &watch.with_time_left(&run.settings.options);
+    let (mut history, keeps_history) = (Vec::new(), named(&options.json_file).or(named(&options.html_file)).is_some());
     let solution = solver::solve_observed(model, options, &mut |iteration| {
+        run.note_iterating();
         report.iteration(iteration);
         history.extend(keeps_history.then_some(*iteration));
-        if stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if watch.is_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     })?;
+    run.note_iterating();
     Ok((solution, history))
 }
 
-fn print_answer(&Record { model, settings, solution, diagnosis, .. }: &Record) {
+fn print_answer(&Record { model, settings, solution, diagnosis, .. }: &Record, with_message: bool) {
     let options = &settings.options;
-    if options.wantsol & OMIT_MESSAGE == 0 {
+    if with_message {
         report::print(&(sol::message(options, solution, diagnosis) + "\n"));
     }
     if options.wantsol & PRINT_PRIMALS != 0 {
@@ -181,6 +145,8 @@ fn print_answer(&Record { model, settings, solution, diagnosis, .. }: &Record) {
 
 #[cfg(test)]
 mod tests {
+    use std::fs;
+
     use super::*;
     use crate::cli::arguments::{self, Command};
 

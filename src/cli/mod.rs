@@ -1,8 +1,11 @@
 //! The `lqp` executable.
 
 mod arguments;
+mod ending;
 mod identity;
 mod job;
+mod places;
+mod watch;
 
 use std::process::ExitCode;
 
@@ -11,6 +14,7 @@ use anyhow::Result;
 use crate::options;
 use crate::report;
 use arguments::Command;
+pub use ending::memory_denied;
 use identity::Identity;
 
 /// Runs the command line of this process.

@@ -120,6 +120,8 @@ pub struct DefinitionName {
 pub struct Echo {
     pub options: Vec<i64>,
     pub bound_tolerance: Option<f64>,
+    /// The header does not ask for a result code and suffixes.
+    pub values_only: bool,
 }
 
 impl Bounds {

@@ -30,6 +30,32 @@ pub struct Header {
     pub defined_variables: usize,
 }
 
+/// What an answer must repeat of its model. The first lines of the file tell it.
+#[derive(Default)]
+pub struct Outline {
+    pub echo: Echo,
+    pub variables: usize,
+    pub constraints: usize,
+}
+
+impl Outline {
+    /// Needs only the header, and checks nothing against the rest of the file.
+    pub(super) fn parse(opening: &[u8]) -> Result<Self> {
+        let lines = &mut Scanner::new(opening, Text);
+        lines.letter("a format letter")?;
+        let mut echo = echo(lines)?;
+        let [variables, constraints] = counts(lines, 2, "the size of the model")?.map(|count| count as usize);
+        lines.next_record().next_record().next_record();
+        let [_, _, _, flags] = counts(lines, 2, "the counts of network variables and functions")?;
+        echo.values_only = flags & WANTS_RESULT == 0;
+        Ok(Self { echo, variables, constraints })
+    }
+}
+
+pub const LINES: usize = 10;
+/// The bit of the header's flags that asks for a result code and suffixes.
+const WANTS_RESULT: u64 = 1;
+
 type Lines<'a> = Scanner<'a, Text>;
 
 pub fn announces_binary(file: &[u8]) -> bool {
@@ -49,7 +75,7 @@ impl Header {
         if !opens(file) {
             return Err(lines.fault("this is not a .nl file, which starts with g, b, z or h"));
         }
-        let echo = echo(lines)?;
+        let mut echo = echo(lines)?;
 
         let [variables, constraints, objectives, _, _, logical] = counts(lines, 3, "the size of the model")?;
         if logical > 0 {
@@ -63,7 +89,8 @@ impl Header {
         counts::<2>(lines, 2, "the counts of network constraints")?;
         counts::<2>(lines, 2, "the counts of nonlinear variables")?;
 
-        let [_, functions, arithmetic] = counts(lines, 2, "the counts of network variables and functions")?;
+        let [_, functions, arithmetic, flags] = counts(lines, 2, "the counts of network variables and functions")?;
+        echo.values_only = flags & WANTS_RESULT == 0;
         let functions = held(lines, functions, 6, "imported functions")?;
         let format = format(lines, letter, arithmetic)?;
 
@@ -108,7 +135,7 @@ fn echo(line: &mut Lines) -> Result<Echo> {
     }
     let options: Vec<_> = (0..count).map(|_| line.integer("an option of the header")).collect::<Result<_>>()?;
     let bound_tolerance = (options.get(1) == Some(&3)).then(|| line.real("the bound tolerance")).transpose()?;
-    Ok(Echo { options, bound_tolerance })
+    Ok(Echo { options, bound_tolerance, ..Echo::default() })
 }
 
 /// The first `N` counts of the next line, of which all but `required` may be absent and are then 0.

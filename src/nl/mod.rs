@@ -15,13 +15,14 @@ mod values;
 
 use std::borrow::Cow;
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, bail};
 
 use crate::base::text;
 use crate::model::Model;
+pub use header::Outline;
 use header::{Format, Header};
 
 const LARGEST_FILE_MIB: u64 = 4096;
@@ -30,16 +31,29 @@ const OPENING_BYTES: u64 = 1 << 16;
 
 /// Reads a .nl file, with the names in the .row and .col files beside it if there are any.
 pub fn read(path: &Path) -> Result<Model> {
-    let bytes = load(path).with_context(|| format!("cannot read {}", text::show(path)))?;
+    read_observed(path, drop)
+}
+
+/// Like [`read`]. The observer is given the model's outline before the bulk of the file is read.
+pub(crate) fn read_observed(path: &Path, observer: impl FnOnce(Outline)) -> Result<Model> {
+    let bytes = load(path, observer).with_context(|| format!("cannot read {}", text::show(path)))?;
     let mut model = parse(&bytes).with_context(|| text::show(path))?;
     names::read(path, &mut model);
     Ok(model)
 }
 
 /// The contents of a file, or only their start if that shows it to be no .nl file.
-fn load(path: &Path) -> io::Result<Vec<u8>> {
+fn load(path: &Path, observer: impl FnOnce(Outline)) -> io::Result<Vec<u8>> {
     let (file, mut bytes) = (File::open(path)?, Vec::new());
-    (&file).take(OPENING_BYTES).read_to_end(&mut bytes)?;
+    let mut opening = BufReader::new((&file).take(OPENING_BYTES));
+    for _ in 0..header::LINES {
+        opening.read_until(b'\n', &mut bytes)?;
+    }
+    // A faulty header is reported when the whole file is parsed.
+    if let Ok(outline) = Outline::parse(&text::decode(&bytes)) {
+        observer(outline);
+    }
+    opening.read_to_end(&mut bytes)?;
     if header::opens(&text::decode(&bytes[..bytes.len().min(16)])) {
         text::read_rest(&file, &mut bytes, LARGEST_FILE_MIB)?;
     }

@@ -2,11 +2,15 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::Path;
+use std::path::{self, Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use tempfile::NamedTempFile;
 
 use crate::base::text;
+
+/// As many as Linux follows.
+const MOST_LINKS: usize = 40;
 
 pub fn replace(path: &Path, fill: impl FnOnce(&mut BufWriter<&File>) -> io::Result<()>) -> Result<()> {
     let write = |file: &File| {
@@ -19,13 +23,17 @@ pub fn replace(path: &Path, fill: impl FnOnce(&mut BufWriter<&File>) -> io::Resu
         if fs::symlink_metadata(path).is_ok_and(|found| !found.is_file()) {
             return write(&File::create(path)?);
         }
-        // Unlike a usual temporary file, this one gets the permissions of any new file.
-        let draft = tempfile::Builder::new().prefix(".lqp-").make_in(folder(path), |path| File::create_new(path))?;
+        let draft = draft_beside(path)?;
         write(draft.as_file())?;
         draft.persist(path)?;
         Ok(())
     };
     attempt().with_context(|| format!("cannot write {}", text::show(path)))
+}
+
+/// Unlike a usual temporary file, this one gets the permissions of any new file.
+fn draft_beside(path: &Path) -> io::Result<NamedTempFile> {
+    tempfile::Builder::new().prefix(".lqp-").make_in(folder(path), |path| File::create_new(path))
 }
 
 /// Removes the result of an earlier run, so that it cannot be mistaken for this one's.
@@ -38,12 +46,44 @@ pub fn discard(path: &Path) -> Result<()> {
     outcome.with_context(|| format!("cannot remove the earlier {}", text::show(path)))
 }
 
-/// Finds a mistyped path before the solve is spent.
+/// Finds a path that cannot be written before the solve is spent.
 pub fn check_place(path: &Path) -> Result<()> {
     let name = text::show(path);
     ensure!(folder(path).is_dir(), "cannot write {name}: there is no folder {}", text::show(folder(path)));
-    ensure!(!path.is_dir(), "cannot write {name}: it is a folder");
-    Ok(())
+    let ends_as_folder = path.to_string_lossy().ends_with(path::is_separator);
+    ensure!(!path.is_dir() && !ends_as_folder, "cannot write {name}: it is a folder");
+    // Permissions do not tell, as they bind neither root nor every file system, so this tries what `replace` does.
+    let trial = match fs::metadata(path) {
+        // Opening a pipe would disturb its reader.
+        Ok(found) if !found.is_file() => Ok(()),
+        Ok(_) if path.is_symlink() => File::options().append(true).open(path).map(drop),
+        Err(error) if error.kind() != io::ErrorKind::NotFound => Err(error),
+        _ => draft_beside(&destination(path)).map(drop),
+    };
+    trial.with_context(|| format!("cannot write {name}"))
+}
+
+/// Whether writing to one path would replace what the other holds, or is to hold. A device or pipe holds nothing.
+pub fn is_same(first: &Path, second: &Path) -> bool {
+    match (fs::metadata(first), fs::metadata(second)) {
+        (Ok(one), Ok(other)) => {
+            let are_alike = one.is_file() && other.is_file() && one.len() == other.len();
+            are_alike && same_file::is_same_file(first, second).unwrap_or(false)
+        }
+        (Err(_), Err(_)) => {
+            let (first, second) = (destination(first), destination(second));
+            first.file_name() == second.file_name()
+                && fs::canonicalize(folder(&first))
+                    .is_ok_and(|found| fs::canonicalize(folder(&second)).is_ok_and(|other| found == other))
+        }
+        _ => false,
+    }
+}
+
+/// Where a chain of links ends, whether or not a file is there.
+fn destination(path: &Path) -> PathBuf {
+    let follow = |link: &PathBuf| Some(folder(link).join(fs::read_link(link).ok()?));
+    std::iter::successors(Some(path.into()), follow).take(MOST_LINKS).last().unwrap_or_default()
 }
 
 fn folder(path: &Path) -> &Path {

@@ -1,30 +1,38 @@
 //! The report of a run as one HTML page, with no script and nothing to fetch.
 
+use std::path::Path;
+
 use super::plot::{Plot, Scale};
 use super::{Record, findings};
 use crate::base::text::{self, number};
-use crate::report::sol;
+use crate::report::sol::{self, Unfinished};
 use crate::solution::Status;
 
 /// The most rows in a table of values. The .sol file has them all.
 const MOST_ROWS: usize = 1000;
 
 pub fn page(record: &Record) -> String {
-    let title = markup(&record.path.file_name().unwrap_or_default().to_string_lossy());
-    let status = record.solution.status;
+    let body = [figures(record), diagnosis(record), plots(record), tables(record)].concat();
+    frame(record.path, record.solution.status, &body)
+}
+
+impl Unfinished<'_> {
+    pub fn html(&self) -> String {
+        frame(self.path, self.status, &format!("<p>{}</p>\n", markup(self.circumstance)))
+    }
+}
+
+fn frame(path: &Path, status: Status, body: &str) -> String {
+    let title = markup(&path.file_name().unwrap_or_default().to_string_lossy());
     let verdict = if matches!(status, Status::Solved | Status::Acceptable) { "solved" } else { "unsolved" };
     format!(
         "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
          <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
          <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
          <title>{title}: lqp report</title>\n<style>\n{}</style>\n\
-         <h1>{title}</h1>\n<p class=\"verdict {verdict}\">{}</p>\n{}{}{}{}<footer>{}</footer>\n</html>\n",
+         <h1>{title}</h1>\n<p class=\"verdict {verdict}\">{}</p>\n{body}<footer>{}</footer>\n</html>\n",
         include_str!("page.css"),
         sol::outcome(status),
-        figures(record),
-        diagnosis(record),
-        plots(record),
-        tables(record),
         sol::SOLVER,
     )
 }

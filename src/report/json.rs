@@ -3,7 +3,9 @@
 use serde_json::{Value, json};
 
 use super::Record;
-use crate::report::sol;
+use crate::diagnosis::Diagnosis;
+use crate::options::Settings;
+use crate::report::sol::{self, Unfinished};
 use crate::solution::{Iteration, Residuals, Status};
 
 /// Rises when a field is removed or changes its meaning.
@@ -11,7 +13,6 @@ const VERSION: u32 = 1;
 
 pub fn text(record: &Record) -> String {
     let Record { model, solution, timings, .. } = record;
-    let options = record.settings.choices.iter().map(|choice| (choice.name.into(), choice.value.as_str().into()));
     let effort = solution.effort;
     let summary = json!({
         "version": VERSION,
@@ -22,7 +23,7 @@ pub fn text(record: &Record) -> String {
             "constraints": model.constraints.len(),
             "complementarities": model.complementarities.len(),
         },
-        "options": Value::Object(options.collect()),
+        "options": options(record.settings),
         "status": status_name(solution.status),
         "code": solution.status.code(),
         "message": sol::outcome(solution.status),
@@ -45,6 +46,38 @@ pub fn text(record: &Record) -> String {
         "history": history(record.history),
     });
     format!("{summary:#}\n")
+}
+
+impl Unfinished<'_> {
+    /// The same fields, with `null` for what only a finished solve can tell.
+    pub fn json(&self) -> String {
+        let summary = json!({
+            "version": VERSION,
+            "solver": sol::SOLVER,
+            "model": {
+                "file": self.path.to_string_lossy(),
+                "variables": self.outline.map(|outline| outline.variables),
+                "constraints": self.outline.map(|outline| outline.constraints),
+                "complementarities": self.model.map(|model| model.complementarities.len()),
+            },
+            "options": options(self.settings),
+            "status": status_name(self.status),
+            "code": self.status.code(),
+            "message": sol::outcome(self.status),
+            "objective": null,
+            "iterations": null,
+            "errors": null,
+            "counts": null,
+            "seconds": null,
+            "diagnosis": Diagnosis::default(),
+            "history": history(&[]),
+        });
+        format!("{summary:#}\n")
+    }
+}
+
+fn options(settings: &Settings) -> Value {
+    Value::Object(settings.choices.iter().map(|choice| (choice.name.into(), choice.value.as_str().into())).collect())
 }
 
 fn errors(residuals: Residuals) -> Value {
@@ -81,5 +114,6 @@ fn status_name(status: Status) -> &'static str {
         Status::Interrupted => "interrupted",
         Status::Stalled => "stalled",
         Status::Undefined => "undefined",
+        Status::OutOfMemory => "out_of_memory",
     }
 }

@@ -8,26 +8,88 @@ use anyhow::Result;
 use crate::base::text::{escape, quote_name};
 use crate::diagnosis::Diagnosis;
 use crate::model::{Echo, Model, SuffixTarget};
-use crate::options::Options;
+use crate::nl::Outline;
+use crate::options::{Options, Settings};
 use crate::report::file;
 use crate::solution::{Solution, Status};
 
 pub const SOLVER: &str = concat!("lqp ", env!("CARGO_PKG_VERSION"));
 
+/// What follows the values.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Tail {
+    /// Only the objective's index, unless that is 0. CasADi finds the values by counting lines from the end.
+    Bare,
+    Code,
+    CodeAndSuffixes,
+}
+
+impl Tail {
+    /// The AMPL Solver Library's rule, except that a caller who passes `-AMPL` always gets the code.
+    pub fn wanted(echo: &Echo, ampl: bool) -> Self {
+        match (echo.values_only, ampl) {
+            (false, _) => Self::CodeAndSuffixes,
+            (true, true) => Self::Code,
+            (true, false) => Self::Bare,
+        }
+    }
+}
+
+/// All that is known of a run that was ended from outside the solver.
+pub struct Unfinished<'a> {
+    pub path: &'a Path,
+    pub settings: &'a Settings,
+    pub status: Status,
+    /// Known once the header has been read.
+    pub outline: Option<&'a Outline>,
+    /// Known once the whole file has been read.
+    pub model: Option<&'a Model>,
+    /// A sentence on where the run was.
+    pub circumstance: &'a str,
+}
+
+impl Unfinished<'_> {
+    pub fn message(&self) -> String {
+        format!("{SOLVER}: {} {}", outcome(self.status), self.circumstance)
+    }
+
+    /// The values are the model's start, so that a client which loads them loses nothing. An unread model has none.
+    pub fn write_solution(&self, path: &Path, tail: Tail) -> Result<()> {
+        let unknown = Outline::default();
+        let Outline { echo, variables, constraints } = self.outline.unwrap_or(&unknown);
+        let (rows, columns) = self.model.map_or((&[][..], &[][..]), |model| (&model.constraints, &model.variables));
+        let duals = rows.iter().map(|row| row.dual_start);
+        let primals = columns.iter().map(|column| column.start.max(column.bounds.lower).min(column.bounds.upper));
+        file::replace(path, |out| {
+            preamble(out, &self.message(), echo, [*constraints, rows.len(), *variables, columns.len()])?;
+            duals.chain(primals).try_for_each(|value| number(out, value))?;
+            ending(out, tail, &self.settings.options, self.status, [&[], &[]])
+        })
+    }
+}
+
 /// Writes the solution of a model as a .sol file. A reader finds the whole file or none of it.
 pub fn write(path: &Path, model: &Model, options: &Options, solution: &Solution) -> Result<()> {
-    write_diagnosed(path, model, options, solution, &Diagnosis::of(model, options, solution)?)
+    write_diagnosed(path, Tail::CodeAndSuffixes, model, options, solution, &Diagnosis::of(model, options, solution)?)
 }
 
 pub fn write_diagnosed(
     path: &Path,
+    tail: Tail,
     model: &Model,
     options: &Options,
     solution: &Solution,
     diagnosis: &Diagnosis,
 ) -> Result<()> {
+    let Solution { duals, primals, upper_multipliers, lower_multipliers, .. } = solution;
     file::replace(path, |out| {
-        contents(out, model, options, solution, diagnosis)?;
+        let counts = [model.constraints.len(), duals.len(), model.variables.len(), primals.len()];
+        preamble(out, &message(options, solution, diagnosis), &model.echo, counts)?;
+        duals.iter().chain(primals).try_for_each(|&value| number(out, value))?;
+        ending(out, tail, options, solution.status, [upper_multipliers, lower_multipliers])?;
+        if tail != Tail::CodeAndSuffixes {
+            return Ok(());
+        }
         let suffixes = [
             ("lqp_violation", SuffixTarget::Constraint, &diagnosis.violations),
             ("lqp_blocking", SuffixTarget::Variable, &diagnosis.pulls),
@@ -50,6 +112,7 @@ pub fn outcome(status: Status) -> &'static str {
         Status::Interrupted => "Stopped on request.",
         Status::Stalled => "No step makes progress, and the point is not optimal.",
         Status::Undefined => "Invalid number in a function or derivative.",
+        Status::OutOfMemory => "Not enough memory.",
     }
 }
 
@@ -71,26 +134,8 @@ pub fn message(options: &Options, solution: &Solution, diagnosis: &Diagnosis) ->
 }
 
 /// Pyomo's appsi interface reads by line number: the message is line 2, and the duals start on line 13.
-fn contents(
-    out: &mut impl Write,
-    model: &Model,
-    options: &Options,
-    solution: &Solution,
-    diagnosis: &Diagnosis,
-) -> io::Result<()> {
-    writeln!(out, " \n{}\n", message(options, solution, diagnosis))?;
-    let counts = [model.constraints.len(), solution.duals.len(), model.variables.len(), solution.primals.len()];
-    preamble(out, &model.echo, counts)?;
-    for &value in solution.duals.iter().chain(&solution.primals) {
-        number(out, value)?;
-    }
-    writeln!(out, "objno {} {}", options.objno.saturating_sub(1), solution.status.code())?;
-    // appsi wants these two first, in this order, even when they are empty.
-    suffix(out, "ipopt_zU_out", SuffixTarget::Variable, &solution.upper_multipliers)?;
-    suffix(out, "ipopt_zL_out", SuffixTarget::Variable, &solution.lower_multipliers)
-}
-
-fn preamble(out: &mut impl Write, echo: &Echo, counts: [usize; 4]) -> io::Result<()> {
+fn preamble(out: &mut impl Write, message: &str, echo: &Echo, counts: [usize; 4]) -> io::Result<()> {
+    writeln!(out, " \n{message}\n")?;
     // No reader takes fewer than three options.
     let mut options = echo.options.clone();
     options.resize(options.len().max(3), 0);
@@ -98,6 +143,28 @@ fn preamble(out: &mut impl Write, echo: &Echo, counts: [usize; 4]) -> io::Result
     options.iter().try_for_each(|option| writeln!(out, "{option}"))?;
     counts.iter().try_for_each(|count| writeln!(out, "{count}"))?;
     echo.bound_tolerance.map_or(Ok(()), |tolerance| number(out, tolerance))
+}
+
+/// The result code and the multipliers of the bounds, as far as they are wanted.
+fn ending(
+    out: &mut impl Write,
+    tail: Tail,
+    options: &Options,
+    status: Status,
+    [upper, lower]: [&[f64]; 2],
+) -> io::Result<()> {
+    let objective = options.objno.saturating_sub(1);
+    match tail {
+        Tail::Bare if objective == 0 => Ok(()),
+        Tail::Bare => writeln!(out, "objno {objective}"),
+        Tail::Code => writeln!(out, "objno {objective} {}", status.code()),
+        Tail::CodeAndSuffixes => {
+            writeln!(out, "objno {objective} {}", status.code())?;
+            // appsi wants these two first, in this order, even when they are empty.
+            suffix(out, "ipopt_zU_out", SuffixTarget::Variable, upper)?;
+            suffix(out, "ipopt_zL_out", SuffixTarget::Variable, lower)
+        }
+    }
 }
 
 /// A real-valued suffix, of which only the non-zeros are listed.
@@ -165,6 +232,15 @@ mod tests {
              -1e-300\nobjno 0 0\nsuffix 4 0 13 0 0\nipopt_zU_out\nsuffix 4 1 13 0 0\nipopt_zL_out\n1 0.75\n"
         );
         assert_eq!(written("g3 1 1 0"), expected);
+    }
+
+    #[test]
+    fn the_library_writes_the_code_whatever_the_header_asks() {
+        let (mut model, solution) = example("g3 1 1 0");
+        model.echo.values_only = true;
+        let file = tempfile::NamedTempFile::new().unwrap();
+        write(file.path(), &model, &Options::default(), &solution).unwrap();
+        assert_eq!(fs::read_to_string(file.path()).unwrap(), written("g3 1 1 0"));
     }
 
     #[test]

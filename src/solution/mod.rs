@@ -27,6 +27,8 @@ pub enum Status {
     Stalled,
     /// No point was found at which the functions and their derivatives are defined.
     Undefined,
+    /// The system denied memory. Only the executable ends this way.
+    OutOfMemory,
 }
 
 impl Status {
@@ -43,6 +45,7 @@ impl Status {
             Self::Interrupted => 403,
             Self::Stalled => 500,
             Self::Undefined => 550,
+            Self::OutOfMemory => 553,
         }
     }
 }

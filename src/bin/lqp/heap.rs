@@ -1,6 +1,5 @@
 //! The executable's use of glibc's heap. Page faults and address translation otherwise take a tenth of a solve.
 
-use std::alloc::{GlobalAlloc, Layout, System};
 use std::hint::black_box;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -17,9 +16,6 @@ const BLOCK_HEADERS: usize = 256;
 
 /// Where the part of the heap that has been offered huge pages ends.
 static ADVISED_END: AtomicUsize = AtomicUsize::new(usize::MAX);
-
-#[global_allocator]
-static ALLOCATOR: HugePages = HugePages;
 
 /// Makes one heap of all blocks, which never shrinks: a block handed back would fault in every page again.
 pub fn keep_freed_memory() {
@@ -58,30 +54,16 @@ fn advise_gain() {
     }
 }
 
-fn advise(block: *mut u8, size: usize) -> *mut u8 {
+/// To be called after each allocation.
+#[inline]
+pub fn note_block(size: usize) {
     if size >= LARGE_BLOCK {
         advise_gain();
     }
-    block
 }
 
-struct HugePages;
-
-// SAFETY: every call goes to the system's allocator with the caller's arguments, and returns its result.
-unsafe impl GlobalAlloc for HugePages {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        advise(unsafe { System.alloc(layout) }, layout.size())
-    }
-
-    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        advise(unsafe { System.alloc_zeroed(layout) }, layout.size())
-    }
-
-    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        advise(unsafe { System.realloc(block, layout, size) }, size)
-    }
-
-    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        unsafe { System.dealloc(block, layout) }
-    }
+/// Makes the heap grow by no more than is asked for, which may still fit under a limit.
+pub fn grow_sparingly() {
+    // SAFETY: a foreign call that takes plain integers, and locks the heap.
+    unsafe { libc::mallopt(libc::M_TOP_PAD, 0) };
 }
