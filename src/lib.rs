@@ -34,3 +34,7 @@ pub use options::Options;
 pub use report::sol::write;
 pub use solution::{Solution, Status};
 pub use solver::{Solver, solve};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;

@@ -4,6 +4,7 @@ import argparse
 import os
 import platform
 import re
+import subprocess
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -36,6 +37,11 @@ def parser() -> argparse.ArgumentParser:
     compare.add_argument("--profile", type=Path, help="draw a performance profile in this SVG file")
     scaling = command("scaling", "how time per iteration and memory grow with a control model", ["lqp"], 600)
     scaling.add_argument("--variables", type=int, nargs="+", default=[100_000, 1_000_000], help="the sizes")
+    purpose = "what a small model costs to solve again with other bounds"
+    resolve = commands.add_parser("resolve", help=purpose, description=purpose)
+    resolve.add_argument("--size", type=float, default=0.005, help="a factor on the variables of each generated model")
+    resolve.add_argument("--only", default="", help="keep the models whose name matches this regular expression")
+    resolve.set_defaults(folder=None)
     return main
 
 
@@ -60,8 +66,16 @@ def conditions(entrants: Iterable[solvers.Solver]) -> str:
     return f"{machine}, {gibibytes:.0f} GiB. {versions}."
 
 
+def solve_again(arguments: argparse.Namespace) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        command = ["cargo", "run", "--release", "--locked", "--example", "resolve", "--"]
+        subprocess.run([*command, *chosen_models(arguments, Path(name))], cwd=solvers.ROOT, check=True)
+
+
 def main() -> None:
     arguments = parser().parse_args()
+    if arguments.command == "resolve":
+        return solve_again(arguments)
     names = list(dict.fromkeys(arguments.solvers))
     baseline = getattr(arguments, "baseline", None) or ("ipopt" if "ipopt" in names else names[-1])
     if baseline not in names:

@@ -35,6 +35,13 @@ def test_the_command_in_the_readme_prints_the_best_can(lqp):
     assert found == pytest.approx({"radius": radius, "height": 3 * radius})
 
 
+def test_the_model_in_the_readme_prints_the_answer_that_it_shows():
+    source = re.search(r"```python\n(.*?)```", (EXAMPLES.parents[1] / "README.md").read_text(), re.DOTALL)[1]
+    radius = (330 / (2 * math.pi)) ** (1 / 3)
+    printed = subprocess.check_output([sys.executable, "-c", source], text=True)
+    assert printed == source.rpartition("# ")[2] == f"radius {radius:.2f} cm, height {2 * radius:.2f} cm\n"
+
+
 def test_the_batch_reactor_reaches_the_optimum_of_the_continuous_problem():
     assert float(run("batch_reactor.py").split("Yield:")[1]) == pytest.approx(best_yield(0.5), abs=2e-4)
 

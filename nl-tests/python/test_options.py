@@ -7,8 +7,8 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.common.errors import ApplicationError
 
-from known_models import assert_point, every_multiplier, valley
-from pyomo_log import iterations, solve_to_optimum
+from known_models import assert_point, build, every_multiplier, valley
+from pyomo_log import ending, iterations, solve_to_optimum
 
 pytestmark = pytest.mark.usefixtures("lqp", "folder")
 
@@ -20,6 +20,26 @@ def result_code(**options):
 def test_a_looser_tolerance_stops_sooner():
     loose, tight = (iterations(solve_to_optimum(every_multiplier(), tol=tol, compl_inf_tol=1)) for tol in (1e-1, 1e-10))
     assert loose < tight
+
+
+def test_a_limit_on_the_objectives_change_guards_a_loose_acceptable_tolerance():
+    def objective(**options):
+        model = build([-1.2, 1], lambda x, y: 100 * (y - x**2) ** 2 + (1 - x) ** 2 + 50)
+        assert ending(model, acceptable_tol=1e10, acceptable_iter=2, **options) < 100
+        return pyo.value(model.objective)
+
+    assert objective() > 50.1
+    assert objective(acceptable_obj_change_tol=1e-10) == pytest.approx(50, abs=1e-6)
+
+
+@pytest.mark.parametrize("factor", [0, 1e-12, 1e-8])
+def test_an_inequality_gives_way_by_no_more_than_the_relaxation(factor):
+    model = build([0, 0], lambda x, y: -500 * x - 700 * y + x**2 + y**2, lambda x, y: [x + 2 * y <= 3])
+    solve_to_optimum(model, bound_relax_factor=factor)
+    excess = model.x[0].value + 2 * model.x[1].value - 3
+    assert -1e-7 < excess <= 3 * factor
+    # With the default it does give way, so the other two cases test something.
+    assert excess > 1e-11 or factor < 1e-8
 
 
 @pytest.mark.parametrize(

@@ -72,18 +72,19 @@ impl<'a> Walk<'a> {
 
     /// The value of an imported function, or its own error message. With `slopes`, NaN also if one is not finite.
     pub fn call(&self, function: u32, operands: &[NodeId], slopes: bool) -> Result<f64, String> {
-        let (mut arguments, mut reals) = (Vec::new(), Vec::new());
+        let (mut arguments, mut reals, mut is_constant) = (Vec::new(), Vec::new(), Vec::new());
         for &operand in operands {
             arguments.push(match self.model.dag.node(operand) {
                 Node::Text(index) => Argument::text(&self.model.strings[index as usize]),
                 _ => {
                     reals.push(self.value(operand));
+                    is_constant.push(self.model.constant(operand).is_some());
                     Argument::Real
                 }
             });
         }
         let mut gradient = vec![0.0; if slopes { reals.len() } else { 0 }];
-        let value = self.functions[function as usize].call(&arguments, &reals, &mut gradient, &mut [])?;
+        let value = self.functions[function as usize].call(&arguments, &reals, &is_constant, &mut gradient, &mut [])?;
         Ok(if gradient.iter().all(|slope| slope.is_finite()) { value } else { f64::NAN })
     }
 }

@@ -24,8 +24,6 @@ pub struct Model {
     pub(crate) constraints: Vec<Constraint>,
     pub(crate) objectives: Vec<Objective>,
     pub(crate) complementarities: Vec<Complementarity>,
-    /// The rows, in ascending order, that have been rewritten as convex cones. None in a model that was read.
-    pub(crate) cones: Vec<u32>,
     /// Names of the imported functions.
     pub(crate) functions: Vec<String>,
     pub(crate) strings: Vec<Vec<u8>>,
@@ -126,6 +124,12 @@ pub struct Echo {
 
 impl Bounds {
     pub const FREE: Self = Self { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
+
+    /// As in Ipopt, a bound of 1e19 or more in size is none.
+    pub fn given(lower: f64, upper: f64) -> Self {
+        let or_none = |bound: f64, sign: f64| if sign * bound >= 1e19 { sign * f64::INFINITY } else { bound };
+        Self { lower: or_none(lower, -1.0), upper: or_none(upper, 1.0) }
+    }
 
     pub fn is_crossed(self) -> bool {
         self.lower > self.upper

@@ -6,9 +6,6 @@ use super::scanner::Scanner;
 use super::tokens::Tokens;
 use crate::model::{Bounds, Suffix, SuffixTarget};
 
-/// A bound of this size or more is no bound, as in Ipopt.
-const INFINITE_BOUND: f64 = 1e19;
-
 pub fn bounds(input: &mut Scanner<impl Tokens>, kind: i64) -> Result<Bounds> {
     let mut bound = || input.real("a bound");
     let (lower, upper) = match kind {
@@ -25,10 +22,7 @@ pub fn bounds(input: &mut Scanner<impl Tokens>, kind: i64) -> Result<Bounds> {
     if lower == f64::INFINITY || upper == f64::NEG_INFINITY {
         return Err(input.fault(format!("no number lies between the bounds {lower:e} and {upper:e}")));
     }
-    Ok(Bounds {
-        lower: if lower <= -INFINITE_BOUND { f64::NEG_INFINITY } else { lower },
-        upper: if upper >= INFINITE_BOUND { f64::INFINITY } else { upper },
-    })
+    Ok(Bounds::given(lower, upper))
 }
 
 pub fn suffix<T: Tokens>(input: &mut Scanner<T>, header: &Header) -> Result<Suffix> {

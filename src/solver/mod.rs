@@ -40,18 +40,6 @@ pub(crate) fn check_objective(model: &Model, options: &Options) -> Result<()> {
 ///
 /// The expressions are compiled once. The pivot order is kept too, while the same variables are fixed and the same
 /// constraints are equations. A model with kinks or complementarity constraints is prepared anew for each solve.
-///
-/// ```
-/// # fn main() -> anyhow::Result<()> {
-/// let model = lqp::read("nl-tests/examples/can.nl".as_ref())?;
-/// let mut solver = lqp::Solver::new(&model, &lqp::Options::default())?;
-/// let free = solver.solve()?;
-/// solver.set_variable_bounds(0, 0.1, 0.9 * free.primals[0])?;
-/// solver.start_from(&free)?;
-/// assert!(solver.solve()?.objective > free.objective);
-/// # Ok(())
-/// # }
-/// ```
 pub struct Solver<'m> {
     /// With the present bounds and starts.
     model: Cow<'m, Model>,
@@ -142,5 +130,5 @@ impl<'m> Solver<'m> {
 fn checked(index: usize, count: usize, lower: f64, upper: f64) -> Result<Bounds> {
     ensure!(index < count, "the model has {count}, counted from 0");
     ensure!(lower < f64::INFINITY && upper > f64::NEG_INFINITY, "no number lies between {lower} and {upper}");
-    Ok(Bounds { lower, upper })
+    Ok(Bounds::given(lower, upper))
 }

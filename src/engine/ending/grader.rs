@@ -134,7 +134,7 @@ impl<'a> Grader<'a> {
         };
         incumbent.consider(position, standing);
         let has_polished_enough = self.has_polished_enough(standing, signs.is_frozen);
-        let has_settled = self.has_settled(standing, excess, is_scaled_solved, signs.objective_change);
+        let has_settled = self.has_settled(position, standing, excess, signs.objective_change.abs());
         incumbent.status().filter(|_| has_polished_enough || has_settled)
     }
 
@@ -153,9 +153,11 @@ impl<'a> Grader<'a> {
     }
 
     /// Whether `acceptable_iter` iterates in a row have been acceptable, with the objective at rest.
-    fn has_settled(&mut self, standing: Standing, excess: Option<Excess>, is_scaled_solved: bool, change: f64) -> bool {
+    fn has_settled(&mut self, position: &Position, standing: Standing, excess: Option<Excess>, change: f64) -> bool {
+        let is_scaled_solved = position.errors().overall <= self.options.tol;
         let is_at_rest = matches!(standing, Standing::Acceptable(_))
-            && excess.is_some_and(|excess| excess.looks_acceptable && change.abs() <= excess.idle_change);
+            && change <= self.options.acceptable_obj_change_tol * position.user_objective().abs().max(1.0)
+            && excess.is_some_and(|excess| excess.looks_acceptable && change <= excess.idle_change);
         // Where only the user's model is still unsatisfied, steady progress towards it is no reason to stop.
         let now = excess.map_or(f64::INFINITY, |excess| excess.solved);
         let is_gaining = now < 0.9 * std::mem::replace(&mut self.previous_excess, now) && is_scaled_solved;

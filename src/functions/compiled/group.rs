@@ -104,7 +104,8 @@ impl Group {
             Kernel::Imported(function, layout) => {
                 for term in 0..self.family.count {
                     let reals: Vec<f64> = self.inputs(term).iter().map(|&input| inputs[input as usize]).collect();
-                    self.values[term] = function.call(layout, &reals, &mut [], &mut []).unwrap_or(f64::NAN);
+                    self.values[term] =
+                        function.call(layout, &reals, &vec![false; reals.len()], &mut [], &mut []).unwrap_or(f64::NAN);
                 }
             }
         }
@@ -125,7 +126,7 @@ impl Group {
                     let reals: Vec<f64> = own.iter().map(|&input| inputs[input as usize]).collect();
                     let constants: Vec<bool> = own.iter().map(|&input| is_constant[input as usize]).collect();
                     let (gradient, hessian) = results.split_at_mut(own.len());
-                    if function.call_with_constants(layout, &reals, &constants, gradient, hessian).is_err() {
+                    if function.call(layout, &reals, &constants, gradient, hessian).is_err() {
                         results.fill(f64::NAN);
                     } else {
                         // A variable passed twice puts both mirror entries on the diagonal.

@@ -125,20 +125,9 @@ fn check_calls(model: &Model, functions: &[Function]) -> Result<()> {
 
 impl Function {
     /// The value, or the function's own error message. `gradient` and `hessian` (the lower triangle
-    /// by rows) are filled unless they are empty.
+    /// by rows) are filled unless they are empty. The partials by the reals that `is_constant` marks are 0: some
+    /// functions have no others to give, such as by the order of a Bessel function.
     pub fn call(
-        &self,
-        arguments: &[Argument],
-        reals: &[f64],
-        gradient: &mut [f64],
-        hessian: &mut [f64],
-    ) -> Result<f64, String> {
-        self.call_with_constants(arguments, reals, &vec![false; reals.len()], gradient, hessian)
-    }
-
-    /// Like [`Self::call`], with 0 for the partials by the reals that `is_constant` marks. Some functions have
-    /// no others to give, such as by the order of a Bessel function.
-    pub fn call_with_constants(
         &self,
         arguments: &[Argument],
         reals: &[f64],
@@ -200,7 +189,7 @@ impl Function {
             // A leading `"` means that only the second derivatives failed.
             Err(message) if message.starts_with('"') && !hessian.is_empty() => {
                 hessian.fill(f64::NAN);
-                self.call_with_constants(arguments, reals, is_constant, gradient, &mut [])
+                self.call(arguments, reals, is_constant, gradient, &mut [])
             }
             other => other,
         }

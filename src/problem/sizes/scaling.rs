@@ -1,6 +1,7 @@
 //! The factors between the user's units and the engine's, and their choice at the start.
 
 use super::{finite, power_of_two};
+use crate::model::Bounds;
 use crate::options::{Options, Scaling};
 use crate::problem::Problem;
 use crate::problem::data::Factors;
@@ -109,6 +110,8 @@ impl Problem<'_> {
             // The ceiling keeps it far below `constr_viol_tol`.
             let size = self.sizes.functions[row as usize];
             *margin = margin_part(options) * if self.keeps_units { 1.0 } else { (0.1 * size).min(100.0) };
+            let Bounds { lower, upper } = self.data.ranges[row as usize];
+            *margin = margin.min(options.bound_relax_factor * lower.abs().min(upper.abs()).max(1.0));
             // A cone has an interior, and a margin would let its curvature grow without limit at the tip.
             if self.data.cones.binary_search(&row).is_ok() {
                 *margin = 0.0;
