@@ -10,8 +10,6 @@ use crate::options::Options;
 const REPAIR_ATTEMPTS: usize = 300;
 /// A start is good if it has less than this part of the violation that the push would give it.
 const GOOD_START: f64 = 1e-3;
-/// The part of the push that is left to a start that stays at its bound.
-const A_HAIR: f64 = 1e-10;
 
 /// How far inside its bounds a start is moved: relative to the bound, and to the interval.
 #[derive(Clone, Copy)]
@@ -57,17 +55,14 @@ impl Problem<'_> {
         Ok(w)
     }
 
-    /// The `pushed` start, with each variable that was given a value inside its bounds back at that value. If it
-    /// `keeps_on_bounds`, the others are a hair inside theirs.
-    pub fn given_start(&self, pushed: &[f64], keeps_on_bounds: bool) -> Vec<f64> {
+    /// The `pushed` start, with each variable that was given a value inside its bounds back at that value.
+    pub fn given_start(&self, pushed: &[f64]) -> Vec<f64> {
         let mut w = pushed.to_vec();
         for (index, &variable) in self.variables.iter().enumerate() {
             let given = self.given[variable as usize] / self.scales.units[index];
             let bounds = self.bounds(index);
             if bounds.lower < given && given < bounds.upper {
                 w[index] = given;
-            } else if keeps_on_bounds {
-                w[index] = bounds.project(given) + A_HAIR * (w[index] - bounds.project(given));
             }
         }
         w
@@ -75,7 +70,7 @@ impl Problem<'_> {
 
     /// Takes the push back if it is all that keeps the equations from holding, as after a simulation.
     fn spare_good_start(&mut self, w: &mut Vec<f64>) -> Result<(), Undefined> {
-        let (given, mut residual) = (self.given_start(w, false), vec![0.0; self.rows()]);
+        let (given, mut residual) = (self.given_start(w), vec![0.0; self.rows()]);
         if given == *w || self.targets.is_empty() {
             return Ok(());
         }

@@ -39,7 +39,7 @@ pub fn solve(
     solve_block: sweep::Solve,
 ) -> Result<Option<Status>> {
     let pushed = position.iterate().clone();
-    start::leave_as_given(position, options.tol);
+    start::leave_as_given(position);
     let start = position.iterate().clone();
     let mut ending = converge(position, stepper, monitor, options)?;
     if ending.is_none() {

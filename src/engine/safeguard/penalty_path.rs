@@ -20,7 +20,6 @@ const LARGEST_MU: f64 = 1e-4;
 /// The first ρ, and the error at which ρ rises, as multiples of the objective's slope.
 const FIRST_RHO: f64 = 1e2;
 const STATIONARY: f64 = 1e-4;
-const FARTHER: f64 = 1e3;
 const MOST_STEPS_PER_RHO: usize = 100;
 
 pub struct PenaltyPath {
@@ -68,10 +67,8 @@ impl PenaltyPath {
         let slope = slope(position);
         let mut descent = Descent::new(RULE, slope, norm_max(&stepper.step().d));
         let (mut penalty, mut ending) = (Penalty::new(mu, (FIRST_RHO * slope).min(self.last_rho)), None);
-        // The same path would lead back to the same trouble, so each visit goes farther.
-        let end = self.last_rho * FARTHER.powi(self.visits.min(3) as i32 - 1);
         position.set_safeguarded(true);
-        while penalty.rho <= end && ending.is_none() {
+        while penalty.rho <= self.last_rho && ending.is_none() {
             for _ in 0..MOST_STEPS_PER_RHO {
                 position.set_lambda(penalty.multipliers(&position.point().residual));
                 if descent.advance(position, stepper, &penalty, Curvature::Lagrangian)?.is_none() {

@@ -7,7 +7,7 @@ use crate::base::sparse::Rows;
 use crate::base::vector::norm_max;
 use crate::engine::ending::Monitor;
 use crate::engine::position::Position;
-use crate::engine::step::{Backtracking, Curvature, Descent, Gain, Penalty, Stepper};
+use crate::engine::step::{Backtracking, Curvature, Descent, Penalty, Stepper};
 use crate::solution::Status;
 
 pub const RULE: Backtracking =
@@ -88,7 +88,8 @@ pub fn run(
             penalty.mu /= 10.0;
         } else if gain.decrease > NEGLIGIBLE * term {
             idle_steps = 0;
-        } else if !release_brakes(position, &mut descent, &gain, penalty, term) {
+        } else if gain.backtracked || !descent.loosen(1e3) {
+            // It is not β that holds the steps back.
             idle_steps += 1;
         }
     }
@@ -115,16 +116,4 @@ pub fn is_stationary(position: &Position, penalty: &Penalty) -> bool {
 fn barrier_weight(position: &Position, penalty: &Penalty, part: f64) -> f64 {
     let residuals = position.point().residual.iter().enumerate();
     part * residuals.map(|(row, value)| penalty.row_weight(row) * value * value).fold(1e-100, f64::max)
-}
-
-/// Lowers β or raises ρ, if it may be that and not the violation which holds the steps back.
-fn release_brakes(position: &Position, descent: &mut Descent, gain: &Gain, penalty: &mut Penalty, term: f64) -> bool {
-    let weight = penalty.objective_weight;
-    let objective_size = position.point().objective.abs().max(norm_max(position.problem().gradient()));
-    if !gain.backtracked && descent.loosen(1e3) {
-        return true;
-    }
-    let is_felt = weight * objective_size > NEGLIGIBLE * term && weight > SMALLEST_OBJECTIVE_WEIGHT;
-    penalty.objective_weight /= if is_felt { 1e3 } else { 1.0 };
-    is_felt
 }

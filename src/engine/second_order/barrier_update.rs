@@ -32,7 +32,6 @@ pub struct BarrierUpdate {
     references: VecDeque<f64>,
     /// f and θ of every iterate at which μ was free.
     filter: Vec<(f64, f64)>,
-    was_just_held: bool,
     smallest: f64,
     largest: f64,
     predicted_products: Vec<f64>,
@@ -49,7 +48,6 @@ impl BarrierUpdate {
             is_free: may_adapt,
             references: VecDeque::new(),
             smallest: 0.0,
-            was_just_held: false,
             filter: Vec::new(),
             largest: MOST_GROWTH * position.mean_complementarity(),
             predicted_products: Vec::new(),
@@ -66,12 +64,6 @@ impl BarrierUpdate {
         self.mu = mu;
     }
 
-    /// Starts afresh in new units. The limit on μ stays, as the multipliers may have run wild since the start.
-    pub fn rescale(&mut self, position: &Position, options: &Options, objective_factor: f64) {
-        let fresh = Self::new(position, options, self.mu * objective_factor);
-        *self = Self { largest: fresh.largest.min(self.largest * objective_factor.max(1.0)), ..fresh }
-    }
-
     /// Decides, at a new iterate, whether μ is free or held, and lowers a held μ whose problem is solved.
     pub fn review(&mut self, position: &Position, target: f64) {
         // Each bound keeps the objective μ above its minimum, and many bounds add up.
@@ -86,7 +78,6 @@ impl BarrierUpdate {
             self.mu = self.smallest;
             return;
         }
-        let is_same_iterate = std::mem::take(&mut self.was_just_held);
         let is_progress = self.is_progress(position);
         if self.is_free {
             self.filter.push((position.point().objective, position.point().violation));
@@ -95,7 +86,7 @@ impl BarrierUpdate {
         if !is_progress {
             self.hold(position);
         } else if !self.is_free && self.may_adapt {
-            self.is_free = !is_same_iterate && is_solved(self.mu);
+            self.is_free = is_solved(self.mu);
         }
         if self.is_free {
             self.references.push_front(position.errors().overall);
@@ -120,7 +111,6 @@ impl BarrierUpdate {
     /// Stops adapting μ until a barrier problem has been solved. Returns whether it was free.
     pub fn hold(&mut self, position: &Position) -> bool {
         if self.is_free {
-            self.was_just_held = true;
             self.mu = (FIRST_HELD_PART * position.mean_complementarity()).min(self.largest).max(self.smallest);
         }
         std::mem::take(&mut self.is_free)
@@ -142,9 +132,7 @@ impl BarrierUpdate {
     /// Computes the step from the present factors, choosing μ first if it is free.
     pub fn solve(&mut self, position: &Position, stepper: &mut Stepper) -> Convexity {
         self.has_corrected = false;
-        // Once μ can fall no further, a corrector would only keep the iterates off the central path.
-        let has_arrived = self.mu <= self.smallest && position.mean_complementarity() <= 2.0 * self.smallest;
-        if !self.is_free || has_arrived {
+        if !self.is_free {
             return stepper.solve(position, Aim::at(position, self.mu));
         }
         if stepper.solve(position, Aim { mu: 0.0, accuracy: None, ..Aim::at(position, self.mu) })

@@ -1,6 +1,6 @@
 //! Finds a length of the step that the filter accepts (Wächter and Biegler 2006, algorithm A-5).
 
-use crate::base::vector::{add_scaled, max_of, norm_max, scale};
+use crate::base::vector::{add_scaled, max_of, scale};
 use crate::engine::position::{Acceptance, Point, Position, Step};
 use crate::engine::step::{Aim, Entry, Filter, Stepper, rounding};
 use crate::kkt::Convexity;
@@ -9,8 +9,6 @@ use crate::solution::StepKind;
 const ARMIJO: f64 = 1e-8;
 /// θ stays within this factor of its first value, or of 1.
 const MOST_VIOLATION_GROWTH: f64 = 10.0;
-/// Or within this part of the factor by which the variables have grown.
-const GROWTH_ALLOWANCE: f64 = 0.01;
 const MOST_CORRECTIONS: usize = 4;
 /// After this many steps in a row that only old entries cut short, the filter is emptied.
 const BLOCKED_STEPS: usize = 5;
@@ -24,8 +22,6 @@ pub struct LineSearch {
     mu: f64,
     /// No point may have a larger θ.
     largest_violation: f64,
-    /// Of the largest entry of w at the start.
-    first_size: f64,
     /// Below this θ, a step that promises to lower φ has to.
     small_violation: f64,
     blocked_steps: usize,
@@ -49,7 +45,6 @@ impl LineSearch {
             filter: Filter::default(),
             mu: 0.0,
             largest_violation: MOST_VIOLATION_GROWTH * size,
-            first_size: norm_max(&start.w).max(1.0),
             small_violation: 1e-4 * size,
             blocked_steps: 0,
             filter_resets: 0,
@@ -75,7 +70,7 @@ impl LineSearch {
         let shortest = self.shortest_length(position.point().violation, slope);
         for trial in 1..=trials {
             if position.try_step(stepper.step(), length).is_ok() {
-                let is_unjudged = is_lost_in_rounding(position, stepper.step(), mu, slope);
+                let is_unjudged = is_lost_in_rounding(position, mu, slope);
                 let verdict = if is_unjudged { Some(StepKind::Objective) } else { self.judge(position, length, slope) };
                 let is_bent =
                     position.trial().violation >= position.point().violation && position.trial().violation > 0.0;
@@ -137,10 +132,7 @@ impl LineSearch {
     fn judge(&mut self, position: &Position, length: f64, slope: f64) -> Option<StepKind> {
         let (current, trial) = (position.point(), position.trial());
         let (before, after) = (current.barrier_objective(self.mu), trial.barrier_objective(self.mu));
-        // Along a curved constraint, steps can grow with the variables only if the violation may.
-        let growth = || norm_max(position.variables()) / self.first_size;
-        let is_too_violated = trial.violation > self.largest_violation && trial.violation > GROWTH_ALLOWANCE * growth();
-        if is_too_violated || after - before > 1e5 * before.abs().max(10.0) {
+        if trial.violation > self.largest_violation || after - before > 1e5 * before.abs().max(10.0) {
             return None;
         }
         let favours_objective = Self::favours_objective(current.violation, length, slope);
@@ -199,7 +191,7 @@ impl LineSearch {
 }
 
 /// Such a step changes only the multipliers, which neither θ nor φ sees.
-fn is_lost_in_rounding(position: &Position, step: &Step, mu: f64, slope: f64) -> bool {
+fn is_lost_in_rounding(position: &Position, mu: f64, slope: f64) -> bool {
     let (current, trial) = (position.point(), position.trial());
     let before = current.barrier_objective(mu);
     let noise = NOISE * before.abs();
@@ -210,5 +202,5 @@ fn is_lost_in_rounding(position: &Position, step: &Step, mu: f64, slope: f64) ->
     let is_hidden = trial.objective == current.objective
         && slope.abs() <= 1e-14
         && trial.violation.max(current.violation) <= 10.0 * NOISE;
-    is_flat || is_hidden || max_of(&step.d, &current.w, |d, w| d.abs() / (1.0 + w.abs())) < 10.0 * f64::EPSILON
+    is_flat || is_hidden
 }

@@ -149,7 +149,8 @@ impl<'a, 'p, 'm> Method<'a, 'p, 'm> {
         self.stepper.forget_curvature();
         self.monitor.rescale(&change, self.position);
         self.safeguard.rescale(&change);
-        self.barrier_update.rescale(self.position, self.options, change.objective);
+        self.barrier_update =
+            BarrierUpdate::new(self.position, self.options, self.barrier_update.mu() * change.objective);
         self.line_search = LineSearch::new(self.position.point());
         self.start_afresh(self.newton.rho());
         true
@@ -173,9 +174,7 @@ impl<'a, 'p, 'm> Method<'a, 'p, 'm> {
     fn advance(&mut self, accepted: Accepted) -> Result<Option<Status>> {
         let mu = self.barrier_update.mu();
         multipliers::advance(self.position, self.stepper.step(), accepted.length, mu);
-        if self.watchdog.review(self.position, self.stepper.step(), accepted.length, mu) {
-            self.newton.forget_wild_beta(self.position);
-        }
+        self.watchdog.review(self.position, self.stepper.step(), accepted.length, mu);
         if let Some(status) = self.review() {
             return Ok(Some(status));
         }
@@ -200,7 +199,6 @@ impl<'a, 'p, 'm> Method<'a, 'p, 'm> {
     /// 6. Without a useful step: undo a leap, or else hold μ, or else descend on the penalty function.
     fn fall_back(&mut self, had_step: bool) -> Result<Option<Status>> {
         if self.watchdog.retreat(self.position) {
-            self.newton.forget_wild_beta(self.position);
             self.position.measure();
             return Ok(None);
         }

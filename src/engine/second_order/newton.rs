@@ -115,13 +115,6 @@ impl Newton {
         Ok(false)
     }
 
-    /// After a leap is undone, the β that it needed may be so large that it would freeze every later step.
-    pub fn forget_wild_beta(&mut self, position: &Position) {
-        if self.last_beta > 1e10 * norm_max(position.problem().gradient()).max(1.0) {
-            *self = Self::new(self.rho);
-        }
-    }
-
     /// Wächter and Biegler 2006, algorithm IC, with smaller moves near a value that has just failed.
     fn next_beta(&self, beta: f64) -> f64 {
         match (beta, self.last_beta) {

@@ -13,9 +13,6 @@ const MOST_IDLE_STEPS: usize = 20;
 /// A run stagnates if this many steps change the objective by less than this part.
 const STAGNANT_STEPS: usize = 40;
 const STAGNANT: f64 = 1e-3;
-/// It is idle after this many, if the last of those intervals has changed it by less than that part.
-const HOPELESS_STEPS: usize = 200;
-const HOPELESS: f64 = 2e-8;
 
 pub enum Pace {
     Moving,
@@ -37,8 +34,6 @@ pub struct Progress {
     /// The error of the barrier problem and f when either last fell, and the steps since.
     milestone: Option<(f64, f64)>,
     stagnant_steps: usize,
-    /// f at the end of the last stagnant interval.
-    last_objective: f64,
 }
 
 impl Progress {
@@ -58,8 +53,8 @@ impl Progress {
         };
         self.reference_error = if self.idle_steps > 0 { self.reference_error } else { error };
 
-        if let Some(pace) = self.check_milestone(position, error, is_infeasible) {
-            pace
+        if self.is_stagnant(position, error) {
+            Pace::Stagnant
         } else if self.idle_steps >= MOST_IDLE_STEPS {
             self.idle_steps = 0;
             if is_infeasible { Pace::Blocked } else { Pace::Idle }
@@ -70,25 +65,20 @@ impl Progress {
         }
     }
 
-    /// Speaks up at intervals while neither the error halves nor the objective moves.
-    fn check_milestone(&mut self, position: &Position, error: f64, is_infeasible: bool) -> Option<Pace> {
-        let objective = position.point().objective;
+    /// Speaks up at intervals while neither the error halves nor the objective moves, and the steps need β.
+    fn is_stagnant(&mut self, position: &Position, error: f64) -> bool {
+        let (problem, objective) = (position.problem(), position.point().objective);
         let is_near = |(least, old): (f64, f64)| {
             error > 0.5 * least && (objective - old).abs() <= STAGNANT * objective.abs().max(1.0)
         };
         if !self.milestone.is_some_and(is_near) {
             (self.milestone, self.stagnant_steps) = (Some((error, objective)), 0);
-            return None;
+            return false;
         }
         self.stagnant_steps += 1;
-        if !self.stagnant_steps.is_multiple_of(STAGNANT_STEPS) || !position.problem().has_objective() {
-            return None;
-        }
-        let change = (objective - std::mem::replace(&mut self.last_objective, objective)).abs();
-        if self.stagnant_steps >= HOPELESS_STEPS && change <= HOPELESS * objective.abs() {
-            Some(if is_infeasible { Pace::Blocked } else { Pace::Idle })
-        } else {
-            (!position.problem().is_unconstrained() && position.arrival().by.beta > 0.0).then_some(Pace::Stagnant)
-        }
+        self.stagnant_steps.is_multiple_of(STAGNANT_STEPS)
+            && problem.has_objective()
+            && !problem.is_unconstrained()
+            && position.arrival().by.beta > 0.0
     }
 }

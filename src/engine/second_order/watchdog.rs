@@ -35,8 +35,8 @@ impl Default for Watchdog {
 }
 
 impl Watchdog {
-    /// Looks at the step of `length` just accepted. May lengthen it, or undo an earlier leap, and says if it has undone one.
-    pub fn review(&mut self, position: &mut Position, step: &Step, length: f64, mu: f64) -> bool {
+    /// Looks at the step of `length` just accepted. May lengthen it, or undo an earlier leap.
+    pub fn review(&mut self, position: &mut Position, step: &Step, length: f64, mu: f64) {
         if let Some(leap) = &mut self.leap {
             let (reference, current) = (&leap.reference.point, position.point());
             let is_ahead = Entry::beside(reference, mu).admits(current, mu)
@@ -45,7 +45,7 @@ impl Watchdog {
             if is_ahead {
                 (self.leap, self.failures, self.boldness) = (None, 0, (2.0 * self.boldness).min(1e4));
             } else if leap.iterations_left == 0 {
-                return self.retreat(position);
+                self.retreat(position);
             }
         } else if length < step.longest_primal {
             self.patience = self.patience.saturating_sub(1);
@@ -53,7 +53,6 @@ impl Watchdog {
                 self.take_leap(position, step, length);
             }
         }
-        false
     }
 
     pub fn is_leaping(&self) -> bool {

@@ -13,7 +13,7 @@ mod penalty;
 mod quasi_newton;
 
 use anyhow::Result;
-pub use descent::{Backtracking, Descent, Gain};
+pub use descent::{Backtracking, Descent};
 pub use filter::{Entry, Filter, rounding};
 pub use penalty::Penalty;
 use quasi_newton::QuasiNewton;
