@@ -14,8 +14,6 @@ use crate::base::vector::add_scaled;
 
 /// M, which is 2²⁰⁰: dividing by it is exact, and no Schur complement changes it.
 const HUGE_PIVOT: f64 = f64::from_bits((1023 + 200) << 52);
-/// A smaller matrix is not worth looking at for subtrees.
-const LEAST_SHARED_ENTRIES: usize = 50_000;
 
 pub struct Factor {
     domains: Vec<Domain>,
@@ -53,6 +51,8 @@ impl Factor {
         entries: impl Iterator<Item = (u32, u32)> + Clone,
         threads: &Threads,
     ) -> Result<(Self, Layout)> {
+        // A smaller matrix is not worth looking at for subtrees.
+        const LEAST_SHARED_ENTRIES: usize = 50_000;
         let (lower, mut places) = sparse::pattern((size, size), entries.map(|(a, b)| (a.max(b), a.min(b))));
         let parts = if lower.nnz() < LEAST_SHARED_ENTRIES { 1 } else { threads.count() };
         let (domains, top, moved, slots) = match (parts > 1).then(|| Tree::new(&lower).share(parts)).flatten() {

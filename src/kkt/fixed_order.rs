@@ -13,11 +13,6 @@ use super::{ordering, pairing};
 use crate::base::sparse::{self, NONE, Rows};
 use crate::base::threads::Threads;
 
-/// The size of c. It is irrational so that models with round coefficients cannot cancel a pivot.
-const MIXING: f64 = 0.1 * std::f64::consts::FRAC_1_PI;
-/// An unpaired diagonal is at least this large in the factor. Refinement removes the difference.
-const SMALLEST_UNPAIRED_PIVOT: f64 = 1e-10;
-
 pub struct FixedOrder {
     ldl: Factor,
     /// The slot of each unknown in `permuted`.
@@ -77,6 +72,10 @@ impl FixedOrder {
 
     /// The number of positive eigenvalues, unless a pivot vanished. In the factor, each δ is at least `floor`.
     pub fn factor(&mut self, matrix: &KktMatrix, floor: f64) -> Option<usize> {
+        // The size of c. It is irrational so that models with round coefficients cannot cancel a pivot.
+        const MIXING: f64 = 0.1 * std::f64::consts::FRAC_1_PI;
+        // An unpaired diagonal is at least this large in the factor. Refinement removes the difference.
+        const SMALLEST_UNPAIRED_PIVOT: f64 = 1e-10;
         let (lower_places, rest) = self.places.split_at(matrix.lower.nnz());
         let (diagonal_places, mut copy_places) = rest.split_at(matrix.size());
         let entries = self.ldl.entries();

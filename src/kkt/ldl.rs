@@ -11,11 +11,6 @@ use super::substitution::{Columns, Panel};
 use crate::base::sparse::{self, Matrix};
 use crate::base::threads::Threads;
 
-/// Above this many multiplications per entry of the factor, dense blocks beat single columns.
-const SUPERNODAL_WORK_PER_ENTRY: f64 = 20.0;
-/// Below this many multiplications, a second thread costs more than it gains.
-const PARALLEL_WORK: f64 = 3e8;
-
 pub struct Ldl {
     /// The triangle that the kernel reads.
     pattern: SymbolicSparseColMat<u32>,
@@ -45,6 +40,10 @@ pub fn columns_of(matrix: &Matrix) -> SymbolicSparseColMatRef<'_, u32> {
 impl Ldl {
     /// Analyses a lower triangle. Also gives the new place of each of its entries, if they move.
     pub fn analyse(mut matrix: Matrix, threads: &Threads) -> Result<(Self, Option<Vec<u32>>)> {
+        // Above this many multiplications per entry of the factor, dense blocks beat single columns.
+        const SUPERNODAL_WORK_PER_ENTRY: f64 = 20.0;
+        // Below this many multiplications, a second thread costs more than it gains.
+        const PARALLEL_WORK: f64 = 3e8;
         let too_large = |error| anyhow!("the factor of the linear system does not fit in memory ({error:?})");
         let (size, mut moved) = (matrix.rows(), None);
         let mut memory = MemBuffer::new(StackReq::any_of(&[

@@ -31,12 +31,9 @@ use crate::base::sparse::{Matrix, Rows};
 use crate::base::threads::Threads;
 use crate::solution::Effort;
 
-/// Floors on Δ in the fixed order's factor. A floor limits the growth that follows a singular block
-/// of pairs, at the price of more refinement.
+/// Floors on Δ in the fixed order's factor. A floor limits the growth that follows a singular block of pairs, at the
+/// price of more refinement.
 const ROW_FLOORS: [f64; 5] = [0.0, 1e-13, 1e-11, 1e-9, 1e-7];
-/// Pairs that have served this many factorisations are made afresh at the first sign of trouble.
-const PAIRING_AGE: usize = 10;
-const LARGEST_DENSE_BLOCK: usize = 100_000;
 
 /// The largest residual wanted in the variables' equations and in the rows'.
 #[derive(Clone, Copy)]
@@ -153,6 +150,8 @@ impl Kkt {
     }
 
     fn pair_afresh(&mut self) -> Result<()> {
+        // Pairs that have served this many factorisations are made afresh at the first sign of trouble.
+        const PAIRING_AGE: usize = 10;
         (self.fixed_order, self.floor_level, self.fresh_until) =
             (None, 0, self.effort.factorisations.count + PAIRING_AGE);
         self.fixed_order = Some(self.effort.analyses.record(|| FixedOrder::analyse(&self.matrix, &self.threads))?);
@@ -195,6 +194,8 @@ impl Kkt {
 
     /// A pivot search would gather the rows in excess of the variables into one dense block.
     fn can_pivot(&self) -> bool {
+        // A dense block of this many entries costs little.
+        const LARGEST_DENSE_BLOCK: usize = 100_000;
         let equalities = self.matrix.size() - self.matrix.primal - self.matrix.inequalities.len();
         equalities.saturating_sub(self.matrix.primal).pow(2) <= LARGEST_DENSE_BLOCK.max(10 * self.matrix.lower.nnz())
     }

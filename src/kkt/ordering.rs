@@ -9,16 +9,15 @@ use super::tree::Tree;
 use crate::base::sparse::{self, Matrix, NONE, Rows};
 use crate::base::threads::Threads;
 
-/// Dissection takes about as long as this many multiplications per edge; it is tried when one
-/// factorisation in the minimum-degree order would.
-const DISSECTION_WORK_PER_EDGE: f64 = 1500.0;
-/// From this many entries, a time horizon is eliminated from both ends, for two threads to share.
-const LEAST_HALVED_ENTRIES: usize = 100_000;
-/// The part of a reversed horizon that keeps its direction. It carries the turn past any side branches.
-const UNREVERSED_PART: f64 = 0.02;
-
 /// The position of each unknown. A paired variable comes just before its row.
 pub fn order(matrix: &KktMatrix, mates: &[u32], threads: &Threads) -> Vec<u32> {
+    // Dissection takes about as long as this many multiplications per edge; it is tried when one factorisation in the
+    // minimum-degree order would.
+    const DISSECTION_WORK_PER_EDGE: f64 = 1500.0;
+    // From this many entries, a time horizon is eliminated from both ends, for two threads to share.
+    const LEAST_HALVED_ENTRIES: usize = 100_000;
+    // The part of a reversed horizon that keeps its direction. It carries the turn past any side branches.
+    const UNREVERSED_PART: f64 = 0.02;
     // Each pair is one node of the graph, led by its variable.
     let leaders: Vec<u32> = (0..mates.len() as u32).filter(|&unknown| unknown < mates[unknown as usize]).collect();
     let mut node_of = vec![0; mates.len()];

@@ -4,13 +4,10 @@
 use super::matrix::KktMatrix;
 use crate::base::sparse::{NONE, Rows};
 
-/// Entries at least this fraction of their row's largest are tried first, then smaller ones.
-const THRESHOLDS: [f64; 5] = [0.7, 0.2, 1e-2, 1e-5, 0.0];
-/// A bounded variable makes a poor partner once its bound is active.
-const UNBOUNDED_BONUS: f64 = 10.0;
-
 /// For each unknown, the unknown it is paired with, or `NONE`.
 pub fn pair(matrix: &KktMatrix) -> Vec<u32> {
+    // Entries at least this fraction of their row's largest are tried first, then smaller ones.
+    const THRESHOLDS: [f64; 5] = [0.7, 0.2, 1e-2, 1e-5, 0.0];
     let worth = worth_as_partners(matrix);
     let mut weights = vec![0f32; matrix.lower.nnz()];
     for row in matrix.primal..matrix.size() {
@@ -49,6 +46,8 @@ pub fn pair(matrix: &KktMatrix) -> Vec<u32> {
 
 /// A variable in few rows spreads little error and fill, and so does one with a small diagonal.
 fn worth_as_partners(matrix: &KktMatrix) -> Vec<f64> {
+    // A bounded variable makes a poor partner once its bound is active.
+    const UNBOUNDED_BONUS: f64 = 10.0;
     let mut degrees = vec![0u32; matrix.primal];
     for row in (matrix.primal..matrix.size()).filter(|row| !matrix.inequalities.contains(row)) {
         matrix.lower.columns(row).iter().for_each(|&variable| degrees[variable as usize] += 1);

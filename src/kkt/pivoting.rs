@@ -6,13 +6,6 @@ use feral::{CscMatrix, FactorStatus, NumericParams, Solver};
 use super::matrix::KktMatrix;
 use crate::base::sparse;
 
-/// A pivot is at least this fraction of its column.
-const PIVOT_THRESHOLD: f64 = 1e-3;
-/// Far below the usual threshold, since -1/ρ is a true pivot.
-const ZERO_PIVOT: f64 = 1e-30;
-/// Floors for the rows' diagonal, tried in turn while dependent rows leave pivots of mere rounding error.
-const ROW_PIVOT_FLOORS: [f64; 5] = [0.0, 1e-13, 1e-10, 1e-7, 1e-4];
-
 pub struct Pivoting {
     solver: Solver,
     matrix: CscMatrix,
@@ -22,6 +15,10 @@ pub struct Pivoting {
 
 impl Pivoting {
     pub fn new(matrix: &KktMatrix) -> Self {
+        // A pivot is at least this fraction of its column.
+        const PIVOT_THRESHOLD: f64 = 1e-3;
+        // Far below the usual threshold, since -1/ρ is a true pivot.
+        const ZERO_PIVOT: f64 = 1e-30;
         let size = matrix.size();
         let entries = sparse::coordinates(&matrix.lower).chain((0..size as u32).map(|index| (index, index)));
         let (columns, places) = sparse::pattern((size, size), entries.map(|(row, column)| (column, row)));
@@ -44,6 +41,8 @@ impl Pivoting {
 
     /// The number of positive eigenvalues, unless the matrix is singular.
     pub fn factor(&mut self, matrix: &KktMatrix) -> Option<usize> {
+        // Floors for the rows' diagonal, tried in turn while dependent rows leave pivots of mere rounding error.
+        const ROW_PIVOT_FLOORS: [f64; 5] = [0.0, 1e-13, 1e-10, 1e-7, 1e-4];
         let (lower_places, diagonal_places) = self.places.split_at(matrix.lower.nnz());
         for floor in ROW_PIVOT_FLOORS {
             self.matrix.values.fill(0.0);

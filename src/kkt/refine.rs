@@ -6,10 +6,6 @@ use crate::base::vector::{add_scaled, all_finite, assign, dot, norm_2, norm_max,
 
 /// After the ordinary number of corrections, a residual this many times the wanted one will do.
 pub const TOLERABLE_EXCESS: f64 = 1e3;
-const ORDINARY_DIRECTIONS: usize = 8;
-const MOST_DIRECTIONS: usize = 24;
-/// A residual this small beside the terms of its row is rounding error.
-const ROUNDING: f64 = 1e-13;
 
 #[derive(Default)]
 pub struct Refiner {
@@ -31,6 +27,12 @@ impl Refiner {
         accuracy: Accuracy,
         mut precondition: impl FnMut(&[f64], &mut [f64]),
     ) -> f64 {
+        // Good factors need far fewer corrections.
+        const ORDINARY_DIRECTIONS: usize = 8;
+        // More would cost as much as a pivot search.
+        const MOST_DIRECTIONS: usize = 24;
+        // A residual this small beside the terms of its row is rounding error.
+        const ROUNDING: f64 = 1e-13;
         let size = matrix.size();
         self.residual.resize(size, 0.0);
         matrix.multiply(solution, &mut self.residual);

@@ -8,15 +8,6 @@ use faer::sparse::linalg::cholesky::simplicial;
 use super::ldl::columns_of;
 use crate::base::sparse::{Matrix, NONE, Rows};
 
-/// An entry of the factor costs as much in bookkeeping as this many multiplications.
-const ENTRY_COST: u64 = 100;
-/// Sharing pays if the longest thread has at most this part of the whole cost.
-const USEFUL_SHARE: f64 = 0.8;
-/// Below this cost a second thread gains less than waking it takes.
-const LEAST_SHARED_COST: u64 = 30_000_000;
-/// A trunk is long if it has this many times as many columns as it takes to cut it.
-const LONG_TRUNK: usize = 20;
-
 pub struct Tree {
     /// Negative at a root.
     parents: Vec<i32>,
@@ -41,6 +32,8 @@ impl Tree {
     }
 
     fn cost(&self, column: usize) -> u64 {
+        // An entry of the factor costs as much in bookkeeping as this many multiplications.
+        const ENTRY_COST: u64 = 100;
         let count = u64::from(self.counts[column]);
         count * (ENTRY_COST + count / 2)
     }
@@ -64,6 +57,8 @@ impl Tree {
     /// A time horizon makes the tree one long trunk. For such a tree, gives an order with no more fill that
     /// works up the trunk for `part` of the cost, and down it for the rest (the rotation of Liu 1988).
     pub fn rotated_order(&self, lower: &Matrix, part: f64) -> Option<Vec<u32>> {
+        // A trunk is long if it has this many times as many columns as it takes to cut it.
+        const LONG_TRUNK: usize = 20;
         let (size, total) = (self.parents.len(), self.total_cost());
         let middle = self.subtree_costs().iter().position(|&cost| cost as f64 >= part * total as f64)?;
         let trunk: Vec<usize> = std::iter::successors(self.parent(middle), |&column| self.parent(column)).collect();
@@ -90,6 +85,10 @@ impl Tree {
 
     /// Deals whole subtrees to `parts` threads, if that pays. The columns above them belong to `NONE`.
     pub fn share(&self, parts: usize) -> Option<Vec<u32>> {
+        // Sharing pays if the longest thread has at most this part of the whole cost.
+        const USEFUL_SHARE: f64 = 0.8;
+        // Below this cost a second thread gains less than waking it takes.
+        const LEAST_SHARED_COST: u64 = 30_000_000;
         let (size, total) = (self.parents.len(), self.total_cost());
         if total < LEAST_SHARED_COST {
             return None;

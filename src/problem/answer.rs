@@ -5,10 +5,6 @@ use crate::base::sparse::Rows;
 use crate::model::Bounds;
 use crate::solution::Residuals;
 
-/// A row with slopes above this may miss its bound in proportion, as the same error in x moves it more.
-const ORDINARY_SLOPE: f64 = 100.0;
-const LARGEST_SLOPE_ALLOWANCE: f64 = 100.0;
-
 /// A point in the user's terms: ∇f = Jᵀ·`duals` + `reduced_costs` at a solution.
 pub struct Answer {
     pub primals: Vec<f64>,
@@ -80,6 +76,10 @@ impl Problem<'_> {
         row_noise: &[f64],
         slope_noise: &[f64],
     ) -> Residuals {
+        // A row with slopes above this may miss its bound in proportion, as the same error in x moves it more.
+        const ORDINARY_SLOPE: f64 = 100.0;
+        // But no row may miss it by more than this many times as much.
+        const LARGEST_SLOPE_ALLOWANCE: f64 = 100.0;
         let noise = |noise: &[f64], index: usize| noise.get(index).copied().unwrap_or(0.0);
         let (values, jacobian) = (self.functions.values(), self.functions.jacobian());
         let mut residuals = Residuals { objective: values[duals.len()], ..Residuals::default() };

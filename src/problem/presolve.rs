@@ -6,9 +6,6 @@ use crate::base::sparse::{self, Rows};
 use crate::functions::Structure;
 use crate::model::Bounds;
 
-/// Bounds that cross by less than this, relative to their size, meet but for rounding.
-const ROUNDING: f64 = 1e-13;
-
 pub struct Presolve {
     /// The variables' bounds, tightened by the removed rows.
     pub bounds: Vec<Bounds>,
@@ -76,6 +73,8 @@ impl Presolve {
     /// Removes a row with at most one free variable, unless it conflicts with the bounds: the
     /// engine then finds the least violation. Returns the variable if the row has fixed it.
     fn absorb(&mut self, row: usize, range: Bounds, structure: &Structure) -> Option<usize> {
+        // Bounds that cross by less than this, relative to their size, meet but for rounding.
+        const ROUNDING: f64 = 1e-13;
         let (mut constant, terms) = (structure.constant(row), structure.linear_terms(row));
         let mut free = None;
         for (variable, coefficient) in terms {

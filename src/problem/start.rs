@@ -6,11 +6,6 @@ use crate::base::vector::norm_1;
 use crate::model::Bounds;
 use crate::options::Options;
 
-/// How many points are tried when the model is undefined at its start.
-const REPAIR_ATTEMPTS: usize = 300;
-/// A start is good if it has less than this part of the violation that the push would give it.
-const GOOD_START: f64 = 1e-3;
-
 /// How far inside its bounds a start is moved: relative to the bound, and to the interval.
 #[derive(Clone, Copy)]
 struct Push {
@@ -70,6 +65,8 @@ impl Problem<'_> {
 
     /// Takes the push back if it is all that keeps the equations from holding, as after a simulation.
     fn spare_good_start(&mut self, w: &mut Vec<f64>) -> Result<(), Undefined> {
+        // A start is good if it has less than this part of the violation that the push would give it.
+        const GOOD_START: f64 = 1e-3;
         let (given, mut residual) = (self.given_start(w), vec![0.0; self.rows()]);
         if given == *w || self.targets.is_empty() {
             return Ok(());
@@ -87,6 +84,8 @@ impl Problem<'_> {
 
     /// Redraws the variables of the undefined functions, ever farther from the start, until none is left.
     fn move_into_domain(&mut self, w: &mut [f64], push: Push) -> Result<(), Undefined> {
+        // How many points are tried when the model is undefined at its start.
+        const REPAIR_ATTEMPTS: usize = 300;
         let (start, mut residual) = (w.to_vec(), vec![0.0; self.rows()]);
         let mut random = fastrand::Rng::with_seed(1);
         for attempt in 0..REPAIR_ATTEMPTS {

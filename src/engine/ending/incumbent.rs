@@ -4,9 +4,6 @@ use crate::engine::position::{Barrier, Iterate, Position};
 use crate::problem::Rescaling;
 use crate::solution::Status;
 
-/// A point was no minimum if a feasible one has an objective that is lower by this part.
-const REFUTING_GAIN: f64 = 1e-4;
-
 #[derive(Clone, Copy, PartialEq)]
 pub enum Standing {
     /// These two come with an error.
@@ -44,6 +41,8 @@ impl Incumbent {
 
     /// The latest iterate has the most progress in it, so it wins unless the kept one is plainly better.
     fn is_outdone(&self, position: &Position, standing: Standing) -> bool {
+        // A point was no minimum if a feasible one has an objective that is lower by this part.
+        const REFUTING_GAIN: f64 = 1e-4;
         let Some((kept, best)) = &self.best else { return true };
         let (old, new) = (&best.point, position.point());
         let is_refuted =

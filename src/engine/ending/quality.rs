@@ -6,12 +6,6 @@ use crate::solution::Residuals;
 
 /// The errors on the user's own model may exceed the scaled ones by this factor, and no more.
 const SCALING_ALLOWANCE: f64 = 100.0;
-/// The gain is a first-order bound, and far above what is left to gain near a minimum.
-const ACCEPTABLE_GAIN: f64 = 1e2;
-const FIRST_ORDER_LEEWAY: f64 = 100.0;
-/// What polishing aims at, as multiples of `tol`.
-const POLISHED_VIOLATION: f64 = 10.0;
-const POLISHED_GAIN: f64 = 1e-2;
 /// A whole Newton step that moves no variable by more than this part of its size has all but arrived.
 pub const SETTLED_STEP: f64 = 1e-6;
 
@@ -32,6 +26,14 @@ impl Excess {
     /// Of the iterate last measured. `None` while the scaled problem is far from solved, unless the iterate
     /// `is_frozen`: then rounding may be all that is left of the scaled error, and the user's model alone decides.
     pub fn of(position: &mut Position, options: &Options, has_settled: bool, is_frozen: bool) -> Option<Self> {
+        // The gain is a first-order bound, and far above what is left to gain near a minimum.
+        const ACCEPTABLE_GAIN: f64 = 1e2;
+        // The first-order method converges linearly, and the last digits of small terms are out of its reach.
+        const FIRST_ORDER_LEEWAY: f64 = 100.0;
+        // Polishing aims at this multiple of `tol`, which one more Newton step mostly gives.
+        const POLISHED_VIOLATION: f64 = 10.0;
+        // Without constraints or a barrier one more Newton step doubles the digits, so it aims at this part of `tol`.
+        const POLISHED_GAIN: f64 = 1e-2;
         let scaled = position.errors().overall;
         // The first-order method comes to rest where its penalty does, which is no sign of rounding.
         let is_frozen = is_frozen && options.method == Method::SecondOrder;
@@ -43,13 +45,11 @@ impl Excess {
         let shortfall = position.shortfall(&answer, options.tol, uncertainty(options, has_settled));
         log::debug!("relative violation {:.1e}, gain {:.1e}", shortfall.violation, shortfall.gain);
         let relative = relative_limit(options);
-        // The first-order method converges linearly, and the last digits of small terms are out of its reach.
         let leeway = if options.method == Method::FirstOrder { FIRST_ORDER_LEEWAY } else { 1.0 };
         let (violation, gain) = (shortfall.violation / leeway, shortfall.gain / leeway);
         let limits = [options.constr_viol_tol, options.dual_inf_tol, options.compl_inf_tol];
         let acceptable_limits =
             [options.acceptable_constr_viol_tol, options.acceptable_dual_inf_tol, options.acceptable_compl_inf_tol];
-        // Without constraints or a barrier, one more Newton step doubles the digits.
         let polished_gain =
             if options.uses_exact_hessian() && position.barrier().len() == 0 && position.problem().is_unconstrained() {
                 POLISHED_GAIN * options.tol

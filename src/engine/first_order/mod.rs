@@ -12,12 +12,12 @@ use crate::base::vector::norm_max;
 use crate::options::Options;
 use crate::solution::Status;
 
-/// The low end of the range in the paper's experiments.
-const FIRST_RHO: f64 = 1e7;
 /// Past this ρ the objective is lost in the rounding of the penalty term.
 const LARGEST_RHO: f64 = 1e20;
 
 pub fn run(position: &mut Position, stepper: &mut Stepper, monitor: &mut Monitor, options: &Options) -> Result<Status> {
+    // The low end of the range in the paper's experiments.
+    const FIRST_RHO: f64 = 1e7;
     let rule = Backtracking {
         floor: options.beta_min,
         growth: options.beta_growth,

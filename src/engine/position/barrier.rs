@@ -5,13 +5,8 @@ use crate::base::vector::{assign, max_of};
 use crate::model::Bounds;
 use crate::problem::Problem;
 
-/// The barrier also pulls this hard, times μ, towards a variable's only bound, so that it cannot
-/// push a variable that nothing else holds to infinity (Wächter and Biegler 2006, section 3.7).
-const DAMPING: f64 = 1e-5;
 /// Below this fraction of its bound, a gap has more digits than `w - bound` can give.
 const UNRESOLVED_GAP: f64 = 1e-7;
-/// A slack jumps to its row's value only if this part of each gap is left.
-const KEPT_GAP: f64 = 0.2;
 
 pub struct Barrier {
     sides: Vec<Side>,
@@ -28,6 +23,9 @@ struct Side {
 
 impl Side {
     fn damping(self) -> f64 {
+        // The barrier also pulls this hard, times μ, towards a variable's only bound, so that it cannot push a variable
+        // that nothing else holds to infinity (Wächter and Biegler 2006, section 3.7).
+        const DAMPING: f64 = 1e-5;
         if self.is_only_bound { DAMPING } else { 0.0 }
     }
 }
@@ -92,6 +90,8 @@ impl Barrier {
 
     /// Moves each of the last entries of `w`, the slacks, to its row's value if that is well inside its bounds.
     pub fn absorb_residuals(&self, w: &mut [f64], gaps: &mut [f64], residuals: &mut [f64]) {
+        // A slack jumps to its row's value only if this part of each gap is left.
+        const KEPT_GAP: f64 = 0.2;
         let first_slack = w.len() - residuals.len();
         let mut place = self.sides.partition_point(|side| (side.index as usize) < first_slack);
         for sides in self.sides[place..].chunk_by(|a, b| a.index == b.index) {

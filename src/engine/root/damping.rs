@@ -7,14 +7,6 @@ use super::system::System;
 use crate::engine::position::{Acceptance, Position};
 use crate::solution::StepKind;
 
-/// The range of √β, and the factors by which it falls before a step and rises within one.
-const LEAST: f64 = 1e-8;
-const MOST: f64 = 1e2;
-const FALL: f64 = 10.0;
-const RISE: f64 = 4.0;
-/// A step must leave less than this part of the misfit.
-const GOAL: f64 = 0.999;
-
 /// √β of the latest step.
 pub struct Damping(f64);
 
@@ -27,6 +19,16 @@ impl Default for Damping {
 impl Damping {
     /// Returns whether it has taken a step.
     pub fn advance(&mut self, position: &mut Position, system: &mut System) -> Result<bool> {
+        // Below this √β the step is Newton's, which has just failed.
+        const LEAST: f64 = 1e-8;
+        // Above this √β the step is too short to matter.
+        const MOST: f64 = 1e2;
+        // √β falls by this before a step, as in Marquardt 1963.
+        const FALL: f64 = 10.0;
+        // And rises by less, to stop near the least that works.
+        const RISE: f64 = 4.0;
+        // A step that leaves more than this part of the misfit is a crawl.
+        const GOAL: f64 = 0.999;
         system.weigh_as_misfit(position);
         let goal = GOAL * system.misfit(&position.point().residual);
         self.0 = (self.0 / FALL).max(LEAST);

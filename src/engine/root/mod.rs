@@ -20,10 +20,6 @@ use damping::Damping;
 use search::Landing;
 use system::System;
 
-/// Newton's method has failed after this many steps that have not brought θ below this part of its least value.
-const MOST_IDLE_STEPS: usize = 20;
-const PROGRESS: f64 = 0.9;
-
 /// Whether there are as many equations as variables, or else only fewer equations and nothing to optimise.
 pub fn applies(problem: &Problem) -> bool {
     let (variables, equations) = (problem.variables(), problem.rows() - problem.slacks());
@@ -63,6 +59,10 @@ fn converge(
     monitor: &mut Monitor,
     options: &Options,
 ) -> Result<Option<Status>> {
+    // Newton's method has failed after this many steps without progress.
+    const MOST_IDLE_STEPS: usize = 20;
+    // Progress is a θ below this part of its least value.
+    const PROGRESS: f64 = 0.9;
     // Only the log shows these.
     let shown = Penalty::new(1e-3 * options.tol, 1.0 / system::NEGLIGIBLE);
     let (mut system, mut damping) = (System::new(position, stepper), Damping::default());

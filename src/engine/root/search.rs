@@ -5,29 +5,8 @@ use crate::base::vector::norm_max;
 use crate::engine::position::{Acceptance, Position, longest_step};
 use crate::solution::StepKind;
 
-/// A step must gain this part of what its linear model promises.
-const LEAST_GAIN: f64 = 0.1;
-const SHORTEST: f64 = 0.02;
-/// A shortened step may multiply the misfit by this. More comes of a long move where J is nearly singular.
-const MOST_GROWTH: f64 = 2.0;
-/// Below this violation rounding error may be all that is left. Then θ decides, among many more lengths: each is
-/// this part of the one before, down to that.
-const NEARLY_MET: f64 = 1e-4;
-const FINE_SEARCH: (f64, f64) = (0.8, 1e-4);
-/// Corrections go on while each is below this part of the one before, and above rounding.
-const FAST: f64 = 0.1;
-const MOST_CORRECTIONS: usize = 8;
-const ROUNDING: f64 = 1e-14;
-/// A point is exact if the next correction would be shorter than this.
-const EXACT: f64 = 1e-11;
-/// A variable that would pass a bound keeps at most, and at least, these parts of its distance.
+/// A variable that would pass a bound keeps at most this part of its distance, as under a barrier.
 const MOST_KEPT: f64 = 1e-2;
-const LEAST_KEPT: f64 = 1e-8;
-/// A point has lost digits if its rounding errors exceed this, and have grown by that factor in the step.
-const NOISY: f64 = 1e-10;
-const NOISE_GROWTH: f64 = 100.0;
-/// Such a point is missed on purpose, by this part of the step.
-const MISS: f64 = 1e-2;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Landing {
@@ -53,6 +32,8 @@ struct Test {
 
 /// From a point that `is_solved` already, only the whole step is tried. Also returns how many points were tried.
 pub fn advance(position: &mut Position, system: &mut System, tol: f64, is_solved: bool) -> (Landing, usize) {
+    // A point is exact if the next correction would be shorter than this.
+    const EXACT: f64 = 1e-11;
     let Some(d) = system.step(&position.point().residual) else { return (Landing::Nowhere, 0) };
     let (mut test, from) = (Test::new(position, system, &d, tol), position.point().w.clone());
 
@@ -79,6 +60,8 @@ pub fn advance(position: &mut Position, system: &mut System, tol: f64, is_solved
 
 impl Test {
     fn new(position: &Position, system: &System, d: &[f64], tol: f64) -> Self {
+        // Below this violation rounding error may be all that is left. Then θ decides, among many more lengths.
+        const NEARLY_MET: f64 = 1e-4;
         let (point, mut gap_step) = (position.point(), Vec::new());
         let ends = point.w.iter().zip(d).map(|(w, d)| (w + d).abs());
         let units: Vec<f64> = system.units().iter().zip(ends).map(|(unit, end)| unit.max(end)).collect();
@@ -96,6 +79,10 @@ impl Test {
 
     /// A step that the bounds have bent is tried next as far as it stays straight.
     fn shorter_parts(&self) -> impl Iterator<Item = f64> + use<> {
+        // Below this length a damped step does better.
+        const SHORTEST: f64 = 0.02;
+        // Each of those lengths is this part of the one before, down to that.
+        const FINE_SEARCH: (f64, f64) = (0.8, 1e-4);
         let straight = self.straight;
         let (factor, shortest) = if self.is_nearly_met { FINE_SEARCH } else { (0.5, SHORTEST) };
         let shorter =
@@ -112,6 +99,10 @@ impl Test {
         part: f64,
         next: impl FnOnce(&mut System) -> Option<Vec<f64>>,
     ) -> bool {
+        // A step must gain this part of what its linear model promises.
+        const LEAST_GAIN: f64 = 0.1;
+        // A shortened step may multiply the misfit by this. More comes of a long move where J is nearly singular.
+        const MOST_GROWTH: f64 = 2.0;
         let (growth, goal) = (system.misfit(&position.trial().residual) / self.misfit, 1.0 - LEAST_GAIN * part);
         // Steps that the bounds bend can shrink whole rows, and so the misfit, on their way to a root that means nothing.
         let is_bent = 0.9 * part > self.straight;
@@ -137,6 +128,8 @@ impl Test {
 /// `from + part · d`, but a variable that would pass a bound stops short of it, and the others go on. The less it
 /// would overshoot, the nearer it gets, so a root on a bound is reached as fast as any other.
 pub fn guarded(position: &Position, from: &[f64], d: &[f64], part: f64) -> Vec<f64> {
+    // And at least this part, as functions are often undefined on a bound.
+    const LEAST_KEPT: f64 = 1e-8;
     let guard = |(index, (&w, d)): (usize, (&f64, &f64))| {
         let (bounds, wanted) = (position.problem().bounds(index), w + part * d);
         if bounds.lower < wanted && wanted < bounds.upper {
@@ -153,6 +146,12 @@ pub fn guarded(position: &Position, from: &[f64], d: &[f64], part: f64) -> Vec<f
 /// Moves the trial point on by simplified Newton steps, the first of which is `next`. Returns the length of the
 /// first one that is not taken.
 fn correct(position: &mut Position, system: &mut System, test: &Test, mut next: Option<Vec<f64>>) -> f64 {
+    // A correction above this part of the one before gains less than a new factorisation would.
+    const FAST: f64 = 0.1;
+    // By then fast corrections have reached rounding error.
+    const MOST_CORRECTIONS: usize = 8;
+    // A correction this short moves only the last digits.
+    const ROUNDING: f64 = 1e-14;
     let (units, mut previous) = (&test.units, test.whole);
     for count in 0.. {
         let Some(correction) = next else { break };
@@ -173,6 +172,10 @@ fn correct(position: &mut Position, system: &mut System, test: &Test, mut next: 
 /// Whether what is left of F at the trial point is new rounding error, as in a logarithmic mean of two nearly equal
 /// values. The slopes there are worthless, so such a root is better approached by degrees.
 fn has_lost_digits(position: &Position, system: &System, tol: f64) -> bool {
+    // Rounding errors below this part of the rows do no harm.
+    const NOISY: f64 = 1e-10;
+    // A step has lost digits if they have grown by this factor.
+    const NOISE_GROWTH: f64 = 100.0;
     if norm_max(&position.trial().residual) <= tol {
         return false;
     }
@@ -184,6 +187,8 @@ fn has_lost_digits(position: &Position, system: &System, tol: f64) -> bool {
 
 /// A seeded random point that misses `w` by a small part of the step.
 fn beside(position: &Position, w: &[f64], test: &Test) -> Vec<f64> {
+    // A point that has lost digits is missed on purpose, by this part of the step.
+    const MISS: f64 = 1e-2;
     let (mut random, reach) = (fastrand::Rng::with_seed(1), MISS * test.whole.min(1.0));
     guarded(position, w, &w.iter().map(|w| (random.f64() - 0.5) * w).collect::<Vec<_>>(), reach)
 }

@@ -13,11 +13,10 @@ use crate::solution::{Solution, Status};
 /// Solves a part with the given options, while the whole run's limits allow.
 pub type Solve<'a> = &'a mut dyn FnMut(Part, &Options, &Limits) -> Result<Solution>;
 
-/// A block that takes longer has failed, and its best point has to do.
-const STEPS_PER_BLOCK: usize = 100;
-
 /// Moves the current point. Returns whether it has: one block alone would only repeat the whole problem.
 pub fn run(position: &mut Position, limits: &Limits, options: &Options, solve: Solve) -> Result<bool> {
+    // A block that takes longer has failed, and its best point has to do.
+    const STEPS_PER_BLOCK: usize = 100;
     let (problem, blocks) = (position.problem(), position.problem().blocks());
     if blocks.len() < 2 {
         return Ok(false);

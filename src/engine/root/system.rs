@@ -12,11 +12,6 @@ use crate::kkt::{Accuracy, Convexity};
 
 /// Singular values of the scaled J below this are left out of Newton's step.
 pub const NEGLIGIBLE: f64 = 1e-12;
-/// A variable counts as at least this large, and its unit as at most that many times its size, or 1.
-const LEAST_SIZE: f64 = 1e-8;
-const LARGEST_UNIT: f64 = 1e8;
-/// The linear system's residual, as a part of its right side.
-const RELATIVE_ACCURACY: f64 = 1e-10;
 
 pub struct System<'a> {
     stepper: &'a mut Stepper,
@@ -37,6 +32,10 @@ impl<'a> System<'a> {
 
     /// Measures the sizes at the current point, and factors with each row's largest entry at 1.
     pub fn factor_newton(&mut self, position: &Position) -> Result<bool> {
+        // A variable counts as at least this large, so that zero has a unit.
+        const LEAST_SIZE: f64 = 1e-8;
+        // Its unit is at most this many times its size, or 1, even if no row feels it.
+        const LARGEST_UNIT: f64 = 1e8;
         let (jacobian, point) = (position.problem().jacobian(), position.point());
         let largest = |row: usize, sizes: &[f64]| {
             jacobian.entries(row).map(|(column, entry)| entry.abs() * sizes[column]).fold(1e-100, f64::max)
@@ -135,5 +134,7 @@ pub fn length(values: &[f64], units: &[f64]) -> f64 {
 }
 
 fn accuracy(size: f64) -> Option<Accuracy> {
+    // The linear system's residual, as a part of its right side.
+    const RELATIVE_ACCURACY: f64 = 1e-10;
     Some(Accuracy { stationarity: RELATIVE_ACCURACY * size, feasibility: RELATIVE_ACCURACY * size })
 }

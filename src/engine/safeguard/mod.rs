@@ -17,16 +17,8 @@ use crate::options::Options;
 use crate::problem::Rescaling;
 use crate::solution::Status;
 
-/// The k-th visit must lower the violation by the k-th power of this factor.
-const REQUIRED_DECREASE: f64 = 0.9;
-const MOST_REQUIRED_DECREASE: f64 = 1e-3;
 /// Jumps off a stationary point of the violation: whether from the start instead, and how far.
 const ESCAPES: [(bool, f64); 4] = [(false, 1e-2), (true, 1e-2), (false, 1.0), (true, 1.0)];
-const MOST_FEASIBLE_VISITS: usize = 20;
-const MOST_NEARLY_FEASIBLE_VISITS: usize = 5;
-/// The fast steps resume with μ at least this part of the violation, which keeps them off the bounds.
-const RETURNING_MU: f64 = 0.1;
-const LARGEST_RETURNING_Z: f64 = 1e3;
 
 pub struct Safeguard {
     start: Vec<f64>,
@@ -70,6 +62,10 @@ impl Safeguard {
         penalty: &mut Penalty,
         filter: &mut Filter,
     ) -> Result<Option<Status>> {
+        // The fast steps resume with μ at least this part of the violation, which keeps them off the bounds.
+        const RETURNING_MU: f64 = 0.1;
+        // The descent may end hard against a bound, where μ / gap would swamp the other multipliers.
+        const LARGEST_RETURNING_Z: f64 = 1e3;
         if position.errors().violation <= monitor.target().max(self.tol) {
             filter.clear();
             return self.lower_objective(position, stepper, monitor, penalty);
@@ -99,6 +95,8 @@ impl Safeguard {
         monitor: &mut Monitor,
         penalty: &Penalty,
     ) -> Result<Option<Status>> {
+        // A feasible point from which the fast steps fail this often is as good as the run will get.
+        const MOST_FEASIBLE_VISITS: usize = 20;
         self.feasible_visits += 1;
         let mut descent = Descent::new(RULE, stepper.beta().max(1e-4), norm_max(&stepper.step().d));
         if self.feasible_visits > MOST_FEASIBLE_VISITS
@@ -117,6 +115,12 @@ impl Safeguard {
         penalty: &mut Penalty,
         filter: &mut Filter,
     ) -> Result<Option<Status>> {
+        // The k-th visit must lower the violation by the k-th power of this factor, or visits could go on for ever.
+        const REQUIRED_DECREASE: f64 = 0.9;
+        // Beyond that the fast steps are the better way down.
+        const MOST_REQUIRED_DECREASE: f64 = 1e-3;
+        // Rounding is then what keeps the violation up.
+        const MOST_NEARLY_FEASIBLE_VISITS: usize = 5;
         let (mu, violation) = (penalty.mu, |position: &Position| norm_2(&position.point().residual));
         self.visits += 1;
         let decrease = REQUIRED_DECREASE.powi(self.visits).max(MOST_REQUIRED_DECREASE);

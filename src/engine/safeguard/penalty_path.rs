@@ -12,16 +12,6 @@ use crate::engine::step::{Curvature, Descent, Penalty, Stepper};
 use crate::options::Options;
 use crate::solution::Status;
 
-/// β and λ are inflated when both are this many times the objective's slope.
-const INFLATED: f64 = 1e3;
-const FIRST_SPELL: usize = 5;
-/// μ is held on the path, and a larger one would push the minimisers away from the constraints.
-const LARGEST_MU: f64 = 1e-4;
-/// The first ρ, and the error at which ρ rises, as multiples of the objective's slope.
-const FIRST_RHO: f64 = 1e2;
-const STATIONARY: f64 = 1e-4;
-const MOST_STEPS_PER_RHO: usize = 100;
-
 pub struct PenaltyPath {
     last_rho: f64,
     rho_growth: f64,
@@ -44,6 +34,12 @@ impl PenaltyPath {
     /// Whether λ has been feeding on itself: it enlarges H, H calls for β, and β enlarges λ.
     /// The spell that it takes doubles with each visit.
     pub fn is_called_for(&mut self, position: &Position, mu: f64) -> bool {
+        // β and λ are inflated when both are this many times the objective's slope.
+        const INFLATED: f64 = 1e3;
+        // A step or two with a large β is common and harmless.
+        const FIRST_SPELL: usize = 5;
+        // μ is held on the path, and a larger one would push the minimisers away from the constraints.
+        const LARGEST_MU: f64 = 1e-4;
         let limit = INFLATED * slope(position);
         let is_inflated = position.arrival().by.beta > limit && norm_max(position.lambda()) > limit;
         self.inflated_steps = if is_inflated { self.inflated_steps + 1 } else { self.inflated_steps.saturating_sub(1) };
@@ -63,6 +59,12 @@ impl PenaltyPath {
         monitor: &mut Monitor,
         mu: f64,
     ) -> Result<Option<Status>> {
+        // As a multiple of the objective's slope: low enough for the descent to move freely.
+        const FIRST_RHO: f64 = 1e2;
+        // ρ rises when the error is this part of the objective's slope.
+        const STATIONARY: f64 = 1e-4;
+        // The path need only be followed roughly.
+        const MOST_STEPS_PER_RHO: usize = 100;
         (self.inflated_steps, self.visits) = (0, self.visits + 1);
         let slope = slope(position);
         let mut descent = Descent::new(RULE, slope, norm_max(&stepper.step().d));

@@ -10,23 +10,9 @@ use crate::engine::position::Position;
 use crate::engine::step::{Backtracking, Curvature, Descent, Penalty, Stepper};
 use crate::solution::Status;
 
+/// β may fall freely, since the penalty term has no size of its own, and rises fast to save factorisations.
 pub const RULE: Backtracking =
     Backtracking { floor: 1e-30, growth: 4.0, constant: false, corrects: true, asks_slopes: false };
-/// A decrease of this part of the penalty term is none.
-const NEGLIGIBLE: f64 = 1e-8;
-/// Gauss-Newton steps serve while each removes this part of the penalty term (Fletcher and Xu 1987).
-const FAST_DECREASE: f64 = 0.2;
-/// μ is at most this part of the largest penalised square.
-const BARRIER_PART: f64 = 1e-2;
-/// That part shrinks with each escape, as the barrier may be what led astray: to the middle of a vast box.
-const LIGHTER: f64 = 0.1;
-/// The descent crawls if this many steps do not bring the penalty term below this part.
-const MOST_SLOW_STEPS: usize = 50;
-const PROGRESS: f64 = 0.8;
-/// A slope is none if it promises less than this part of the penalty term, or is that part of its own terms.
-const STATIONARY: f64 = 1e-2;
-const CANCELLED: f64 = 1e-3;
-const SMALLEST_OBJECTIVE_WEIGHT: f64 = 1e-40;
 
 pub enum Outcome {
     Restored,
@@ -53,6 +39,20 @@ pub fn run(
     course: Course,
     is_restored: impl Fn(&Position) -> bool,
 ) -> Result<Outcome> {
+    // A decrease of this part of the penalty term is none.
+    const NEGLIGIBLE: f64 = 1e-8;
+    // Gauss-Newton steps serve while each removes this part of the penalty term (Fletcher and Xu 1987).
+    const FAST_DECREASE: f64 = 0.2;
+    // μ is at most this part of the largest penalised square, so that the violation leads.
+    const BARRIER_PART: f64 = 1e-2;
+    // μ shrinks by this with each escape, as the barrier may be what led astray: to the middle of a vast box.
+    const LIGHTER: f64 = 0.1;
+    // The descent crawls if this many steps make no progress.
+    const MOST_SLOW_STEPS: usize = 50;
+    // Progress is a penalty term below this part of the last one that counted.
+    const PROGRESS: f64 = 0.8;
+    // Keeps the weight from underflow.
+    const SMALLEST_OBJECTIVE_WEIGHT: f64 = 1e-40;
     let part = BARRIER_PART * LIGHTER.powi(course.escapes as i32);
     penalty.mu = barrier_weight(position, penalty, part);
     position.update_z(|_, gap| penalty.mu / gap);
@@ -98,6 +98,10 @@ pub fn run(
 
 /// Whether no variable has both a slope in the penalty term and the room to follow it.
 pub fn is_stationary(position: &Position, penalty: &Penalty) -> bool {
+    // A slope is none if it promises less than this part of the penalty term.
+    const STATIONARY: f64 = 1e-2;
+    // Or if it is this part of its own terms.
+    const CANCELLED: f64 = 1e-3;
     let (point, jacobian) = (position.point(), position.problem().jacobian());
     let pulls = penalty.multipliers(&point.residual);
     let (mut slopes, mut terms) = (vec![0.0; point.w.len()], vec![0.0; point.w.len()]);

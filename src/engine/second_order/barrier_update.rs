@@ -11,17 +11,10 @@ use crate::engine::step::{Aim, Stepper};
 use crate::kkt::Convexity;
 use crate::options::{MuStrategy, Options};
 
-/// A barrier problem is solved when its error is this many times μ.
-const BARRIER_TOLERANCE: f64 = 10.0;
-/// An iterate makes progress if its error is below that of one of this many before it.
+/// An iterate makes progress if its error is below that of one of this many before it, as in Ipopt.
 const REFERENCES: usize = 4;
-/// The bounds together may keep the objective this many times `tol` from its minimum, as a part of its size.
-const WHOLE_GAP: f64 = 3e3;
+/// A held μ falls at least to this part of itself (Wächter and Biegler 2006, equation 7).
 const HELD_DECREASE: f64 = 0.2;
-/// The next three are factors on the mean of gap · z: at the start, when μ is first held, and at any step.
-const MOST_GROWTH: f64 = 1e3;
-const FIRST_HELD_PART: f64 = 0.8;
-const LEAST_CENTRING: f64 = 1e-6;
 
 pub struct BarrierUpdate {
     mu: f64,
@@ -40,6 +33,8 @@ pub struct BarrierUpdate {
 
 impl BarrierUpdate {
     pub fn new(position: &Position, options: &Options, mu: f64) -> Self {
+        // A free μ stays below this many times the first mean of gap · z, or it could follow wild multipliers.
+        const MOST_GROWTH: f64 = 1e3;
         let may_adapt = may_adapt(position, options);
         Self {
             mu,
@@ -66,6 +61,10 @@ impl BarrierUpdate {
 
     /// Decides, at a new iterate, whether μ is free or held, and lowers a held μ whose problem is solved.
     pub fn review(&mut self, position: &Position, target: f64) {
+        // A barrier problem is solved when its error is this many times μ (Wächter and Biegler 2006, equation 7).
+        const BARRIER_TOLERANCE: f64 = 10.0;
+        // The bounds together may keep the objective this many times `tol` from its minimum, as a part of its size.
+        const WHOLE_GAP: f64 = 3e3;
         // Each bound keeps the objective μ above its minimum, and many bounds add up.
         let is_near = position.barrier().len() > 0 && position.errors().overall < 1.0;
         let size = if is_near { position.problem().objective_size() } else { 0.0 };
@@ -110,6 +109,8 @@ impl BarrierUpdate {
 
     /// Stops adapting μ until a barrier problem has been solved. Returns whether it was free.
     pub fn hold(&mut self, position: &Position) -> bool {
+        // Of the mean of gap · z (Nocedal, Wächter and Waltz 2009).
+        const FIRST_HELD_PART: f64 = 0.8;
         if self.is_free {
             self.mu = (FIRST_HELD_PART * position.mean_complementarity()).min(self.largest).max(self.smallest);
         }
@@ -156,6 +157,8 @@ impl BarrierUpdate {
 
     /// The more the predictor step would lower the mean of gap · z, the smaller μ.
     fn choose_mu(&self, position: &Position, step: &Step, beta: f64) -> f64 {
+        // With less of the mean as μ, the gaps would shrink faster than the other errors.
+        const LEAST_CENTRING: f64 = 1e-6;
         let mean = position.mean_complementarity();
         let gaps = position.point().gaps.iter().zip(&step.gaps).map(|(gap, change)| gap + step.longest_primal * change);
         let z = position.z().iter().zip(&step.z).map(|(z, change)| z + step.longest_dual * change);

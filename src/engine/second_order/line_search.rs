@@ -6,16 +6,6 @@ use crate::engine::step::{Aim, Entry, Filter, Stepper, rounding};
 use crate::kkt::Convexity;
 use crate::solution::StepKind;
 
-const ARMIJO: f64 = 1e-8;
-/// θ stays within this factor of its first value, or of 1.
-const MOST_VIOLATION_GROWTH: f64 = 10.0;
-const MOST_CORRECTIONS: usize = 4;
-/// After this many steps in a row that only old entries cut short, the filter is emptied.
-const BLOCKED_STEPS: usize = 5;
-const MOST_FILTER_RESETS: usize = 5;
-/// The part of φ that a long sum may lose to rounding.
-const NOISE: f64 = 1e-11;
-
 pub struct LineSearch {
     filter: Filter,
     /// The μ that the filter's entries belong to.
@@ -40,6 +30,8 @@ pub struct Accepted {
 
 impl LineSearch {
     pub fn new(start: &Point) -> Self {
+        // θ stays within this factor of its first value, or of 1. The way back from farther out is long.
+        const MOST_VIOLATION_GROWTH: f64 = 10.0;
         let size = start.violation.max(1.0);
         Self {
             filter: Filter::default(),
@@ -102,6 +94,10 @@ impl LineSearch {
     }
 
     fn refresh_filter(&mut self, mu: f64) {
+        // After this many steps in a row that only old entries cut short, the filter is emptied.
+        const BLOCKED_STEPS: usize = 5;
+        // Without a limit the iterates could cycle.
+        const MOST_FILTER_RESETS: usize = 5;
         self.blocked_steps = if std::mem::take(&mut self.was_blocked) { self.blocked_steps + 1 } else { 0 };
         let is_in_the_way = self.blocked_steps >= BLOCKED_STEPS && self.filter_resets < MOST_FILTER_RESETS;
         if mu != self.mu || is_in_the_way {
@@ -130,6 +126,8 @@ impl LineSearch {
 
     /// The rule, if any, that accepts the trial point.
     fn judge(&mut self, position: &Position, length: f64, slope: f64) -> Option<StepKind> {
+        // Any true decrease will do.
+        const ARMIJO: f64 = 1e-8;
         let (current, trial) = (position.point(), position.trial());
         let (before, after) = (current.barrier_objective(self.mu), trial.barrier_objective(self.mu));
         if trial.violation > self.largest_violation || after - before > 1e5 * before.abs().max(10.0) {
@@ -164,6 +162,8 @@ impl LineSearch {
         first_length: f64,
         slope: f64,
     ) -> Option<f64> {
+        // As in Wächter and Biegler 2006.
+        const MOST_CORRECTIONS: usize = 4;
         let original = stepper.step().clone();
         let (mut residual, mut length) = (position.point().residual.clone(), first_length);
         for _ in 0..MOST_CORRECTIONS {
@@ -192,6 +192,8 @@ impl LineSearch {
 
 /// Such a step changes only the multipliers, which neither θ nor φ sees.
 fn is_lost_in_rounding(position: &Position, mu: f64, slope: f64) -> bool {
+    // The part of φ that a long sum may lose to rounding.
+    const NOISE: f64 = 1e-11;
     let (current, trial) = (position.point(), position.trial());
     let before = current.barrier_objective(mu);
     let noise = NOISE * before.abs();

@@ -26,9 +26,6 @@ use super::step::{Aim, Penalty, Stepper};
 use crate::options::Options;
 use crate::solution::Status;
 
-/// The step is then Newton's to eight digits, and 1/ρ still a usable pivot.
-const FIRST_RHO: f64 = 1e8;
-
 /// Returns the status, and the entries of w in which the objective is flat at a solution.
 pub fn run(
     position: &mut Position,
@@ -36,6 +33,8 @@ pub fn run(
     monitor: &mut Monitor,
     options: &Options,
 ) -> Result<(Status, Vec<usize>)> {
+    // The step is then Newton's to eight digits, and 1/ρ still a usable pivot.
+    const FIRST_RHO: f64 = 1e8;
     let mut penalty = Penalty::new(options.mu_init, options.rho.unwrap_or(FIRST_RHO));
     penalty.mu = multipliers::initialise(position, stepper, &penalty, options)?;
     let mut left_at = f64::INFINITY;

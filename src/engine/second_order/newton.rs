@@ -9,27 +9,8 @@ use crate::engine::step::{Curvature, LARGEST_BETA, Penalty, Stepper};
 use crate::kkt::Convexity;
 use crate::options::Options;
 
+/// As in Wächter and Biegler 2006, algorithm IC.
 const FIRST_BETA: f64 = 1e-4;
-const SMALLEST_BETA: f64 = 1e-30;
-/// After this many steps that needed β, a factorisation without it is tried only once in a period.
-const LONG_STREAK: usize = 2;
-const RETRY_PERIOD: usize = 4;
-/// A step that changes a variable by this many times its size may be damped, with β up to the limit.
-const WILD_REACH: f64 = 1e3;
-const LARGEST_DAMPING_BETA: f64 = 1e-2;
-/// A fit gains fast while each step leaves less than this part of its objective.
-const FAST_FIT: f64 = 0.8;
-/// A Gauss-Newton step is damped, with β up to the limit, until it moves no parameter by this part of its size.
-const FIT_REACH: f64 = 0.5;
-const LARGEST_FIT_BETA: f64 = 1e4;
-const RHO_GROWTH: f64 = 1e4;
-const LARGEST_RHO: f64 = 1e20;
-/// A step that leaves this part of the violation in its linear model raises ρ for the next step.
-const NOTICEABLY_UNMET: f64 = 1e-3;
-/// A step that leaves this part is not taken.
-const BADLY_UNMET: f64 = 1e-2;
-/// From a feasible point it is still taken, if what it leaves is within this part of its own length.
-const SLIGHTLY_OFF: f64 = 1e-5;
 
 #[derive(Default)]
 pub struct Newton {
@@ -42,6 +23,14 @@ pub struct Newton {
     has_risen: bool,
     /// f before the latest step.
     objective: Option<f64>,
+}
+
+/// How well a step meets its linearized constraints.
+enum Linearized {
+    Met,
+    /// It is to be solved for again, with the ρ just raised.
+    MissedSoFar,
+    OutOfReach,
 }
 
 impl Newton {
@@ -63,6 +52,16 @@ impl Newton {
         options: &Options,
         target: f64,
     ) -> Result<bool> {
+        // After this many steps that needed β, a factorisation without it mostly fails.
+        const LONG_STREAK: usize = 2;
+        // So that is tried only once in this many steps.
+        const RETRY_PERIOD: usize = 4;
+        // A larger β would slow the sound part of an overshooting step too.
+        const LARGEST_DAMPING_BETA: f64 = 1e-2;
+        // A fit gains fast while each step leaves less than this part of its objective.
+        const FAST_FIT: f64 = 0.8;
+        // Beyond this β a Gauss-Newton step is steepest descent, and the line search can shorten it.
+        const LARGEST_FIT_BETA: f64 = 1e4;
         stepper.learn_curvature(position);
         let mut beta = 0.0;
         // Gauss-Newton's model serves a fit while the steps gain fast (Fletcher and Xu 1987).
@@ -97,16 +96,10 @@ impl Newton {
                 beta = (100.0 * beta).max(FIRST_BETA);
                 continue;
             }
-            let unmet =
-                if options.constant_rho { 0.0 } else { self.unmet_part(position, step, barrier_update.mu(), target) };
-            if unmet > NOTICEABLY_UNMET && self.rho < LARGEST_RHO {
-                let is_rejected = unmet > BADLY_UNMET && !self.is_slightly_off(position, step, options.tol);
-                self.rho = (self.rho * RHO_GROWTH).min(LARGEST_RHO);
-                if is_rejected {
-                    continue;
-                }
-            } else if unmet > BADLY_UNMET && position.errors().violation > options.tol {
-                return Ok(false);
+            match self.review_rho(position, step, barrier_update.mu().min(1e-4).max(target), options) {
+                Linearized::Met => {}
+                Linearized::MissedSoFar => continue,
+                Linearized::OutOfReach => return Ok(false),
             }
             self.has_risen = self.last_beta > 0.0 && beta > self.last_beta;
             (self.last_beta, self.streak) = if beta > 0.0 { (beta, self.streak + 1) } else { (self.last_beta, 0) };
@@ -117,6 +110,8 @@ impl Newton {
 
     /// Wächter and Biegler 2006, algorithm IC, with smaller moves near a value that has just failed.
     fn next_beta(&self, beta: f64) -> f64 {
+        // Keeps β from underflow.
+        const SMALLEST_BETA: f64 = 1e-30;
         match (beta, self.last_beta) {
             (0.0, 0.0) => FIRST_BETA,
             (0.0, last) if self.has_risen => last / 1.5,
@@ -127,15 +122,36 @@ impl Newton {
         }
     }
 
-    /// ‖F + Jd‖₁ = ‖Δλ‖₁ / ρ as a part of θ, or of the little that does not matter yet.
-    fn unmet_part(&self, position: &Position, step: &Step, mu: f64, target: f64) -> f64 {
-        let harmless = 1e-2 * mu.min(1e-4).max(target);
-        let rows = position.problem().rows().max(1) as f64;
-        norm_1(&step.lambda) / self.rho / position.point().violation.max(harmless * rows.sqrt())
+    /// Raises ρ if the step misses its linearized constraints. A violation far below `wanted` does not matter yet.
+    fn review_rho(&mut self, position: &Position, step: &Step, wanted: f64, options: &Options) -> Linearized {
+        // Each rise may cost a factorisation, so they are few and large.
+        const RHO_GROWTH: f64 = 1e4;
+        // 1/ρ is then lost beside any pivot.
+        const LARGEST_RHO: f64 = 1e20;
+        // A step that leaves this part of the violation in its linear model raises ρ for the next step.
+        const NOTICEABLY_UNMET: f64 = 1e-3;
+        // A step that leaves this part is not taken.
+        const BADLY_UNMET: f64 = 1e-2;
+        // ‖F + Jd‖₁ is ‖Δλ‖₁ / ρ.
+        let harmless = 1e-2 * wanted * (position.problem().rows().max(1) as f64).sqrt();
+        let unmet = norm_1(&step.lambda) / self.rho / position.point().violation.max(harmless);
+        if options.constant_rho {
+            Linearized::Met
+        } else if unmet > NOTICEABLY_UNMET && self.rho < LARGEST_RHO {
+            let is_rejected = unmet > BADLY_UNMET && !self.is_slightly_off(position, step, options.tol);
+            self.rho = (self.rho * RHO_GROWTH).min(LARGEST_RHO);
+            if is_rejected { Linearized::MissedSoFar } else { Linearized::Met }
+        } else if unmet > BADLY_UNMET && position.errors().violation > options.tol {
+            Linearized::OutOfReach
+        } else {
+            Linearized::Met
+        }
     }
 
     /// Whether the point is feasible and ‖F + Jd‖ is nothing beside d, so that a larger ρ would give the same step.
     fn is_slightly_off(&self, position: &Position, step: &Step, tol: f64) -> bool {
+        // An error of this part of the step does not change its direction.
+        const SLIGHTLY_OFF: f64 = 1e-5;
         let left = norm_max(&step.lambda) / self.rho;
         position.errors().violation <= tol && left < SLIGHTLY_OFF * norm_max(&step.d).min(1.0)
     }
@@ -143,6 +159,8 @@ impl Newton {
 
 /// Whether the step moves a parameter of a fit so far that it may land on a plateau.
 fn outruns_parameters(position: &Position, step: &Step) -> bool {
+    // Rates and widths change the shape of a curve when they move by this part.
+    const FIT_REACH: f64 = 0.5;
     let mut step = step.d[..position.problem().variables()].to_vec();
     position.problem().residuals().iter().for_each(|residual| step[residual.index] = 0.0);
     max_of(&step, &position.point().w, |d, w| d.abs() / w.abs().max(1.0)) > FIT_REACH
@@ -150,6 +168,8 @@ fn outruns_parameters(position: &Position, step: &Step) -> bool {
 
 /// Whether the step is out of all proportion to the variables and adds to the violation, as where J is singular.
 fn overshoots(position: &mut Position, step: &Step, tol: f64) -> bool {
+    // No linear model holds over this many times the size of a variable.
+    const WILD_REACH: f64 = 1e3;
     let (length, variables) = (step.longest_primal, position.problem().variables());
     let reach = max_of(&step.d[..variables], &position.point().w, |d, w| d.abs() / w.abs().max(1.0));
     let is_wild = position.problem().rows() > 0 && length * reach > WILD_REACH;

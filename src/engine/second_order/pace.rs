@@ -3,17 +3,6 @@
 use super::line_search::Accepted;
 use crate::engine::position::Position;
 
-/// A step is short below this length, or below this part of what the bounds allowed.
-const SHORT_LENGTH: f64 = 1e-2;
-const SHORT_PART: f64 = 1e-2;
-/// A step cut to this part has met a kink, or the noise in a function.
-const MINUTE_LENGTH: f64 = 1e-5;
-const MOST_SHORT_STEPS: usize = 10;
-const MOST_IDLE_STEPS: usize = 20;
-/// A run stagnates if this many steps change the objective by less than this part.
-const STAGNANT_STEPS: usize = 40;
-const STAGNANT: f64 = 1e-3;
-
 pub enum Pace {
     Moving,
     /// The steps are too short to meet the constraints.
@@ -39,6 +28,16 @@ pub struct Progress {
 impl Progress {
     /// A violation up to `feasible` counts as none.
     pub fn review(&mut self, position: &Position, step: Accepted, mu: f64, feasible: f64) -> Pace {
+        // At this length, meeting the constraints would take hundreds of steps.
+        const SHORT_LENGTH: f64 = 1e-2;
+        // The same as a part of what the bounds allowed.
+        const SHORT_PART: f64 = 1e-2;
+        // A step cut to this part has met a kink, or the noise in a function.
+        const MINUTE_LENGTH: f64 = 1e-5;
+        // Fewer often come before a good step.
+        const MOST_SHORT_STEPS: usize = 10;
+        // The multipliers may still converge while the point rests, but not for longer.
+        const MOST_IDLE_STEPS: usize = 20;
         let is_infeasible = position.errors().violation > feasible;
         let is_short = step.length < SHORT_LENGTH.max(SHORT_PART * step.longest);
         self.short_steps =
@@ -67,6 +66,10 @@ impl Progress {
 
     /// Speaks up at intervals while neither the error halves nor the objective moves, and the steps need β.
     fn is_stagnant(&mut self, position: &Position, error: f64) -> bool {
+        // A healthy run halves its error several times in this many steps.
+        const STAGNANT_STEPS: usize = 40;
+        // A change in the objective of less than this part is no progress.
+        const STAGNANT: f64 = 1e-3;
         let (problem, objective) = (position.problem(), position.point().objective);
         let is_near = |(least, old): (f64, f64)| {
             error > 0.5 * least && (objective - old).abs() <= STAGNANT * objective.abs().max(1.0)

@@ -4,15 +4,6 @@ use crate::base::vector::norm_max;
 use crate::engine::position::Position;
 use crate::problem::{Extent, VERY_FAR};
 
-/// The sizes are measured this often if the slopes look odd, and at once if a variable has grown very far.
-const PERIOD: usize = 20;
-/// After this many iterates that solve only the scaled problem, its scales are to blame.
-const CONVERGED_IN_VAIN: usize = 4;
-/// A run this long may owe that to the sizes at its start. They are replaced then, and at each doubling.
-const SLOW: usize = 64;
-/// Above this violation the sizes at a point say little about those at a solution.
-const NEARLY_FEASIBLE: f64 = 1e-4;
-
 #[derive(Default)]
 pub struct Rescaler {
     measured_at: usize,
@@ -24,6 +15,14 @@ impl Rescaler {
     /// Asks for the sizes to be measured if the method `is_stuck`, if it has converged in its present units and yet goes on, or
     /// if they are due.
     pub fn review(&mut self, position: &Position, tol: f64, iteration: usize, is_stuck: bool) -> Option<Extent> {
+        // The sizes are measured this often if the slopes look odd, and at once if a variable has grown very far.
+        const PERIOD: usize = 20;
+        // After this many iterates that solve only the scaled problem, its scales are to blame.
+        const CONVERGED_IN_VAIN: usize = 4;
+        // A run this long may owe that to the sizes at its start. They are replaced then, and at each doubling.
+        const SLOW: usize = 64;
+        // Above this violation the sizes at a point say little about those at a solution.
+        const NEARLY_FEASIBLE: f64 = 1e-4;
         self.converged = if position.errors().overall <= tol { self.converged + 1 } else { 0 };
         let variables = position.variables();
         let has_grown = position.problem().scales_itself() && norm_max(variables) > 2.0 * VERY_FAR;

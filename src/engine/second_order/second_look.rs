@@ -13,22 +13,6 @@ use crate::solution::StepKind;
 
 /// A change in the objective of this part of its size is none.
 const NO_CHANGE: f64 = 1e-6;
-/// Off the constraints the Lagrangian only estimates a gain, and a slight one leads to a long crawl for little.
-const LEAST_CONSTRAINED_GAIN: f64 = 1e-5;
-/// The factors of the last step, which is a little way off, call for a closer look below this many times that.
-const SUSPECT: f64 = 1e3;
-/// They show no curvature below this, as they raise tiny pivots.
-const PIVOT_FLOOR: f64 = 1e-9;
-/// Curvature below this part of the Hessian's largest entry is rounding error.
-const ROUNDING: f64 = 1e-14;
-/// The first β, as a part of that entry. Smaller curvatures count alike.
-const FIRST_BETA: f64 = 1e-11;
-const INVERSE_ITERATIONS: usize = 20;
-/// A variable takes part in a direction if it moves this part as far, for its size, as the one that moves most.
-const TAKING_PART: f64 = 1e-2;
-/// A plateau mostly comes from a rate or a width of the wrong magnitude, so each variable is tried at multiples.
-const MULTIPLES: [f64; 10] = [0.5, 2.0, 0.1, 10.0, 1e-2, 1e2, 1e-3, 1e3, 1e-5, -1.0];
-const MOST_PROBED_VARIABLES: usize = 8;
 
 pub enum Finding {
     /// The entries of w in which the objective is flat. Empty at a strict minimum.
@@ -38,6 +22,10 @@ pub enum Finding {
 }
 
 pub fn take(position: &mut Position, stepper: &mut Stepper, penalty: &Penalty, options: &Options) -> Result<Finding> {
+    // Off the constraints the Lagrangian only estimates a gain, and a slight one leads to a long crawl for little.
+    const LEAST_CONSTRAINED_GAIN: f64 = 1e-5;
+    // Enough to single out a negative direction, given a β that is barely large enough.
+    const INVERSE_ITERATIONS: usize = 20;
     let strict = Finding::Minimum { flat: Vec::new() };
     if stepper.is_approximate() || !position.problem().has_objective() || is_plainly_strict(position, stepper) {
         return Ok(strict);
@@ -69,6 +57,10 @@ pub fn take(position: &mut Position, stepper: &mut Stepper, penalty: &Penalty, o
 
 /// Whether the factors of the last step are enough to tell, which saves a factorisation.
 fn is_plainly_strict(position: &Position, stepper: &mut Stepper) -> bool {
+    // The last factors are a little way off, so a curvature up to this many times a flat one calls for new ones.
+    const SUSPECT: f64 = 1e3;
+    // Factors show no curvature below this, as they raise tiny pivots.
+    const PIVOT_FLOOR: f64 = 1e-9;
     let arrival = position.arrival();
     let is_near = arrival.by.length * arrival.step_norm <= norm_max(&position.point().w).max(1.0);
     if !(stepper.beta() == 0.0 && arrival.by.kind != StepKind::Start && is_near) {
@@ -82,6 +74,8 @@ fn is_plainly_strict(position: &Position, stepper: &mut Stepper) -> bool {
 
 /// Factors with about the least β that makes the model convex. Returns whether that was the first β, if there is one.
 fn factor_barely_convex(position: &Position, stepper: &mut Stepper, penalty: &Penalty) -> Result<Option<bool>> {
+    // As a part of the Hessian's largest entry. Smaller curvatures count alike.
+    const FIRST_BETA: f64 = 1e-11;
     let first = FIRST_BETA * norm_max(position.problem().hessian().data()).max(FIRST_BETA);
     let mut beta = first;
     if stepper.factor(beta, penalty)? == Convexity::Convex {
@@ -134,6 +128,8 @@ fn curvature(position: &Position, step: &Step, sigma: &[f64], rho: f64) -> f64 {
 
 /// The curvature at which moving the variables by their own sizes does nothing to their share of the objective.
 fn flat_curvature(position: &Position, step: &Step) -> f64 {
+    // Curvature below this part of the Hessian's largest entry is rounding error.
+    const ROUNDING: f64 = 1e-14;
     let relative = sum_of(&step.d, &position.point().w, |d, w| (d / w.abs().max(1.0)).powi(2));
     let share = position.problem().objective_size() / position.problem().variables() as f64;
     // Just off the floor of a bent valley, the curvature along it is in proportion to the slope.
@@ -142,6 +138,8 @@ fn flat_curvature(position: &Position, step: &Step) -> f64 {
 }
 
 fn taking_part(position: &Position, step: &Step) -> Vec<usize> {
+    // A variable takes part in a direction if it moves this part as far, for its size, as the one that moves most.
+    const TAKING_PART: f64 = 1e-2;
     let (d, w) = (&step.d[..position.problem().variables()], &position.point().w);
     let part = |d: f64, w: f64| d.abs() / w.abs().max(1.0);
     let least = TAKING_PART * max_of(d, w, part);
@@ -181,6 +179,10 @@ fn follow_direction(position: &mut Position, unit: &[f64], goal: f64) -> bool {
 /// Moves to the lowest point below `goal`, and within `feasible` of the constraints, at which one of the variables is
 /// a multiple of what it is now.
 fn try_multiples(position: &mut Position, variables: &[usize], goal: f64, feasible: f64) -> bool {
+    // A plateau mostly comes from a rate or a width of the wrong magnitude, so each variable is tried at multiples.
+    const MULTIPLES: [f64; 10] = [0.5, 2.0, 0.1, 10.0, 1e-2, 1e2, 1e-3, 1e3, 1e-5, -1.0];
+    // Each costs an evaluation for every multiple.
+    const MOST_PROBED_VARIABLES: usize = 8;
     let try_multiple = |position: &mut Position, index: usize, multiple: f64| {
         let (value, mut d) = (position.point().w[index], vec![0.0; position.problem().size()]);
         d[index] = if value == 0.0 { multiple } else { (multiple - 1.0) * value };

@@ -7,12 +7,6 @@ use crate::engine::position::{Acceptance, Iterate, Position, Step};
 use crate::engine::step::Entry;
 use crate::solution::StepKind;
 
-/// Shortened steps before the first leap.
-const FIRST_PATIENCE: usize = 5;
-const FIRST_BOLDNESS: f64 = 16.0;
-/// How many iterations a leap has to get ahead.
-const LEAP_ITERATIONS: usize = 4;
-
 pub struct Watchdog {
     /// Shortened steps still to be seen before the next leap.
     patience: usize,
@@ -30,6 +24,10 @@ struct Leap {
 
 impl Default for Watchdog {
     fn default() -> Self {
+        // Shortened steps before the first leap.
+        const FIRST_PATIENCE: usize = 5;
+        // A leap undoes four halvings of the line search.
+        const FIRST_BOLDNESS: f64 = 16.0;
         Self { patience: FIRST_PATIENCE, failures: 0, boldness: FIRST_BOLDNESS, leap: None }
     }
 }
@@ -70,6 +68,8 @@ impl Watchdog {
     }
 
     fn take_leap(&mut self, position: &mut Position, step: &Step, length: f64) {
+        // How many iterations a leap has to get ahead.
+        const LEAP_ITERATIONS: usize = 4;
         let reference = position.iterate().clone();
         let whole = (self.boldness * length).min(step.longest_primal);
         let by = Acceptance { kind: StepKind::Escape, length: whole, ..position.arrival().by };

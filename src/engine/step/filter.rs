@@ -3,10 +3,6 @@
 
 use crate::engine::position::Point;
 
-/// The least gain in θ, and in φ, as parts of θ.
-const VIOLATION_MARGIN: f64 = 1e-5;
-const OBJECTIVE_MARGIN: f64 = 1e-8;
-
 #[derive(Clone, Copy)]
 pub struct Entry {
     violation: f64,
@@ -16,6 +12,10 @@ pub struct Entry {
 impl Entry {
     /// What a point must beat to count as progress from `point`.
     pub fn beside(point: &Point, mu: f64) -> Self {
+        // The least gain in θ, as a part of θ (Wächter and Biegler 2006, equation 18).
+        const VIOLATION_MARGIN: f64 = 1e-5;
+        // The same for φ.
+        const OBJECTIVE_MARGIN: f64 = 1e-8;
         let violation = (1.0 - VIOLATION_MARGIN) * point.violation;
         Self { violation, objective: point.barrier_objective(mu) - OBJECTIVE_MARGIN * point.violation }
     }

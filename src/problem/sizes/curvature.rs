@@ -4,8 +4,6 @@ use super::finite;
 use crate::base::sparse::Rows;
 use crate::problem::Problem;
 
-const DIFFERENCE_STEP: f64 = 1e-6;
-
 /// The second derivatives of a weighted sum of the functions, by variable.
 pub struct Curvature {
     /// |Hⱼⱼ|
@@ -57,6 +55,8 @@ impl Problem<'_> {
     }
 
     fn curvature_by_differences(&mut self, weights: &[f64], sizes: &[f64]) -> Curvature {
+        // Small enough for the gradient to be linear, and far above its rounding.
+        const DIFFERENCE_STEP: f64 = 1e-6;
         let (mut moved, mut random) = (self.x.clone(), fastrand::Rng::with_seed(1));
         for variable in self.variables.iter().map(|&variable| variable as usize) {
             let step =

@@ -8,17 +8,6 @@ use crate::base::vector::{add_scaled, assign, dot, norm_max};
 use crate::model::Bounds;
 use crate::problem::Problem;
 
-/// A bound counts for little beside a slope, since it may stand for infinity.
-const BOUND_WEIGHT: f64 = 0.05;
-/// The search ends when no size changes by this many binary digits.
-const SETTLED: f64 = 0.02;
-const MOST_SWEEPS: usize = 200;
-const MOST_PROBES: usize = 8;
-/// Modellers write such a start to keep just off zero.
-const NO_START: f64 = 1e-25;
-/// And such a lower bound, on which a start of zero then lands.
-const GUARD: f64 = 1e-12;
-
 /// That `log + power · v[unknown]` is the logarithm of a function's size.
 struct Term {
     unknown: u32,
@@ -40,6 +29,8 @@ struct Evidence {
 impl Problem<'_> {
     /// A size for every variable. The problem is linearized at the user's start, and is left at another point.
     pub(in crate::problem) fn infer_sizes(&mut self) -> Vec<f64> {
+        // Each probe halves the error in the logarithms, and costs an evaluation.
+        const MOST_PROBES: usize = 8;
         let start = self.x.clone();
         let mut sizes: Vec<f64> = start.iter().map(|value| value.abs()).collect();
         let all = self.variables.iter().map(|&variable| variable as usize);
@@ -79,6 +70,10 @@ impl Problem<'_> {
 
     /// The size of a variable's start, while the problem is there. 0 if it has none but what a bound gives it.
     pub(in crate::problem) fn given_size(&self, variable: usize) -> f64 {
+        // Modellers write such a start to keep just off zero.
+        const NO_START: f64 = 1e-25;
+        // Modellers write such a lower bound to keep off zero, and a start of zero then lands on it.
+        const GUARD: f64 = 1e-12;
         let (given, value) = (self.data.variables[variable].start.abs(), self.x[variable].abs());
         let is_bounded = self.presolve.bounds[variable] != Bounds::FREE;
         let is_on_guard = value <= GUARD && value == self.presolve.bounds[variable].lower;
@@ -86,6 +81,8 @@ impl Problem<'_> {
     }
 
     fn gather(&mut self, unknowns: &[usize], sizes: &[f64], distances: &[f64]) -> Evidence {
+        // A bound counts for little beside a slope, since it may stand for infinity.
+        const BOUND_WEIGHT: f64 = 0.05;
         let (objective, mut evidence) = (self.data.ranges.len(), Evidence::default());
         let mut unknown_of = vec![NONE; sizes.len()];
         unknowns.iter().zip(0..).for_each(|(&variable, unknown)| unknown_of[variable] = unknown);
@@ -126,6 +123,10 @@ impl Problem<'_> {
 impl Evidence {
     /// Conjugate gradients on the normal equations. What the evidence leaves open stays as it is.
     fn fit(&self, logs: &mut [f64]) {
+        // The search ends when no size changes by this many binary digits.
+        const SETTLED: f64 = 0.02;
+        // Sizes need only be right to a factor of two.
+        const MOST_SWEEPS: usize = 200;
         let mut diagonal: Vec<f64> = self.bounds.iter().map(|&(weight, _)| weight + 1e-9).collect();
         self.terms.iter().for_each(|term| diagonal[term.unknown as usize] += f64::from(term.power * term.power));
         let (mut gradient, mut image) = (Vec::new(), Vec::new());

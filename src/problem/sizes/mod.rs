@@ -18,13 +18,6 @@ use crate::problem::Problem;
 
 /// The part of its terms by which a function may be wrong through rounding.
 pub const ROUNDING: f64 = 2e-15;
-/// A variable is at least as large as this part of the change that would upset one of its functions.
-const LEAST_REACH: f64 = 0.1;
-/// A row whose slopes are all tiny has these parts of its distance from its bounds, and of its terms, as its size.
-const DISTANCE_PART: f64 = 1e-3;
-const TERMS_PART: f64 = 1e-6;
-/// Near a minimum the objective has no slope, and this part of its curvature gives its size.
-const CURVATURE_PART: f64 = 1e-2;
 
 /// A size for each of the model's variables, and for each constraint and then the objective.
 #[derive(Clone, Default)]
@@ -81,6 +74,8 @@ impl Problem<'_> {
     /// that is negligible in every function is enlarged until it counts in one. `kept` gives the least size of a
     /// function. A size that nothing shows is 0.
     pub(in crate::problem) fn variable_sizes(&mut self, known: &[f64], kept: impl Fn(&Self, usize) -> f64) -> Vec<f64> {
+        // A variable is at least as large as this part of the change that would upset one of its functions.
+        const LEAST_REACH: f64 = 0.1;
         let mut weights = vec![0.0; self.data.ranges.len() + 1];
         let mut inverse_reach = vec![0.0f64; known.len()];
         for function in self.rows.iter().map(|&row| row as usize).chain([weights.len() - 1]) {
@@ -100,6 +95,12 @@ impl Problem<'_> {
 
     /// The sizes of the functions when the variables have the given ones.
     pub(in crate::problem) fn function_sizes(&mut self, sizes: &[f64]) -> Vec<f64> {
+        // A row whose slopes are all tiny has this part of its distance from its bounds as its size.
+        const DISTANCE_PART: f64 = 1e-3;
+        // Or this part of its terms, which keeps its rounding error small.
+        const TERMS_PART: f64 = 1e-6;
+        // Near a minimum the objective has no slope, and this part of its curvature gives its size.
+        const CURVATURE_PART: f64 = 1e-2;
         let objective = self.data.ranges.len();
         let mut functions: Vec<f64> = (0..objective)
             .map(|row| {

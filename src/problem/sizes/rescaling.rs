@@ -8,11 +8,6 @@ use crate::problem::verdict::FADED;
 
 /// On the way, only a change by this factor is worth the upset.
 pub const VERY_FAR: f64 = 1e6;
-const SOME_WAY: f64 = 64.0;
-/// A constraint that holds to this part of its terms needs no larger factor.
-const NEARLY_MET: f64 = 1e-5;
-/// A margin is narrowed when the row has used this many times what its size allows.
-const TOO_WIDE: f64 = 30.0;
 
 /// How much may change.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -73,6 +68,10 @@ impl Problem<'_> {
     }
 
     fn present_sizes(&mut self, vanishes: &[bool], extent: Extent) -> Sizes {
+        // In a slow run, a change by this factor is worth the upset.
+        const SOME_WAY: f64 = 64.0;
+        // A constraint that holds to this part of its terms needs no larger factor.
+        const NEARLY_MET: f64 = 1e-5;
         let (objective, at_rest) = (self.data.ranges.len(), extent != Extent::Growth);
         let far = match extent {
             Extent::Afresh => SOME_WAY,
@@ -115,6 +114,8 @@ impl Problem<'_> {
 
     /// Returns whether any margin has changed.
     fn narrow_margins(&mut self, vanishes: &[bool], options: &Options) -> bool {
+        // A margin is narrowed when the row has used this many times what its size allows.
+        const TOO_WIDE: f64 = 30.0;
         let mut has_narrowed = false;
         for slack in 0..self.margins.len() {
             let row = self.rows[self.targets.len() + slack] as usize;

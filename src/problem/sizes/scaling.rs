@@ -6,21 +6,8 @@ use crate::options::{Options, Scaling};
 use crate::problem::Problem;
 use crate::problem::data::Factors;
 
-/// A start or a row is odd if its size is off 1 by more than these factors.
-const ODD_START: f64 = 64.0;
-const ODD_ROW: f64 = 512.0;
-/// A model keeps its units if no more than this part of them are odd.
-const MOST_ODD: f64 = 0.25;
-/// So does one whose spare variables are no more than this part of its equations, such as a flowsheet to optimise.
-const NEARLY_SQUARE: f64 = 0.02;
 /// A size has moved far, or is far from its unit, beyond this factor.
 pub const FAR: f64 = 4000.0;
-/// In a model that keeps its units, smaller rows are enlarged to this, as the penalty would hardly notice them.
-const FAINT_ROW: f64 = 1e-2;
-/// There an objective is enlarged only below this size, since a mean over many terms has small slopes.
-const FAINT_OBJECTIVE: f64 = 1e-5;
-/// The scaled size of the objective. That of a row is 1.
-const OBJECTIVE_SIZE: f64 = 16.0;
 
 #[derive(Clone)]
 pub struct Scales {
@@ -83,6 +70,15 @@ impl Problem<'_> {
     /// a horizon. And Newton's step on a square system is the same in any units, while its starts are often mere
     /// placeholders.
     fn may_keep_units(&self) -> bool {
+        // A start is odd if it is off 1 by more than this factor.
+        const ODD_START: f64 = 64.0;
+        // A row's slope is a product of several sizes, so it may be off by more.
+        const ODD_ROW: f64 = 512.0;
+        // A model keeps its units if no more than this part of them are odd.
+        const MOST_ODD: f64 = 0.25;
+        // So does one whose spare variables are no more than this part of its equations, such as a flowsheet to
+        // optimise.
+        const NEARLY_SQUARE: f64 = 0.02;
         let ones = vec![1.0; self.x.len()];
         let is_off = |size: f64, factor: f64| size > 0.0 && size.max(1.0 / size) > factor;
         let odd_variables = self.variables.iter().map(|&variable| variable as usize).filter(|&variable| {
@@ -126,6 +122,10 @@ impl Problem<'_> {
 
     /// In a model that keeps its units, only steep and faint functions get one.
     fn first_factor(&self, function: usize, options: &Options) -> f64 {
+        // In a model that keeps its units, smaller rows are enlarged to this, as the penalty would hardly notice them.
+        const FAINT_ROW: f64 = 1e-2;
+        // There an objective is enlarged only below this size, since a mean over many terms has small slopes.
+        const FAINT_OBJECTIVE: f64 = 1e-5;
         let row = self.data.ranges.get(function);
         if !self.keeps_units || row.is_none() && self.sizes.functions[function] < FAINT_OBJECTIVE {
             return self.factor_for_size(function, options);
@@ -139,6 +139,8 @@ impl Problem<'_> {
     }
 
     pub(in crate::problem) fn factor_for_size(&self, function: usize, options: &Options) -> f64 {
+        // The scaled size of the objective. That of a row is 1.
+        const OBJECTIVE_SIZE: f64 = 16.0;
         let scaled_size = if function < self.data.ranges.len() { 1.0 } else { OBJECTIVE_SIZE };
         scaled_size.min(options.nlp_scaling_max_gradient) / self.sizes.functions[function]
     }

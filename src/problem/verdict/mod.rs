@@ -10,15 +10,8 @@ use crate::problem::sizes::{ROUNDING, finite};
 use crate::problem::{Answer, Problem};
 use crate::solution::Residuals;
 
-/// The gain is the larger of these multiples of all its parts together, and of the largest part.
-const WHOLE_GAIN: f64 = 0.1;
-const SINGLE_GAIN: f64 = 10.0;
-/// A fit with no residual has an objective of no size. It is given this part of what its curvature would add over
-/// the variables' own sizes.
-const EXACT_FIT: f64 = 1e-12;
-/// An objective that fades away along an asymptote is given this part of its first size, or leniently the next.
+/// An objective that fades away along an asymptote is given this part of its first size.
 pub const FADED: f64 = 1e-32;
-const ALL_BUT_FADED: f64 = 1e-9;
 /// A change by this part of a function's first size still counts.
 pub const NOTABLE: f64 = 1e-6;
 /// Curvature that has grown this much since the start comes from variables that have drifted off and cancel.
@@ -68,6 +61,11 @@ impl Problem<'_> {
     /// Judges the answer at the point last linearized. Each variable is taken to be `uncertain` by that part of
     /// its size, and terms of the gradient that cancel to `tolerance` leave no slope.
     pub fn shortfall(&mut self, answer: &Answer, tolerance: f64, uncertain: f64) -> Shortfall {
+        // A fit with no residual has an objective of no size. It is given this part of what its curvature would add
+        // over the variables' own sizes.
+        const EXACT_FIT: f64 = 1e-12;
+        // For an acceptable point, a faded objective is given this part of its first size.
+        const ALL_BUT_FADED: f64 = 1e-9;
         let (rows, (sizes, row_noise)) = (self.data.ranges.len(), self.final_sizes());
         let of_minimum = |values: &[f64]| values.iter().map(|value| answer.sense * value).collect::<Vec<_>>();
         let (duals, costs) = (of_minimum(&answer.duals), of_minimum(&answer.reduced_costs));
@@ -136,6 +134,10 @@ impl Problem<'_> {
     }
 
     fn relative_gain(&self, gain: &Gain, size: f64, floor: f64, stiffest: f64) -> f64 {
+        // The parts of the gain rarely come true together, so their sum counts this little.
+        const WHOLE_GAIN: f64 = 0.1;
+        // The largest part counts this much, as one variable may hide among many.
+        const SINGLE_GAIN: f64 = 10.0;
         if !self.has_objective() {
             return 0.0;
         }

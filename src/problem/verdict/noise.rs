@@ -5,15 +5,6 @@ use crate::base::sparse::Rows;
 use crate::problem::Problem;
 use crate::problem::sizes::{ROUNDING, finite};
 
-/// Terms that cancel inside a row, as in a smoothed `max`, excuse no more than this part of its ceiling.
-const HIDDEN: f64 = 1e-10;
-/// An estimate that excuses a violation above this may be no more than that many times the bound.
-const NOTICEABLE: f64 = 1e-6;
-const LEEWAY: f64 = 20.0;
-/// A start has lost its digits if moving the variables by this part divides a rounding error by that.
-const NUDGE: f64 = 1e-6;
-const CURE: f64 = 1e4;
-
 impl Problem<'_> {
     /// A bound on the rounding error in each entry of F at `w`, if the functions give one.
     pub fn rounding_errors(&self, w: &[f64]) -> Option<Vec<f64>> {
@@ -26,6 +17,10 @@ impl Problem<'_> {
     /// An earlier solve may have made two values equal to their last digits. A quotient like their logarithmic mean
     /// is then noise, and so are its slopes and every size taken from them.
     pub(in crate::problem) fn leave_noisy_start(&mut self) {
+        // A move by this part leaves a start as good as it was.
+        const NUDGE: f64 = 1e-6;
+        // A start has lost its digits if such a move divides a rounding error by this.
+        const CURE: f64 = 1e4;
         let (mut nudged, mut random) = (self.x.clone(), fastrand::Rng::with_seed(1));
         for (value, bounds) in nudged.iter_mut().zip(&self.presolve.bounds) {
             if bounds.lower < *value && *value < bounds.upper {
@@ -56,6 +51,12 @@ impl Problem<'_> {
 
     /// The violation that rounding excuses in each constraint at the point last linearized, given their sizes.
     pub(in crate::problem) fn row_noise(&self, sizes: &[f64]) -> Vec<f64> {
+        // Terms that cancel inside a row, as in a smoothed `max`, excuse no more than this part of its ceiling.
+        const HIDDEN: f64 = 1e-10;
+        // An estimate from the slopes excuses a violation up to this unchecked.
+        const NOTICEABLE: f64 = 1e-6;
+        // Above that it may be this many times the bound, which leaves out the error in x.
+        const LEEWAY: f64 = 20.0;
         let rows = 0..self.data.ranges.len();
         let mut noise: Vec<f64> = rows.clone().map(|row| self.noise_of_slopes(row, sizes[row])).collect();
         let is_in_doubt = |row: usize| {

@@ -4,21 +4,19 @@ use crate::base::sparse::Rows;
 use crate::problem::Problem;
 use crate::problem::sizes::ROUNDING;
 
-/// A variable below this part of its first size may be on its way to an exact zero.
-const NEAR_ZERO: f64 = 1e-3;
-/// A term with this share of a function that does not vanish keeps its variable from being zero.
-const TELLING_SHARE: f64 = 1e-3;
-const VANISHING_ROUNDS: usize = 3;
-/// How far off zero the objective is tried.
-const A_HAIR: f64 = 1e-30;
-/// A bound below this part of its variable's first size or start only guards against zero.
-const GUARD: f64 = 1e-7;
-
 impl Problem<'_> {
     /// Marks the functions that have no size of their own here: the constraints that hold exactly, and an
     /// objective that is exactly its constant, once the variables that are nearly zero are put at zero.
     /// So `x * y = 0` vanishes as x does, and `x * y = 1e-14` does not.
     pub(in crate::problem) fn vanishing(&mut self) -> Vec<bool> {
+        // A variable below this part of its first size may be on its way to an exact zero.
+        const NEAR_ZERO: f64 = 1e-3;
+        // A term with this share of a function that does not vanish keeps its variable from being zero.
+        const TELLING_SHARE: f64 = 1e-3;
+        // Each round costs an evaluation, and the first settles most.
+        const VANISHING_ROUNDS: usize = 3;
+        // How far off zero the objective is tried.
+        const A_HAIR: f64 = 1e-30;
         let functions = 0..self.data.ranges.len() + 1;
         let (mut snapped, mut is_zero) = (self.x.clone(), vec![false; self.x.len()]);
         for variable in self.variables.iter().map(|&variable| variable as usize) {
@@ -69,6 +67,8 @@ impl Problem<'_> {
     }
 
     fn is_exact(&self, function: usize, point: &[f64]) -> bool {
+        // A bound below this part of its variable's first size or start only guards against zero.
+        const GUARD: f64 = 1e-7;
         let value = self.functions.values()[function];
         let Some(row) = self.data.ranges.get(function) else { return self.objective_above_constant() == 0.0 };
         // A right side of 0.3 - 0.1 - 0.2 stands for zero, and so does a bound of 1e-12 in a sum that must be zero.

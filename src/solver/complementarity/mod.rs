@@ -13,13 +13,6 @@ use crate::solution::{Solution, Status};
 use crate::solver::smooth::SmoothSolver;
 use reformulation::{Form, Reformulation};
 
-/// A low weight lets the objective choose the side of each pair. A warm start has chosen already.
-const FIRST_WEIGHT: f64 = 1.0;
-const FIRST_WARM_WEIGHT: f64 = 1e3;
-const LEAST_GROWTH: f64 = 10.0;
-const MOST_GROWTH: f64 = 1e3;
-const MOST_STAGES: i32 = 14;
-
 pub fn solve(model: &Model, options: &Options, solver: &mut SmoothSolver) -> Result<Solution> {
     if model.complementarities.is_empty() {
         return solver.solve(model, options);
@@ -49,6 +42,16 @@ enum Outcome {
 
 impl Search<'_, '_> {
     fn follow(&mut self, form: Form) -> Result<Outcome> {
+        // A low weight lets the objective choose the side of each pair.
+        const FIRST_WEIGHT: f64 = 1.0;
+        // A warm start has chosen already.
+        const FIRST_WARM_WEIGHT: f64 = 1e3;
+        // As in Leyffer, López-Calva and Nocedal 2006.
+        const LEAST_GROWTH: f64 = 10.0;
+        // After a larger rise the last solution would be a poor start.
+        const MOST_GROWTH: f64 = 1e3;
+        // By then the objective is lost in the rounding of the weighted products.
+        const MOST_STAGES: i32 = 14;
         let model = self.model;
         let start: Vec<f64> = model.variables.iter().map(|variable| variable.bounds.project(variable.start)).collect();
         let weight = if self.options.warm_start_init_point { FIRST_WARM_WEIGHT } else { FIRST_WEIGHT };

@@ -4,12 +4,12 @@ use crate::functions::imported::Function;
 use crate::functions::walk::Walk;
 use crate::model::{Binary, Model, Node, NodeId, Unary};
 
-/// How near counts as on, as a part of each variable's size or of the way it has come.
-const NEARNESS: f64 = 1e-4;
-const PROBES: u64 = 2;
-
 /// The nodes that are on one piece just to one side of `point`, and on another just to the other side.
 pub fn contacts(model: &Model, functions: &[Function], point: &[f64]) -> Vec<NodeId> {
+    // How near counts as on, as a part of each variable's size or of the way it has come.
+    const NEARNESS: f64 = 1e-4;
+    // One random direction may run along the kink.
+    const PROBES: u64 = 2;
     let rough: Vec<NodeId> =
         (0..).zip(model.dag.nodes()).filter(|&(_, &node)| is_rough(node)).map(|(id, _)| id).collect();
     if rough.is_empty() {

@@ -2,14 +2,14 @@
 
 use faer::{Mat, Side};
 
-/// Added to a unit diagonal, so that a singular form passes.
-const ROUNDING: f64 = 1e-12;
-/// A form is factored only if its terms fill at least this part of its matrix, or that is small anyway.
-const LEAST_DENSITY: f64 = 1e-2;
-const SMALL_MATRIX: f64 = 1e5;
-
 /// The form is the sum of `coefficient · x[row] · x[column]` over its terms. In doubt the answer is no.
 pub fn is_semidefinite(size: usize, terms: &[(usize, usize, f64)]) -> bool {
+    // Added to a unit diagonal, so that a singular form passes.
+    const ROUNDING: f64 = 1e-12;
+    // A sparser form would cost far more to factor densely than to read.
+    const LEAST_DENSITY: f64 = 1e-2;
+    // A matrix of this many entries is cheap in any case.
+    const SMALL_MATRIX: f64 = 1e5;
     let (mut diagonal, mut beside) = (vec![0.0; size], vec![0.0; size]);
     for &(row, column, coefficient) in terms {
         if row == column {

@@ -22,14 +22,13 @@ use crate::solution::{Solution, Status};
 use crate::solver::complementarity;
 use crate::solver::smooth::SmoothSolver;
 
-/// A run across kinks that are not restated may have this many of its steps cut short.
-const PATIENCE: usize = 25;
-
 pub fn find(model: &Model, options: &Options) -> Kinks {
     if options.restate_kinks { forms::find(model) } else { Kinks::new() }
 }
 
 pub fn solve(model: &Model, kinks: &Kinks, options: &Options, solver: &mut SmoothSolver) -> Result<Solution> {
+    // A run across kinks that are not restated may have this many of its steps cut short.
+    const PATIENCE: usize = 25;
     let pressures = Pressures::of(model, options, kinks);
     let mut chosen = restatement::under_pressure(kinks, &pressures);
     let torn = restatement::torn(kinks, &pressures);

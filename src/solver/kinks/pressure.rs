@@ -10,9 +10,6 @@ use super::ranges::{self, rising_domain, sign};
 use crate::model::{Binary, Body, Bounds, Model, Node, NodeId, Unary};
 use crate::options::Options;
 
-/// How many equations deep a pressure is followed, as in `total = cost + tax` and `cost = abs(x)`.
-const MOST_ROUNDS: usize = 8;
-
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Pressure {
     pub down: bool,
@@ -76,6 +73,8 @@ impl BitOrAssign for Pressure {
 
 impl Pressures {
     pub fn of(model: &Model, options: &Options, kinks: &Kinks) -> Self {
+        // How many equations deep a pressure is followed, as in `total = cost + tax` and `cost = abs(x)`.
+        const MOST_ROUNDS: usize = 8;
         let mut this = Self { of_nodes: Vec::new(), ranges: ranges::of_nodes(model, kinks), rounds: Vec::new() };
         let mut of_rows: Vec<Pressure> =
             model.constraints.iter().map(|row| Pressure::of_bounds(row.bounds, Bounds::FREE)).collect();

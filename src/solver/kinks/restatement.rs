@@ -17,8 +17,6 @@ use crate::functions::imported::Function;
 use crate::functions::walk::Walk;
 use crate::model::{Binary, Body, Bounds, Complementarity, Constraint, Dag, Model, Node, NodeId, Variable};
 
-/// A norm is rounded off below this part of its first value. Nearer its tip, its slope would be rounding error.
-const TIP: f64 = 1e-10;
 const ZERO: Bounds = Bounds { lower: 0.0, upper: 0.0 };
 const NONNEGATIVE: Bounds = Bounds { lower: 0.0, upper: f64::INFINITY };
 
@@ -109,6 +107,8 @@ impl Builder<'_> {
     }
 
     fn replace(&mut self, id: NodeId, kink: Kink) -> NodeId {
+        // A norm is rounded off below this part of its first value. Nearer its tip, its slope would be rounding error.
+        const TIP: f64 = 1e-10;
         let (value, is_split) = (self.walk.value(id), self.split.contains_key(&id));
         match kink {
             Kink::Abs { argument, factor } => {
