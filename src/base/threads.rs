@@ -1,6 +1,6 @@
 //! The threads of one solve. They start when work large enough to share first comes up.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -23,26 +23,32 @@ impl Threads {
         if self.wanted == 0 { cores } else { self.wanted.min(cores) }
     }
 
-    /// Runs the jobs side by side. The caller takes the first, which saves waking a thread and waking it back.
+    /// Runs the jobs side by side, and begins them in order. The caller takes part, which saves waking it again.
     pub fn map<J: Send, R: Send>(&self, jobs: Vec<J>, work: impl Fn(J) -> R + Sync) -> Vec<R> {
-        let Some(pool) = (jobs.len() > 1).then(|| self.pool()).flatten() else {
+        let Some(pool) = (jobs.len() > 1).then(|| self.helpers()).flatten() else {
             return jobs.into_iter().map(work).collect();
         };
         let mut results: Vec<Option<R>> = jobs.iter().map(|_| None).collect();
+        let helpers = pool.current_num_threads().min(jobs.len() - 1);
+        let queue = Mutex::new(jobs.into_iter().zip(&mut results));
+        let next = || queue.lock().ok()?.next();
+        let drain = || {
+            while let Some((job, result)) = next() {
+                *result = Some(work(job));
+            }
+        };
         pool.in_place_scope(|scope| {
-            let (mut jobs, work) = (jobs.into_iter().zip(&mut results), &work);
-            let own = jobs.next();
-            jobs.for_each(|(job, result)| scope.spawn(move |_| *result = Some(work(job))));
-            own.into_iter().for_each(|(job, result)| *result = Some(work(job)));
+            (0..helpers).for_each(|_| scope.spawn(|_| drain()));
+            drain();
         });
         results.into_iter().flatten().collect()
     }
 
-    /// The pool, unless there is to be one thread only or the system gives no more.
-    pub fn pool(&self) -> Option<&ThreadPool> {
+    /// The other threads, unless there are to be none or the system gives none.
+    fn helpers(&self) -> Option<&ThreadPool> {
         let start = || {
             let count = self.count();
-            (count > 1).then(|| ThreadPoolBuilder::new().num_threads(count).build().ok()).flatten()
+            (count > 1).then(|| ThreadPoolBuilder::new().num_threads(count - 1).build().ok()).flatten()
         };
         self.pool.get_or_init(start).as_ref()
     }

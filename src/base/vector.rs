@@ -62,3 +62,18 @@ pub fn assign(target: &mut Vec<f64>, values: impl Iterator<Item = f64>) {
     target.clear();
     target.extend(values);
 }
+
+/// Runs `work` as compiled for the widest vector instructions that this processor has. Only code that is inlined into
+/// it gains, so the closure must be `#[inline(always)]`.
+#[inline(always)]
+pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    struct Work<F>(F);
+    impl<R, F: FnOnce() -> R> pulp::WithSimd for Work<F> {
+        type Output = R;
+        #[inline(always)]
+        fn with_simd<S: pulp::Simd>(self, _: S) -> R {
+            self.0()
+        }
+    }
+    pulp::Arch::new().dispatch(Work(work))
+}

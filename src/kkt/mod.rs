@@ -8,18 +8,12 @@
 //! with D and Δ diagonal. The last variables are slacks: each appears in one of the last rows, with
 //! coefficient -1, and is eliminated before the matrix is factored.
 
-mod factor;
 mod fixed_order;
-mod ldl;
 mod matrix;
-mod ordering;
-mod pairing;
 mod pivoting;
 mod refine;
-mod substitution;
 #[cfg(test)]
 mod tests;
-mod tree;
 
 use anyhow::Result;
 use fixed_order::FixedOrder;

@@ -99,6 +99,26 @@ pub fn pattern(shape: (usize, usize), entries: impl Iterator<Item = (u32, u32)> 
     (builder.finish(shape.1), places)
 }
 
+/// The items in the order of their keys, and otherwise as they come, with the place where each key's items start.
+pub fn grouped<T: Copy + Default>(keys: usize, items: impl Iterator<Item = (u32, T)> + Clone) -> (Vec<u32>, Vec<T>) {
+    let mut starts = vec![0u32; keys + 2];
+    items.clone().for_each(|(key, _)| starts[key as usize + 2] += 1);
+    (2..starts.len()).for_each(|key| starts[key] += starts[key - 1]);
+    let mut sorted = vec![T::default(); starts[keys + 1] as usize];
+    items.for_each(|(key, item)| {
+        sorted[starts[key as usize + 1] as usize] = item;
+        starts[key as usize + 1] += 1;
+    });
+    starts.pop();
+    (starts, sorted)
+}
+
+pub fn inverse(permutation: &[u32]) -> Vec<u32> {
+    let mut inverse = vec![0; permutation.len()];
+    permutation.iter().zip(0..).for_each(|(&index, position)| inverse[index as usize] = position);
+    inverse
+}
+
 /// The `(row, column)` of every stored entry, in storage order.
 pub fn coordinates(matrix: &Matrix) -> impl Iterator<Item = (u32, u32)> + Clone + '_ {
     (0..matrix.rows()).flat_map(|row| matrix.columns(row).iter().map(move |&column| (row as u32, column)))
@@ -109,11 +129,6 @@ pub fn scatter(values: &[f64], places: &[u32], target: &mut [f64]) {
     for (&value, &place) in values.iter().zip(places) {
         target[place as usize] = value;
     }
-}
-
-/// `indices[k] = new_index[indices[k]]`
-pub fn renumber(indices: &mut [u32], new_index: &[u32]) {
-    indices.iter_mut().for_each(|index| *index = new_index[*index as usize]);
 }
 
 /// `y += A x`, over the first `y.len()` rows.

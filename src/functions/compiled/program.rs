@@ -2,8 +2,6 @@
 
 use std::cell::{Cell, RefCell};
 
-use rayon::prelude::*;
-
 use super::formula::{Formula, Step, StepId};
 use crate::base::threads::Threads;
 use crate::model::{Binary, Unary, choose};
@@ -89,18 +87,9 @@ impl Program {
             return;
         }
         let terms_per_task = WORK_PER_TASK.div_ceil(self.work_per_term).next_multiple_of(BLOCK);
-        if arguments.count >= 2 * terms_per_task
-            && let Some(pool) = threads.pool()
-        {
-            let tasks = results.par_chunks_mut(terms_per_task * self.outputs).enumerate();
-            pool.install(|| {
-                tasks.for_each(|(task, results)| {
-                    self.run_blocks(
-                        arguments.part(task * terms_per_task, results.len() / self.outputs),
-                        values,
-                        results,
-                    );
-                })
+        if arguments.count >= 2 * terms_per_task {
+            threads.map(results.chunks_mut(terms_per_task * self.outputs).enumerate().collect(), |(task, results)| {
+                self.run_blocks(arguments.part(task * terms_per_task, results.len() / self.outputs), values, results);
             });
         } else {
             self.run_blocks(arguments, values, results);

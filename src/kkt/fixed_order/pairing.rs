@@ -1,8 +1,8 @@
 //! Matches each equality row to a variable in which it has a large entry. The two are eliminated
 //! together, so that the row's almost zero diagonal is never a pivot.
 
-use super::matrix::KktMatrix;
 use crate::base::sparse::{NONE, Rows};
+use crate::kkt::matrix::KktMatrix;
 
 /// For each unknown, the unknown it is paired with, or `NONE`.
 pub fn pair(matrix: &KktMatrix) -> Vec<u32> {

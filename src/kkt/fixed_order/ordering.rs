@@ -1,0 +1,75 @@
+//! Chooses the elimination order: minimum degree, or where the work is worth a search, minimum fill or nested dissection.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::sparse::SymbolicSparseColMatRef;
+use faer::sparse::linalg::amd;
+use feral_metis::CscPattern;
+
+use super::graph::Graph;
+use super::tree::Tree;
+use crate::base::sparse::{self, Rows};
+use crate::kkt::matrix::KktMatrix;
+
+pub fn order(matrix: &KktMatrix, graph: &Graph) -> Tree {
+    // Each search is made if one factorisation has this many multiplications per edge. It then costs about as much as
+    // a few factorisations.
+    const WORK_FOR_MINIMUM_FILL: f64 = 400.0;
+    const WORK_FOR_DISSECTION: f64 = 40_000.0;
+    // From this many entries in the factor, a time horizon is eliminated from both ends, for two threads to share.
+    const LEAST_HALVED_ENTRIES: usize = 100_000;
+    // The part of a reversed horizon that keeps its direction. It carries the turn past any side branches.
+    const UNREVERSED_PART: f64 = 0.02;
+    let mut tree = Tree::new(graph, minimum_degree(graph));
+    if graph.edges() > graph.nodes() * graph.nodes() / 20 {
+        return tree;
+    }
+    type Search = fn(&CscPattern) -> Option<Vec<i32>>;
+    let searches: [(f64, Search); 2] = [
+        (WORK_FOR_MINIMUM_FILL, |pattern| feral_amf::amf_order(pattern).ok()),
+        (WORK_FOR_DISSECTION, |pattern| feral_metis::metis_order(pattern).ok()),
+    ];
+    for (least_work, search) in searches {
+        if tree.work() > least_work * graph.edges() as f64
+            && let Some(other) = by_feral(graph, search).map(|nodes| Tree::new(graph, nodes))
+            && other.work() < tree.work()
+        {
+            tree = other;
+        }
+    }
+    let part = match tree.entries() >= LEAST_HALVED_ENTRIES {
+        true => Some(0.5),
+        false => runs_forwards(matrix, graph, &tree.nodes).then_some(UNREVERSED_PART),
+    };
+    part.and_then(|part| tree.rotated_order(graph, part)).map_or(tree, |nodes| Tree::new(graph, nodes))
+}
+
+fn minimum_degree(graph: &Graph) -> Vec<u32> {
+    let size = graph.nodes();
+    let pattern = SymbolicSparseColMatRef::new_checked(size, size, &graph.starts, None, &graph.neighbours);
+    let (mut nodes, mut positions) = (vec![0u32; size], vec![0u32; size]);
+    let mut memory = MemBuffer::new(amd::order_scratch::<u32>(size, graph.neighbours.len()));
+    match amd::order(&mut nodes, &mut positions, pattern, Default::default(), MemStack::new(&mut memory)) {
+        Ok(_) => nodes,
+        Err(_) => (0..size as u32).collect(),
+    }
+}
+
+fn by_feral(graph: &Graph, search: fn(&CscPattern) -> Option<Vec<i32>>) -> Option<Vec<u32>> {
+    let signed = |indices: &[u32]| indices.iter().map(|&index| index as i32).collect::<Vec<_>>();
+    let (starts, neighbours) = (signed(&graph.starts), signed(&graph.neighbours));
+    Some(search(&CscPattern::new(graph.nodes(), &starts, &neighbours)?)?.into_iter().map(|node| node as u32).collect())
+}
+
+/// Whether most pairs come after the pairs whose variables their rows use, as states do in time.
+/// Backwards a pair has only those variables for neighbours, and not their rows too, so it fills less.
+fn runs_forwards(matrix: &KktMatrix, graph: &Graph, nodes: &[u32]) -> bool {
+    let ranks = sparse::inverse(nodes);
+    let rank = |node: u32| (graph.members(node).len() == 2).then(|| ranks[node as usize]);
+    let (mut earlier, mut later) = (0, 0);
+    for (row, own) in (matrix.primal..matrix.size()).filter_map(|row| Some((row, rank(graph.node_of[row])?))) {
+        for used in matrix.lower.columns(row).iter().filter_map(|&column| rank(graph.node_of[column as usize])) {
+            (earlier, later) = (earlier + usize::from(used < own), later + usize::from(used > own));
+        }
+    }
+    earlier > 2 * later
+}
