@@ -1,55 +1,114 @@
-//! The threads of one solve. They start when work large enough to share first comes up.
+//! The threads of one solver. They start when work large enough to share first comes up.
+//!
+//! Work is cut into jobs by its size alone, so no result depends on how many threads there are.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
+use std::time::{Duration, Instant};
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
+
+/// A thread that has nothing to do stays awake this long, as waking it takes a good part of a job.
+const VIGIL: Duration = Duration::from_micros(1500);
 
 #[derive(Clone)]
 pub struct Threads {
     /// Zero stands for all cores.
     wanted: usize,
-    pool: Arc<OnceLock<Option<ThreadPool>>>,
+    helpers: Arc<OnceLock<Option<Helpers>>>,
+}
+
+/// All threads but the caller's.
+struct Helpers {
+    pool: ThreadPool,
+    awake: Arc<AtomicUsize>,
 }
 
 impl Threads {
     pub fn new(wanted: usize) -> Self {
-        Self { wanted, pool: Arc::default() }
+        Self { wanted, helpers: Arc::default() }
     }
 
-    pub fn count(&self) -> usize {
-        // Asking the system reads several files.
-        static CORES: OnceLock<usize> = OnceLock::new();
-        let cores = *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from));
-        if self.wanted == 0 { cores } else { self.wanted.min(cores) }
-    }
-
-    /// Runs the jobs side by side, and begins them in order. The caller takes part, which saves waking it again.
+    /// Runs the jobs side by side, and begins them in order.
     pub fn map<J: Send, R: Send>(&self, jobs: Vec<J>, work: impl Fn(J) -> R + Sync) -> Vec<R> {
-        let Some(pool) = (jobs.len() > 1).then(|| self.helpers()).flatten() else {
+        let Some(helpers) = (jobs.len() > 1).then(|| self.helpers()).flatten() else {
             return jobs.into_iter().map(work).collect();
         };
         let mut results: Vec<Option<R>> = jobs.iter().map(|_| None).collect();
-        let helpers = pool.current_num_threads().min(jobs.len() - 1);
-        let queue = Mutex::new(jobs.into_iter().zip(&mut results));
+        let (count, queue) = (jobs.len() - 1, Mutex::new(jobs.into_iter().zip(&mut results)));
         let next = || queue.lock().ok()?.next();
-        let drain = || {
+        helpers.share(count, &|| {
             while let Some((job, result)) = next() {
                 *result = Some(work(job));
             }
-        };
-        pool.in_place_scope(|scope| {
-            (0..helpers).for_each(|_| scope.spawn(|_| drain()));
-            drain();
         });
         results.into_iter().flatten().collect()
     }
 
-    /// The other threads, unless there are to be none or the system gives none.
-    fn helpers(&self) -> Option<&ThreadPool> {
+    /// Runs two jobs, side by side if their `size` in numbers repays it.
+    pub fn join(&self, size: usize, first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
+        // Fewer take less time than moving them to another core's cache.
+        const LEAST_SHARED: usize = 20_000;
+        if size < LEAST_SHARED {
+            first();
+            second();
+        } else {
+            let jobs: Vec<Box<dyn FnOnce() + Send>> = vec![Box::new(first), Box::new(second)];
+            self.map(jobs, |job| job());
+        }
+    }
+
+    /// `None` if there is to be one thread only, or the system gives no more.
+    fn helpers(&self) -> Option<&Helpers> {
         let start = || {
-            let count = self.count();
-            (count > 1).then(|| ThreadPoolBuilder::new().num_threads(count - 1).build().ok()).flatten()
+            // Asking the system reads several files.
+            static CORES: OnceLock<usize> = OnceLock::new();
+            let cores = *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from));
+            let count = if self.wanted == 0 { cores } else { self.wanted.min(cores) };
+            let pool = (count > 1).then(|| ThreadPoolBuilder::new().num_threads(count - 1).build().ok())??;
+            Some(Helpers { pool, awake: Arc::default() })
         };
-        self.pool.get_or_init(start).as_ref()
+        self.helpers.get_or_init(start).as_ref()
+    }
+}
+
+impl Helpers {
+    /// Runs `work` here, and on up to `count` other threads.
+    fn share(&self, count: usize, work: &(dyn Fn() + Sync)) {
+        let count = count.min(self.pool.current_num_threads());
+        let busy = AtomicUsize::new(count);
+        self.pool.in_place_scope(|scope| {
+            for _ in 0..count {
+                scope.spawn(|_| {
+                    work();
+                    busy.fetch_sub(1, Ordering::Release);
+                });
+            }
+            work();
+            // The scope would wait asleep.
+            let finished = Instant::now();
+            while busy.load(Ordering::Acquire) > 0 && finished.elapsed() < VIGIL {
+                std::thread::yield_now();
+            }
+        });
+        for _ in self.awake.load(Ordering::Relaxed)..count {
+            let awake = Arc::clone(&self.awake);
+            awake.fetch_add(1, Ordering::Relaxed);
+            self.pool.spawn(move || {
+                keep_vigil();
+                awake.fetch_sub(1, Ordering::Relaxed);
+            });
+        }
+    }
+}
+
+/// Takes the pool's jobs as they come, until none has for a while. Other processes may have the core meanwhile.
+fn keep_vigil() {
+    let mut last_job = Instant::now();
+    while last_job.elapsed() < VIGIL {
+        match rayon::yield_now() {
+            Some(Yield::Executed) => last_job = Instant::now(),
+            _ => std::thread::yield_now(),
+        }
     }
 }

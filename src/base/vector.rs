@@ -5,14 +5,20 @@ const WIDTH: usize = 8;
 #[inline(always)]
 fn reduce(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64, join: impl Fn(f64, f64) -> f64 + Copy) -> f64 {
     let len = a.len().min(b.len());
-    let ((a_chunks, a_rest), (b_chunks, b_rest)) = (a[..len].as_chunks::<WIDTH>(), b[..len].as_chunks::<WIDTH>());
-    let mut partial = [0.0; WIDTH];
-    for (a, b) in a_chunks.iter().zip(b_chunks) {
-        for lane in 0..WIDTH {
-            partial[lane] = join(partial[lane], term(a[lane], b[lane]));
-        }
-    }
-    a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b)).chain(partial).fold(0.0, join)
+    vectorised(
+        #[inline(always)]
+        || {
+            let ((a_chunks, a_rest), (b_chunks, b_rest)) =
+                (a[..len].as_chunks::<WIDTH>(), b[..len].as_chunks::<WIDTH>());
+            let mut partial = [0.0; WIDTH];
+            for (a, b) in a_chunks.iter().zip(b_chunks) {
+                for lane in 0..WIDTH {
+                    partial[lane] = join(partial[lane], term(a[lane], b[lane]));
+                }
+            }
+            a_rest.iter().zip(b_rest).map(|(&a, &b)| term(a, b)).chain(partial).fold(0.0, join)
+        },
+    )
 }
 
 /// `Σ term(a_i, b_i)`
@@ -49,7 +55,10 @@ pub fn all_finite(a: &[f64]) -> bool {
 
 /// `y += factor · x`
 pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
-    y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
+    vectorised(
+        #[inline(always)]
+        || y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x),
+    );
 }
 
 pub fn scale(y: &mut [f64], factor: f64) {
@@ -58,9 +67,12 @@ pub fn scale(y: &mut [f64], factor: f64) {
 
 /// Overwrites `target` with `values`, reusing its memory.
 #[inline(always)]
-pub fn assign(target: &mut Vec<f64>, values: impl Iterator<Item = f64>) {
-    target.clear();
-    target.extend(values);
+pub fn assign(target: &mut Vec<f64>, values: impl ExactSizeIterator<Item = f64>) {
+    target.resize(values.len(), 0.0);
+    vectorised(
+        #[inline(always)]
+        || target.iter_mut().zip(values).for_each(|(target, value)| *target = value),
+    );
 }
 
 /// Runs `work` as compiled for the widest vector instructions that this processor has. Only code that is inlined into

@@ -55,6 +55,8 @@ pub struct Kkt {
     floor_level: usize,
     /// The pairs are trusted until this many factorisations have been made.
     fresh_until: usize,
+    /// That of the latest factorisation.
+    beta: f64,
     pivoting: Option<Pivoting>,
     /// Whether the present factors are the pivoting ones.
     pivoted: bool,
@@ -79,6 +81,7 @@ impl Kkt {
             fixed_order: None,
             floor_level: 0,
             fresh_until: 0,
+            beta: 0.0,
             pivoting: None,
             pivoted: false,
             pivot_until: 0,
@@ -110,6 +113,7 @@ impl Kkt {
         beta: f64,
         row_diagonal: impl Fn(usize) -> f64,
     ) -> Result<Convexity> {
+        self.beta = beta;
         let KktMatrix { diagonal, primal, inequalities, .. } = &mut self.matrix;
         let (of_variables, of_slacks) = primal_diagonal.split_at(self.variables);
         diagonal.iter_mut().zip(of_variables).for_each(|(diagonal, given)| *diagonal = given + beta);
@@ -183,7 +187,7 @@ impl Kkt {
 
     fn positive_pivots(&mut self, level: usize) -> Option<usize> {
         let fixed_order = self.fixed_order.as_mut()?;
-        self.effort.factorisations.record(|| fixed_order.factor(&self.matrix, ROW_FLOORS[level]))
+        self.effort.factorisations.record(|| fixed_order.factor(&self.matrix, ROW_FLOORS[level], self.beta))
     }
 
     /// A pivot search would gather the rows in excess of the variables into one dense block.

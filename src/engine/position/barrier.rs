@@ -47,7 +47,7 @@ impl Barrier {
     }
 
     /// The entry of w and the sign of each bound.
-    pub fn sides(&self) -> impl Iterator<Item = (usize, f64)> {
+    pub fn sides(&self) -> impl ExactSizeIterator<Item = (usize, f64)> {
         self.sides.iter().map(|side| (side.index as usize, f64::from(side.sign)))
     }
 

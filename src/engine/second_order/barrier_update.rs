@@ -144,7 +144,9 @@ impl BarrierUpdate {
         self.mu = self.choose_mu(position, stepper.step(), stepper.beta());
 
         let predicted_length = stepper.step().longest_primal.min(stepper.step().longest_dual);
-        assign(&mut self.predicted_products, stepper.step().gaps.iter().zip(&stepper.step().z).map(|(gap, z)| gap * z));
+        // A predictor that a bound cuts very short foresees products that no step will come near.
+        let (weight, step) = ((3.0 * predicted_length).min(1.0), stepper.step());
+        assign(&mut self.predicted_products, step.gaps.iter().zip(&step.z).map(|(gap, z)| weight * gap * z));
         let convexity = stepper
             .solve(position, Aim { predicted_products: Some(&self.predicted_products), ..Aim::at(position, self.mu) });
         self.has_corrected = stepper.step().longest_primal.min(stepper.step().longest_dual) >= 0.9 * predicted_length;

@@ -30,13 +30,13 @@ pub struct Accepted {
 
 impl LineSearch {
     pub fn new(start: &Point) -> Self {
-        // θ stays within this factor of its first value, or of 1. The way back from farther out is long.
+        // θ stays within this factor of its first value, or within 1 for each row. The way back from farther out is long.
         const MOST_VIOLATION_GROWTH: f64 = 10.0;
         let size = start.violation.max(1.0);
         Self {
             filter: Filter::default(),
             mu: 0.0,
-            largest_violation: MOST_VIOLATION_GROWTH * size,
+            largest_violation: (MOST_VIOLATION_GROWTH * size).max(start.residual.len() as f64),
             small_violation: 1e-4 * size,
             blocked_steps: 0,
             filter_resets: 0,

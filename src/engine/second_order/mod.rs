@@ -13,6 +13,7 @@ mod watchdog;
 use anyhow::Result;
 use barrier_update::BarrierUpdate;
 use line_search::{Accepted, LineSearch};
+use multipliers::Boost;
 use newton::Newton;
 use pace::{Pace, Progress};
 use rescale::Rescaler;
@@ -69,6 +70,7 @@ struct Method<'a, 'p, 'm> {
     safeguard: Safeguard,
     penalty_path: PenaltyPath,
     rescaler: Rescaler,
+    boost: Boost,
 }
 
 impl<'a, 'p, 'm> Method<'a, 'p, 'm> {
@@ -88,6 +90,7 @@ impl<'a, 'p, 'm> Method<'a, 'p, 'm> {
             safeguard: Safeguard::new(position, first.rho, options),
             penalty_path: PenaltyPath::new(first.rho, options),
             rescaler: Rescaler::default(),
+            boost: Boost::default(),
             position,
             stepper,
             monitor,
@@ -174,6 +177,9 @@ impl<'a, 'p, 'm> Method<'a, 'p, 'm> {
         let mu = self.barrier_update.mu();
         multipliers::advance(self.position, self.stepper.step(), accepted.length, mu);
         self.watchdog.review(self.position, self.stepper.step(), accepted.length, mu);
+        if !self.options.warm_start_init_point {
+            self.boost.review(self.position, accepted);
+        }
         if let Some(status) = self.review() {
             return Ok(Some(status));
         }

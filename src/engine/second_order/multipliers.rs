@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 
+use super::line_search::Accepted;
 use crate::base::vector::{all_finite, norm_max, sum_of};
 use crate::engine::position::{Position, Step};
 use crate::engine::step::{Penalty, Stepper};
@@ -30,6 +31,37 @@ pub fn advance(position: &mut Position, step: &Step, length: f64, mu: f64) {
     position.advance_z(step, mu);
     position.add_to_lambda(length, &step.lambda);
     position.match_residual_multipliers();
+}
+
+/// While z is far below its final size, the objective draws an infeasible iterate against its bounds, and every step is
+/// then cut short. A larger z raises μ, which holds the iterates off until the constraints are met.
+pub struct Boost {
+    /// What z has been multiplied by so far.
+    factor: f64,
+}
+
+impl Default for Boost {
+    fn default() -> Self {
+        Self { factor: 1.0 }
+    }
+}
+
+impl Boost {
+    pub fn review(&mut self, position: &mut Position, step: Accepted) {
+        // At this length the constraints are dozens of steps away.
+        const BLOCKED: f64 = 0.05;
+        // From nearer than this they are soon met in any case.
+        const FAR_FROM_FEASIBLE: f64 = 1e-2;
+        // z starts at 1 at most, and scaling leaves the objective's slopes at 100 at most.
+        const MOST_FACTOR: f64 = 100.0;
+        // A distant bound would set μ, and it blocks no step.
+        const DISTANT_GAP: f64 = 100.0;
+        let is_blocked = step.length < BLOCKED && step.length == step.longest && position.arrival().by.beta == 0.0;
+        if is_blocked && position.errors().violation > FAR_FROM_FEASIBLE && self.factor < MOST_FACTOR {
+            self.factor *= 10.0;
+            position.update_z(|z, gap| (10.0 * z).min(self.factor * DISTANT_GAP / gap).max(z));
+        }
+    }
 }
 
 /// Where the constraints depend on each other, λ can drift far without changing Jᵀλ. It then fills H with curvature

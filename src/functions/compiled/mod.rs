@@ -7,6 +7,7 @@
 
 mod chain;
 mod derivative;
+mod elementary;
 mod elimination;
 mod formula;
 mod group;

@@ -2,14 +2,16 @@
 
 use std::cell::{Cell, RefCell};
 
+use super::elementary as own;
 use super::formula::{Formula, Step, StepId};
 use crate::base::threads::Threads;
+use crate::base::vector::vectorised;
 use crate::model::{Binary, Unary, choose};
 
 /// Terms per block: enough to hide the dispatch, few enough that the registers stay in cache.
 const BLOCK: usize = 64;
 /// The least work, in multiplications, that is worth handing to another thread.
-const WORK_PER_TASK: usize = 200_000;
+const WORK_PER_TASK: usize = 100_000;
 
 /// Straight-line code whose operands are registers, each holding one value per term of a block.
 pub struct Program {
@@ -103,7 +105,21 @@ impl Program {
         REGISTERS.with_borrow_mut(|registers| {
             registers.resize(registers.len().max(self.registers * arguments.count.min(BLOCK)), 0.0);
             let registers = Cell::from_mut(registers.as_mut_slice()).as_slice_of_cells();
-            pulp::Arch::new().dispatch(Blocks { program: self, arguments, values, registers, results });
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (block, results) in results.chunks_mut(BLOCK * self.outputs).enumerate() {
+                        // Brings the memory into cache in order, which the strided stores would do slowly.
+                        results.fill(0.0);
+                        self.run_block(
+                            arguments.part(block * BLOCK, results.len() / self.outputs),
+                            values,
+                            registers,
+                            results,
+                        );
+                    }
+                },
+            );
         });
     }
 
@@ -149,36 +165,12 @@ impl Program {
     }
 }
 
-/// The loop that is compiled once for each instruction set. A closure would not do: it is called
-/// through a shim that is compiled for the oldest set alone.
-struct Blocks<'a> {
-    program: &'a Program,
-    arguments: Arguments<'a>,
-    values: &'a [f64],
-    registers: &'a [Cell<f64>],
-    results: &'a mut [f64],
-}
-
-impl pulp::WithSimd for Blocks<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, _: S) {
-        let outputs = self.program.outputs;
-        for (block, results) in self.results.chunks_mut(BLOCK * outputs).enumerate() {
-            let arguments = self.arguments.part(block * BLOCK, results.len() / outputs);
-            // Brings the memory into cache in order, which the strided stores would do slowly.
-            results.fill(0.0);
-            self.program.run_block(arguments, self.values, self.registers, results);
-        }
-    }
-}
-
 /// Roughly what a step costs, in multiplications.
 fn work(step: Step) -> usize {
     match step {
         Step::Unary(Unary::Negate | Unary::Abs, _) => 1,
         Step::Input(_) | Step::Unary(Unary::Sqrt, _) | Step::Binary(Binary::Divide, ..) => 4,
+        Step::Unary(Unary::Exp | Unary::Log | Unary::Sin | Unary::Cos, _) => 15,
         Step::Unary(..) | Step::Binary(Binary::Power | Binary::SignedPower | Binary::Atan2, ..) => 50,
         _ => 1,
     }
@@ -192,8 +184,38 @@ fn unary(operator: Unary, target: &[Cell<f64>], a: &[Cell<f64>]) {
         Unary::Negate => map(target, a, a, |a, _| -a),
         Unary::Abs => map(target, a, a, |a, _| a.abs()),
         Unary::Sqrt => map(target, a, a, |a, _| a.sqrt()),
+        Unary::Exp if all(a, own::is_in_range_of_exp) => map(
+            target,
+            a,
+            a,
+            #[inline(always)]
+            |a, _| own::exp(a),
+        ),
+        Unary::Log if all(a, own::is_in_range_of_log) => map(
+            target,
+            a,
+            a,
+            #[inline(always)]
+            |a, _| own::log(a),
+        ),
+        Unary::Sin | Unary::Cos if all(a, own::is_in_range_of_sine) => {
+            let quarters = u64::from(operator == Unary::Cos);
+            map(
+                target,
+                a,
+                a,
+                #[inline(always)]
+                |a, _| own::sine(a, quarters),
+            );
+        }
         _ => map(target, a, a, |a, _| operator.apply(a)),
     }
+}
+
+/// Whether there are enough values to fill the vectors, and all pass.
+#[inline(always)]
+fn all(values: &[Cell<f64>], test: impl Fn(f64) -> bool) -> bool {
+    values.len() >= 16 && values.iter().fold(true, |all, value| all & test(value.get()))
 }
 
 #[inline(always)]

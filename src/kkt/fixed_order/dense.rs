@@ -8,6 +8,8 @@ use std::ops::Range;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
+use crate::base::vector::{max_of, norm_max};
+
 type Lane = [f64; 4];
 
 /// An update is stored in strips of this many columns, each without the rows above it.
@@ -63,11 +65,36 @@ pub fn stored_length(Shape { width, height }: Shape) -> usize {
     width * (width - 1) / 2 + width * height
 }
 
+/// A row at an active bound has a tiny pivot, and adds huge terms to later ones. Their rounding can pass for negative
+/// curvature. A larger pivot is a weaker constraint, so a matrix that is convex with it is convex without.
+#[derive(Clone, Copy)]
+pub struct Growth {
+    pub limit: f64,
+    /// The largest term that such a pivot has added, or would have without the limit.
+    pub largest: f64,
+}
+
+impl Growth {
+    /// Larger pivots do no harm.
+    const TINY: f64 = 1e-4;
+
+    #[inline(always)]
+    fn tame(&mut self, pivot: f64, largest_below: impl FnOnce() -> f64) -> f64 {
+        if !(-Self::TINY < pivot && pivot < 0.0) {
+            return pivot;
+        }
+        let square = largest_below().powi(2);
+        self.largest = self.largest.max(square / -pivot);
+        pivot.min(-(square / self.limit).min(Self::TINY))
+    }
+}
+
 /// A panel as L·D, and as L.
 pub struct Panel<'a> {
     pub shape: Shape,
     pub columns: &'a mut [f64],
     pub scaled: &'a mut [f64],
+    pub growth: &'a mut Growth,
 }
 
 impl Panel<'_> {
@@ -140,7 +167,7 @@ impl Panel<'_> {
     fn eliminate_single(&mut self, column: usize, end: usize, inverses: &mut [[f64; 2]]) -> Option<usize> {
         let (stride, first) = (self.shape.stride(), column / 4 * 4);
         let (own, later) = self.columns[column * stride..].split_at_mut(stride);
-        let inverse = 1.0 / own[column];
+        let inverse = 1.0 / self.growth.tame(own[column], || norm_max(&own[column + 1..]));
         inverses[column] = [inverse, 0.0];
         let (own, scaled) = (lanes(&own[first..]), lanes_mut(&mut self.scaled[column * stride..][first..stride]));
         scaled.iter_mut().zip(own).for_each(|(scaled, own)| *scaled = own.map(|entry| inverse * entry));
@@ -158,8 +185,15 @@ impl Panel<'_> {
     fn eliminate_pair(&mut self, column: usize, end: usize, inverses: &mut [[f64; 2]]) -> Option<usize> {
         let (stride, first) = (self.shape.stride(), column / 4 * 4);
         let (own, later) = self.columns[column * stride..].split_at_mut(2 * stride);
-        let (h, a, g) = (own[column], own[column + 1], own[stride + column + 1]);
-        let inverse = 1.0 / (h * g - a * a);
+        let (h, a, mut g) = (own[column], own[column + 1], own[stride + column + 1]);
+        let mut determinant = h * g - a * a;
+        if determinant.abs() < Growth::TINY * h.abs() && a.abs() < h.abs() {
+            // As at an active bound. The row then has a pivot of its own, after the variable's.
+            let (u, v) = (&own[column + 2..stride], &own[stride + column + 2..]);
+            let second = self.growth.tame(determinant / h, || max_of(u, v, |u, v| (v - a / h * u).abs()));
+            (g, determinant) = (g + (second - determinant / h), second * h);
+        }
+        let inverse = 1.0 / determinant;
         let (p, q, r) = (g * inverse, -a * inverse, h * inverse);
         (inverses[column], inverses[column + 1]) = ([p, q], [r, 0.0]);
         let own = lanes(&own[first..stride]).iter().zip(lanes(&own[stride + first..]));

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::dense::{self, Panel, STRIP, Shape};
+use super::dense::{self, Growth, Panel, STRIP, Shape};
 use super::plan::{Part, Plan};
 use super::substitution;
 use crate::base::threads::Threads;
@@ -69,15 +69,15 @@ impl Numbers {
 
     /// Returns the number of negative eigenvalues, unless a pivot is singular. It stops as soon as they outnumber the
     /// rows. `earlier` are the parts whose updates this one takes.
-    pub fn factor(&mut self, task: Task, part: &Part, earlier: &[Self]) -> Option<usize> {
+    pub fn factor(&mut self, task: Task, part: &Part, earlier: &[Self], growth: &mut Growth) -> Option<usize> {
         vectorised(
             #[inline(always)]
-            || self.factor_fronts(task, part, earlier),
+            || self.factor_fronts(task, part, earlier, growth),
         )
     }
 
     #[inline(always)]
-    fn factor_fronts(&mut self, task: Task, part: &Part, earlier: &[Self]) -> Option<usize> {
+    fn factor_fronts(&mut self, task: Task, part: &Part, earlier: &[Self], growth: &mut Growth) -> Option<usize> {
         let (plan, mut negative, mut values) = (task.plan, 0, self.values.as_mut_slice());
         let (columns, scaled) = self.panel.0[self.panel.1..].split_at_mut(part.panel);
         let [even, odd] = self.stacks.each_mut().map(|stack| &mut stack.0[stack.1..]);
@@ -102,7 +102,8 @@ impl Numbers {
             for child in children.clone() {
                 child.add(0..child.columns_before(shape.first_below()), columns, |column| column * shape.stride());
             }
-            let (mut panel, first) = (Panel { shape, columns, scaled }, front.first as usize - part.positions.start);
+            let (mut panel, first) =
+                (Panel { shape, columns, scaled, growth }, front.first as usize - part.positions.start);
             negative +=
                 panel.factor(&plan.is_paired[front.first as usize..][..shape.width], &mut self.inverses[first..])?;
             if negative > task.matrix.size() - task.matrix.primal {

@@ -16,6 +16,7 @@ mod tests;
 mod tree;
 
 use anyhow::{Context, Result};
+use dense::Growth;
 use fronts::{Numbers, Task};
 use graph::Graph;
 use plan::Plan;
@@ -62,15 +63,30 @@ impl FixedOrder {
     }
 
     /// The number of positive eigenvalues, or too few if they are, unless a pivot vanished. In the factor, each δ is at
-    /// least `floor`.
-    pub fn factor(&mut self, matrix: &KktMatrix, floor: f64) -> Option<usize> {
+    /// least `floor`. The diagonal has `beta` in it.
+    pub fn factor(&mut self, matrix: &KktMatrix, floor: f64, beta: f64) -> Option<usize> {
+        // Terms up to this leave four digits of a curvature of 1.
+        const MOST_GROWTH: f64 = 1e12;
+        let mut growth = Growth { limit: f64::INFINITY, largest: 0.0 };
+        let positive = self.factor_within(matrix, floor, &mut growth);
+        let is_in_doubt = growth.largest > MOST_GROWTH && 50.0 * f64::EPSILON * growth.largest > beta;
+        if positive == Some(matrix.primal) || !is_in_doubt {
+            return positive;
+        }
+        growth.limit = MOST_GROWTH;
+        self.factor_within(matrix, floor, &mut growth).filter(|&tamed| tamed == matrix.primal).or(positive)
+    }
+
+    fn factor_within(&mut self, matrix: &KktMatrix, floor: f64, growth: &mut Growth) -> Option<usize> {
         let task = Task { plan: &self.plan, matrix, floor, threads: &self.threads };
         let (top, rest) = self.numbers.split_last_mut()?;
-        let jobs = rest.iter_mut().zip(&self.plan.parts).collect();
-        let counts = self.threads.map(jobs, |(numbers, part)| numbers.factor(task, part, &[]));
+        let mut growths = vec![*growth; rest.len()];
+        let jobs = rest.iter_mut().zip(&self.plan.parts).zip(&mut growths).collect();
+        let counts = self.threads.map(jobs, |((numbers, part), growth)| numbers.factor(task, part, &[], growth));
+        growth.largest = growths.iter().fold(0.0, |largest, own| own.largest.max(largest));
         let mut negative = counts.into_iter().sum::<Option<usize>>()?;
         if negative <= matrix.size() - matrix.primal {
-            negative += top.factor(task, self.plan.parts.last()?, rest)?;
+            negative += top.factor(task, self.plan.parts.last()?, rest, growth)?;
         }
         Some(matrix.size() - negative)
     }
