@@ -45,19 +45,6 @@ impl Threads {
         results.into_iter().flatten().collect()
     }
 
-    /// Runs two jobs, side by side if their `size` in numbers repays it.
-    pub fn join(&self, size: usize, first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
-        // Fewer take less time than moving them to another core's cache.
-        const LEAST_SHARED: usize = 20_000;
-        if size < LEAST_SHARED {
-            first();
-            second();
-        } else {
-            let jobs: Vec<Box<dyn FnOnce() + Send>> = vec![Box::new(first), Box::new(second)];
-            self.map(jobs, |job| job());
-        }
-    }
-
     /// `None` if there is to be one thread only, or the system gives no more.
     fn helpers(&self) -> Option<&Helpers> {
         let start = || {

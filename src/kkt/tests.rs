@@ -2,23 +2,20 @@
 
 use faer::{Mat, Side};
 
-use super::factor::Factor;
-use super::ordering::{self, permuted};
-use super::tree::Tree;
-use super::{Accuracy, Convexity, Kkt, pairing};
+use super::{Accuracy, Convexity, Kkt};
 use crate::base::sparse::{self, Matrix, PatternBuilder};
 use crate::base::threads::Threads;
 
 const ACCURACY: Option<Accuracy> = Some(Accuracy { stationarity: 1e-10, feasibility: 1e-10 });
 
-fn matrix(shape: (usize, usize), entries: &[(usize, usize, f64)]) -> Matrix {
+pub fn matrix(shape: (usize, usize), entries: &[(usize, usize, f64)]) -> Matrix {
     let (mut matrix, places) =
         sparse::pattern(shape, entries.iter().map(|&(row, column, _)| (row as u32, column as u32)));
     places.iter().zip(entries).for_each(|(&place, entry)| matrix.data_mut()[place as usize] += entry.2);
     matrix
 }
 
-fn loaded(hessian: &Matrix, jacobian: &Matrix, slacks: usize) -> Kkt {
+pub fn loaded(hessian: &Matrix, jacobian: &Matrix, slacks: usize) -> Kkt {
     let (links, unbounded) = (PatternBuilder::new().finish(hessian.rows()), vec![true; hessian.rows()]);
     let mut kkt = Kkt::new(hessian, &links, jacobian, slacks, &Threads::new(2));
     kkt.begin(unbounded.into_iter());
@@ -54,7 +51,7 @@ fn convexity_and_steps_agree_with_dense_algebra() {
     let mut verdicts = Vec::new();
     for seed in 0..120 {
         let mut random = fastrand::Rng::with_seed(seed);
-        // The larger systems fill in, and so go to the supernodal kernel.
+        // The larger systems fill in, and so have fronts of many pivots.
         let (variables, per_row) = if seed % 10 == 0 { (120, 12) } else { (random.usize(2..25), 2) };
         let rows = random.usize(1..variables + 3);
         let slacks = random.usize(..=rows / 2);
@@ -90,7 +87,7 @@ fn convexity_and_steps_agree_with_dense_algebra() {
 }
 
 /// States with no curvature at all, each tied to the one before it and to a control.
-fn control_chain(steps: usize, copies: usize) -> (Matrix, Matrix) {
+pub fn control_chain(steps: usize, copies: usize) -> (Matrix, Matrix) {
     let hessian: Vec<_> = (steps..2 * steps).map(|control| (control, control, 1e-3)).collect();
     let mut jacobian = Vec::new();
     for (row, step) in (0..steps * copies).map(|row| (row, row / copies)) {
@@ -134,76 +131,40 @@ fn an_order_that_the_values_have_outgrown_is_given_up() {
     assert!(solve_error(&mut kkt, &hessian, &swapped, &diagonal, 1e-20) < 1e-9);
 }
 
-/// Two bands of the given width, each tied at many places to the last few unknowns.
-fn two_bands(length: u32, width: u32) -> Vec<(usize, usize, f64)> {
-    let (mut random, mut entries) = (fastrand::Rng::with_seed(1), Vec::new());
-    for row in 0..2 * length + 8 {
-        let near = (row - (row % length).min(width)..row).chain((0..row).step_by(7).filter(|_| row >= 2 * length));
-        entries.extend(near.map(|column| (row as usize, column as usize, (random.f64() - 0.5) / f64::from(width))));
-        entries.push((
-            row as usize,
-            row as usize,
-            if row % 3 == 0 { -3.0 } else { 3.0 } * if row < 2 * length { 1.0 } else { 100.0 },
-        ));
+/// A square mesh with a state, a control and an equation at each point, and curvature in the controls alone.
+pub fn mesh(side: usize) -> (Matrix, Matrix) {
+    let (points, mut random) = (side * side, fastrand::Rng::with_seed(1));
+    let hessian: Vec<_> = (points..2 * points).map(|control| (control, control, 1.0)).collect();
+    let mut jacobian = Vec::new();
+    for point in 0..points {
+        let near = [point.wrapping_sub(side), point.wrapping_sub(1), point + 1, point + side];
+        jacobian.extend(near.into_iter().filter(|&other| other < points).map(|other| (point, other, -random.f64())));
+        jacobian.extend([(point, point, 4.0), (point, points + point, 0.01)]);
     }
-    entries
+    (matrix((2 * points, 2 * points), &hessian), matrix((points, 2 * points), &jacobian))
 }
 
 #[test]
-fn subtrees_on_several_threads_give_the_inertia_and_the_solution() {
-    // The narrow bands go to the simplicial kernel, and the wide ones to the supernodal one.
-    for (length, width) in [(20_000, 3), (2000, 70)] {
-        let (entries, size) = (two_bands(length, width), 2 * length as usize + 8);
-        let coordinates = entries.iter().map(|&(row, column, _)| (row as u32, column as u32));
-        let threads = Threads::new(2);
-        let (mut factor, layout) = Factor::analyse(size, coordinates, &threads).unwrap();
-        assert_eq!(layout.slots.is_some(), threads.count() == 2);
-        let slots = layout.slots.unwrap_or_else(|| (0..size as u32).collect());
-
-        let expected: Vec<f64> = (0..size).map(|index| (index as f64).sin()).collect();
-        let mut solution = vec![0.0; factor.slot_count()];
-        for (&(row, column, value), &place) in entries.iter().zip(&layout.places) {
-            factor.entries()[place as usize] += value;
-            solution[slots[row] as usize] += value * expected[column];
-            solution[slots[column] as usize] += if row == column { 0.0 } else { value * expected[row] };
-        }
-        assert_eq!(factor.factor(), Some(size - size.div_ceil(3)));
-        factor.solve_in_place(&mut solution);
-        assert!(slots.iter().zip(expected).all(|(&slot, x)| (solution[slot as usize] - x).abs() < 1e-12));
-    }
+fn a_mesh_with_wide_fronts_is_solved_with_one_refinement() {
+    let (hessian, jacobian) = mesh(110);
+    let (mut kkt, diagonal) = (loaded(&hessian, &jacobian, 0), vec![0.0; hessian.rows()]);
+    assert_eq!(kkt.factor(&diagonal, 0.0, |_| 1e-8).unwrap(), Convexity::Convex);
+    assert!(solve_error(&mut kkt, &hessian, &jacobian, &diagonal, 1e-8) < 1e-11);
+    assert!(!kkt.pivoted && kkt.effort.solves.count <= 2);
+    assert_eq!(kkt.factor(&diagonal, -1.1, |_| 1e-8).unwrap(), Convexity::NotConvex);
 }
 
+/// Each active row adds 1e16 or so to a curvature of 1, in all directions but one.
 #[test]
-fn a_horizon_ordered_from_both_ends_is_shared_and_has_no_more_fill() {
-    // A band of uneven width. The last unknown, like a free final time, is tied to every step.
-    let (size, mut random) = (100_000, fastrand::Rng::with_seed(2));
-    let mut entries: Vec<(u32, u32)> = (0..size - 1).map(|column| (size - 1, column)).collect();
-    for row in 1..size - 1 {
-        entries.extend([(row, row - 1), (row, row.saturating_sub(random.u32(1..9)))]);
-    }
-    let (lower, _) = sparse::pattern((size as usize, size as usize), entries.into_iter());
-    let from_one_end = Tree::new(&lower);
-    assert!(from_one_end.share(2).is_none());
-
-    let order = from_one_end.rotated_order(&lower, 0.5).unwrap();
-    let mut sorted = order.clone();
-    sorted.sort_unstable();
-    assert!(sorted.into_iter().eq(0..size));
-    let from_both_ends = Tree::new(&permuted(&lower, &order));
-    assert!(from_both_ends.work() <= from_one_end.work());
-    assert!(from_both_ends.share(2).is_some() && from_both_ends.share(8).is_some());
-}
-
-#[test]
-fn a_horizon_is_eliminated_backwards_whichever_way_it_is_numbered() {
-    let steps = 500;
-    let (hessian, forwards) = control_chain(steps, 1);
-    let flip = |index: u32| index as usize / steps * steps + steps - 1 - index as usize % steps;
-    let flipped: Vec<_> = forwards.iter().map(|(&value, (row, column))| (flip(row), flip(column), value)).collect();
-    let backwards = matrix(forwards.shape(), &flipped);
-    for (jacobian, early, late) in [(forwards, 100, 400), (backwards, 400, 100)] {
-        let matrix = loaded(&hessian, &jacobian, 0).matrix;
-        let position = ordering::order(&matrix, &pairing::pair(&matrix), &Threads::new(1));
-        assert!(position[late] < position[early]);
+fn rounding_after_tiny_pivots_is_not_taken_for_negative_curvature() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for case in 0..50 {
+        // The last three variables are tied to each other, so that the row is eliminated first.
+        let mut hessian: Vec<_> = (0..5).flat_map(|row| (0..=row).map(move |column| (row, column, 0.1))).collect();
+        hessian.extend((0..5).map(|index| (index, index, 0.2)));
+        let jacobian = matrix((1, 5), &[(0, 0, 1e3 * (1.0 + random.f64())), (0, 1, 1e3 * (1.0 + random.f64()))]);
+        let mut kkt = loaded(&matrix((5, 5), &hessian), &jacobian, 1);
+        let verdict = kkt.factor(&[0.0, 0.0, 0.0, 0.0, 0.0, 1e14], 0.0, |_| 1e-14).unwrap();
+        assert_eq!((verdict, kkt.pivoted), (Convexity::Convex, false), "case {case}");
     }
 }

@@ -207,7 +207,8 @@ impl<'a, T: Tokens> Reader<'a, T> {
             return Err(self.input.fault(format!("the file ends without {part}; it may have been cut off")));
         }
         self.model.names.definitions = self.expressions.names;
-        let builder = self.expressions.builder;
+        let mut builder = self.expressions.builder;
+        builder.dag.shrink_to_fit();
         if builder.dag.nodes().len().max(self.model.linear_terms.len()) >= UNREAD as usize {
             return Err(self.input.fault(format!("a model must have fewer than {UNREAD} operations")));
         }

@@ -2,7 +2,7 @@
 
 use super::Data;
 use super::presolve::Presolve;
-use crate::base::sparse::{Matrix, NONE, PatternBuilder, Rows};
+use crate::base::sparse::{self, Matrix, NONE, PatternBuilder, Rows};
 use crate::functions::Functions;
 
 /// It stays the same while the same variables are fixed, and the same rows are equations and inequalities.
@@ -78,20 +78,20 @@ impl Selection {
 
     /// Copies the values, with the leading rows and columns multiplied by their factors. Undefined ones become zero.
     pub fn refresh(&mut self, source: &Matrix, row_factors: &[f64], column_factors: &[f64]) {
-        let source = source.data();
-        for (value, &place) in self.matrix.data_mut().iter_mut().zip(&self.sources) {
-            let entry = source[place as usize];
-            *value = if entry.is_finite() { entry } else { 0.0 };
-        }
-        for (row, &factor) in row_factors.iter().enumerate().filter(|&(_, &factor)| factor != 1.0) {
-            let span = self.matrix.span(row);
-            self.matrix.data_mut()[span].iter_mut().for_each(|value| *value *= factor);
-        }
-        if !column_factors.is_empty() {
-            for place in 0..self.matrix.nnz() {
-                let factor = column_factors.get(self.matrix.indices()[place] as usize).copied();
-                self.matrix.data_mut()[place] *= factor.unwrap_or(1.0);
+        let (source, sources) = (source.data(), &self.sources);
+        sparse::with_values(&mut self.matrix, |pattern, values| {
+            for (value, &place) in values.iter_mut().zip(sources) {
+                let entry = source[place as usize];
+                *value = if entry.is_finite() { entry } else { 0.0 };
             }
-        }
+            for (row, &factor) in row_factors.iter().enumerate().filter(|&(_, &factor)| factor != 1.0) {
+                values[pattern.start(row)..pattern.start(row + 1)].iter_mut().for_each(|value| *value *= factor);
+            }
+            if !column_factors.is_empty() {
+                let factors =
+                    pattern.all_columns().iter().map(|&column| column_factors.get(column as usize).unwrap_or(&1.0));
+                values.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
+            }
+        });
     }
 }

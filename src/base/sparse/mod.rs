@@ -38,6 +38,38 @@ impl Rows for Matrix {
     }
 }
 
+/// A matrix without its values.
+#[derive(Clone, Copy)]
+pub struct Pattern<'a> {
+    starts: &'a [u32],
+    columns: &'a [u32],
+}
+
+impl Pattern<'_> {
+    pub fn all_columns(&self) -> &[u32] {
+        self.columns
+    }
+
+    #[inline(always)]
+    pub fn start(&self, row: usize) -> usize {
+        self.starts[row] as usize
+    }
+
+    #[inline(always)]
+    pub fn columns(&self, row: usize) -> &[u32] {
+        &self.columns[self.start(row)..self.start(row + 1)]
+    }
+}
+
+/// Lets `write` change the values while it reads the pattern, which sprs would lend only in turn.
+pub fn with_values(matrix: &mut Matrix, write: impl FnOnce(Pattern, &mut [f64])) {
+    let shape = matrix.shape();
+    let (starts, columns, mut values) = std::mem::replace(matrix, Matrix::zero((0, 0))).into_raw_storage();
+    write(Pattern { starts: &starts, columns: &columns }, &mut values);
+    // SAFETY: the pattern is that of a valid matrix, unchanged. Checking it again would take as long as most writes.
+    *matrix = unsafe { Matrix::new_unchecked(sprs::CSR, shape, starts, columns, values) };
+}
+
 /// Builds a pattern row by row.
 pub struct PatternBuilder {
     pub starts: Vec<u32>,

@@ -8,6 +8,7 @@ use crate::engine::position::{Position, Step};
 use crate::engine::step::{Penalty, Stepper};
 use crate::kkt::Convexity;
 use crate::options::Options;
+use crate::solution::StepKind;
 
 /// Returns the first μ.
 pub fn initialise(position: &mut Position, stepper: &mut Stepper, given: &Penalty, options: &Options) -> Result<f64> {
@@ -56,7 +57,9 @@ impl Boost {
         const MOST_FACTOR: f64 = 100.0;
         // A distant bound would set μ, and it blocks no step.
         const DISTANT_GAP: f64 = 100.0;
-        let is_blocked = step.length < BLOCKED && step.length == step.longest && position.arrival().by.beta == 0.0;
+        let by = position.arrival().by;
+        let is_blocked =
+            step.length < BLOCKED && step.length == step.longest && by.beta == 0.0 && by.kind == StepKind::Objective;
         if is_blocked && position.errors().violation > FAR_FROM_FEASIBLE && self.factor < MOST_FACTOR {
             self.factor *= 10.0;
             position.update_z(|z, gap| (10.0 * z).min(self.factor * DISTANT_GAP / gap).max(z));

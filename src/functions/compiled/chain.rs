@@ -5,6 +5,8 @@
 
 use super::elimination::Elimination;
 use crate::base::sparse::{self, Matrix, NONE, PatternBuilder, Rows};
+use crate::base::threads::Threads;
+use crate::base::vector::add_scaled;
 
 /// An intermediate of fewer variables is cheaper to multiply out than to keep as a link.
 pub const SHORTEST_LINK: usize = 100;
@@ -61,7 +63,7 @@ impl Chain {
             jacobian: product_pattern(jacobian, functions, &expansion, false),
             hessian: product_pattern(&partial_transposed, width, &half_product, true),
             links: links.finish(variables),
-            accumulator: vec![0.0; width],
+            accumulator: vec![0.0; variables],
             elimination,
             expansion,
             linked_inputs,
@@ -74,7 +76,7 @@ impl Chain {
         }
     }
 
-    pub fn update_jacobian(&mut self, by_inputs: &Matrix) {
+    pub fn update_jacobian(&mut self, by_inputs: &Matrix, threads: &Threads) {
         let by_inputs = self.elimination.as_mut().map_or(by_inputs, |elimination| {
             elimination.update_jacobian(by_inputs);
             &elimination.jacobian
@@ -84,7 +86,7 @@ impl Chain {
             accumulate(by_inputs, input - variables + functions, &self.expansion, usize::MAX, &mut self.accumulator);
             drain(&mut self.accumulator, &mut self.expansion, input);
         }
-        multiply(by_inputs, &self.expansion, false, &mut self.accumulator, &mut self.jacobian);
+        multiply(by_inputs, &self.expansion, false, threads, &mut self.jacobian);
         for (link, &input) in self.linked_inputs.iter().enumerate() {
             let span = self.links.span(link);
             self.links.data_mut()[span].copy_from_slice(&self.expansion.data()[self.expansion.span(input)]);
@@ -92,7 +94,7 @@ impl Chain {
     }
 
     /// `jacobian` is what [`Self::update_jacobian`] was last given.
-    pub fn update_hessian(&mut self, jacobian: &Matrix, by_inputs: &Matrix) {
+    pub fn update_hessian(&mut self, jacobian: &Matrix, by_inputs: &Matrix, threads: &Threads) {
         let by_inputs = self.elimination.as_mut().map_or(by_inputs, |elimination| {
             elimination.update_hessian(jacobian, by_inputs);
             &elimination.hessian
@@ -111,8 +113,8 @@ impl Chain {
         for places in self.symmetric_places.chunks(by_inputs.nnz().max(1)) {
             sparse::scatter(by_inputs.data(), places, self.symmetric.data_mut());
         }
-        multiply(&self.symmetric, &self.partial, false, &mut self.accumulator, &mut self.half_product);
-        multiply(&self.partial_transposed, &self.half_product, true, &mut self.accumulator, &mut self.hessian);
+        multiply(&self.symmetric, &self.partial, false, threads, &mut self.half_product);
+        multiply(&self.partial_transposed, &self.half_product, true, threads, &mut self.hessian);
     }
 
     #[cfg(test)]
@@ -186,16 +188,42 @@ fn product_pattern(left: &Matrix, rows: usize, right: &Matrix, lower: bool) -> M
     builder.finish(right.cols())
 }
 
-fn multiply(left: &Matrix, right: &Matrix, lower: bool, accumulator: &mut [f64], product: &mut Matrix) {
-    for row in 0..product.rows() {
-        accumulate(left, row, right, if lower { row } else { usize::MAX }, accumulator);
-        drain(accumulator, product, row);
-    }
+fn multiply(left: &Matrix, right: &Matrix, lower: bool, threads: &Threads, product: &mut Matrix) {
+    // With fewer entries a job takes less time than handing it over.
+    const LEAST_JOB: usize = 10_000;
+    const MOST_JOBS: usize = 8;
+    let (rows, jobs) = (product.rows(), ((left.nnz() + product.nnz()) / LEAST_JOB).clamp(1, MOST_JOBS));
+    sparse::with_values(product, |pattern, mut values| {
+        // The last rows of a triangle are the longest, so they begin first.
+        let shares = (0..jobs).rev().filter_map(|job| {
+            let own = rows * job / jobs..rows * (job + 1) / jobs;
+            let first = pattern.start(own.start);
+            Some((own, first, values.split_off_mut(first..)?))
+        });
+        threads.map(shares.collect(), |(own, first, values)| {
+            let mut accumulator = vec![0.0; right.cols()];
+            for row in own {
+                accumulate(left, row, right, if lower { row } else { usize::MAX }, &mut accumulator);
+                for (value, &column) in values[pattern.start(row) - first..].iter_mut().zip(pattern.columns(row)) {
+                    *value = std::mem::take(&mut accumulator[column as usize]);
+                }
+            }
+        });
+    });
 }
 
 fn accumulate(left: &Matrix, row: usize, right: &Matrix, last_column: usize, accumulator: &mut [f64]) {
     // Skipping zeros keeps an undefined intermediate in a branch not taken out of the result.
     for (inner, factor) in left.entries(row).filter(|&(_, factor)| factor != 0.0) {
+        let columns = right.columns(inner);
+        if let [first, _, _, _, _, _, .., last] = *columns
+            && (last - first) as usize + 1 == columns.len()
+        {
+            // A dense row, as in a fit, needs no indices.
+            let dense = &mut accumulator[first as usize..(last_column.min(last as usize) + 1).max(first as usize)];
+            add_scaled(dense, factor, &right.data()[right.span(inner)]);
+            continue;
+        }
         for (column, value) in right.entries(inner).take_while(|&(column, _)| column <= last_column) {
             accumulator[column] += factor * value;
         }

@@ -61,6 +61,9 @@ impl Group {
             pairs = varying.iter().chain(&constant).map(|&(pair, _)| pair).collect();
             (varying_pairs, constant_curvature) = (varying.len(), results);
         }
+        family.inputs.shrink_to_fit();
+        family.constants.shrink_to_fit();
+        family.uses.shrink_to_fit();
         let values = vec![0.0; family.count];
         let derivatives = vec![0.0; family.count * (inputs_per_term + varying_pairs)];
         Self { family, kernel, inputs_per_term, pairs, varying_pairs, values, derivatives, constant_curvature }

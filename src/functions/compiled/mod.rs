@@ -153,7 +153,7 @@ impl Evaluator {
             group.add_gradients(&mut places, entries);
         }
         if let Some(chain) = &mut self.chain {
-            chain.update_jacobian(&self.jacobian);
+            chain.update_jacobian(&self.jacobian, &self.threads);
         }
     }
 
@@ -168,7 +168,7 @@ impl Evaluator {
             group.add_hessians(&self.weights, &mut places, self.hessian.data_mut());
         }
         if let Some(chain) = &mut self.chain {
-            chain.update_hessian(&self.jacobian, &self.hessian);
+            chain.update_hessian(&self.jacobian, &self.hessian, &self.threads);
         }
     }
 
@@ -186,7 +186,7 @@ impl Evaluator {
             );
         }
         if let Some(chain) = &mut self.chain {
-            chain.update_hessian(&self.jacobian, &self.hessian);
+            chain.update_hessian(&self.jacobian, &self.hessian, &self.threads);
         }
     }
 

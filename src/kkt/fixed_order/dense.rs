@@ -14,8 +14,6 @@ type Lane = [f64; 4];
 
 /// An update is stored in strips of this many columns, each without the rows above it.
 pub const STRIP: usize = 64;
-/// From this many pivots faer's matrix product repays the packing of its operands, given as many rows and columns.
-const LEAST_PACKED: usize = 24;
 
 #[derive(Clone, Copy)]
 pub struct Shape {
@@ -39,6 +37,12 @@ impl Shape {
     #[inline(always)]
     pub fn panel_length(self) -> usize {
         self.width * self.stride()
+    }
+
+    /// Whether faer's matrix product repays the packing of its operands, and the memory for that.
+    #[inline(always)]
+    fn is_large(self) -> bool {
+        self.width >= 24 && self.width + self.height >= 256
     }
 
     /// Where row 0 of an update's column would be, if its strip had one.
@@ -102,7 +106,7 @@ impl Panel<'_> {
     /// eigenvalues, unless a pivot is singular.
     #[inline(always)]
     pub fn factor(&mut self, is_paired: &[bool], inverses: &mut [[f64; 2]]) -> Option<usize> {
-        // Columns take the earlier pivots by faer's product in blocks of this many, and the rest four at a time.
+        // In a large front, columns take the earlier pivots by faer's product in blocks of this many, and the rest four at a time.
         const BLOCK: usize = 32;
         let (width, stride, mut negative, mut column) = (self.shape.width, self.shape.stride(), 0, 0);
         let end_within = |mut end: usize, limit: usize| {
@@ -112,8 +116,14 @@ impl Panel<'_> {
             end
         };
         while column < width {
-            let (block, block_end) =
-                (column, if width - column <= BLOCK { width } else { end_within(column, column + BLOCK) });
+            let (block, block_end) = (
+                column,
+                if width - column <= BLOCK || !self.shape.is_large() {
+                    width
+                } else {
+                    end_within(column, column + BLOCK)
+                },
+            );
             if block > 0 {
                 let (known, rest) = self.columns.split_at_mut(block * stride);
                 let target = MatMut::from_column_major_slice_mut(
@@ -223,7 +233,7 @@ impl Panel<'_> {
 pub fn write_strip(shape: Shape, columns: &[f64], scaled: &[f64], first: usize, strip: &mut [f64]) {
     let (stride, below) = (shape.stride(), shape.first_below() + first);
     let (rows, count) = (stride - below, STRIP.min(shape.height - first));
-    if shape.width.min(count) >= LEAST_PACKED {
+    if shape.is_large() {
         let target = MatMut::from_column_major_slice_mut(&mut strip[..rows * count], rows, count);
         return subtract_packed(target, Accum::Replace, columns, scaled, stride, shape.width, below);
     }

@@ -35,7 +35,7 @@ impl Group {
     fn joins(self, parent: Self) -> bool {
         let (size, height) = (u64::from(parent.width + parent.height), u64::from(self.height));
         let zeros = u64::from(self.width) * (size - height);
-        self.width + parent.width <= WIDEST && zeros * (6 + size / 16) <= 100 + 2 * height + height * height / 4
+        self.width + parent.width <= WIDEST && zeros * (8 + size / 16) <= 100 + 2 * height + height * height / 4
     }
 
     /// On the same scale: a factorisation and a few solves.

@@ -1,1 +1,93 @@
+//! The analysis against what it promises.
 
+use super::graph::Graph;
+use super::schedule::Schedule;
+use super::tree::Tree;
+use super::{FixedOrder, ordering, pairing};
+use crate::base::sparse::{self, Matrix};
+use crate::base::threads::Threads;
+use crate::kkt::matrix::KktMatrix;
+use crate::kkt::tests::{control_chain, loaded, matrix, mesh};
+
+fn analysed(hessian: &Matrix, jacobian: &Matrix) -> (KktMatrix, Graph) {
+    let matrix = loaded(hessian, jacobian, 0).matrix;
+    let graph = Graph::new(&matrix, &pairing::pair(&matrix));
+    (matrix, graph)
+}
+
+#[test]
+fn the_heights_are_those_of_a_dense_elimination() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for _ in 0..30 {
+        let mut draw =
+            |rows: usize| (0..2 * rows).map(|entry| (entry / 2, random.usize(..=entry / 2), 1.0)).collect::<Vec<_>>();
+        let (matrix, graph) = analysed(&matrix((20, 20), &draw(20)), &matrix((12, 20), &draw(12)));
+        let tree = ordering::order(&matrix, &graph);
+        let mut is_filled = [[false; 32]; 32];
+        for (row, column) in sparse::coordinates(&matrix.lower) {
+            (is_filled[row as usize][column as usize], is_filled[column as usize][row as usize]) = (true, true);
+        }
+        let mut left: Vec<usize> = (0..32).collect();
+        for (&node, &height) in tree.nodes.iter().zip(&tree.heights) {
+            let own = graph.members(node);
+            left.retain(|&unknown| !own.contains(&(unknown as u32)));
+            let below: Vec<usize> =
+                left.iter().copied().filter(|&row| own.iter().any(|&column| is_filled[row][column as usize])).collect();
+            assert_eq!(below.len(), height as usize);
+            below.iter().for_each(|&row| below.iter().for_each(|&column| is_filled[row][column] = true));
+        }
+    }
+}
+
+#[test]
+fn the_solution_has_the_same_bits_on_any_number_of_threads() {
+    for (hessian, jacobian) in [mesh(90), control_chain(30_000, 1)] {
+        let (mut matrix, _) = analysed(&hessian, &jacobian);
+        matrix.diagonal[matrix.primal..].fill(-1e-8);
+        let right_side: Vec<f64> = (0..matrix.size()).map(|index| (index as f64).sin()).collect();
+        let [alone, shared] = [1, 2].map(|threads| {
+            let mut factor = FixedOrder::analyse(&matrix, &Threads::new(threads)).unwrap();
+            assert!(factor.plan.parts.len() > 2, "nothing is shared");
+            assert_eq!(factor.factor(&matrix, 0.0, 0.0), Some(matrix.primal));
+            let mut solution = vec![0.0; matrix.size()];
+            factor.solve(&right_side, &mut solution);
+            solution
+        });
+        assert!(alone == shared);
+    }
+}
+
+#[test]
+fn a_horizon_ordered_from_both_ends_is_shared_and_has_no_more_fill() {
+    // A band of uneven width. The last unknown, like a free final time, is tied to every step.
+    let (size, mut random) = (100_000usize, fastrand::Rng::with_seed(2));
+    let mut entries: Vec<_> = (0..size - 1).map(|column| (size - 1, column, 1.0)).collect();
+    for row in 1..size - 1 {
+        entries.extend([(row, row - 1, 1.0), (row, row.saturating_sub(random.usize(1..9)), 1.0)]);
+    }
+    let (_, graph) = analysed(&matrix((size, size), &entries), &matrix((0, size), &[]));
+    let from_one_end = Tree::new(&graph, (0..size as u32).collect());
+    assert_eq!(Schedule::new(&from_one_end).part_ends.len(), 1);
+
+    let order = from_one_end.rotated_order(&graph, 0.5).unwrap();
+    let mut sorted = order.clone();
+    sorted.sort_unstable();
+    assert!(sorted.into_iter().eq(0..size as u32));
+    let from_both_ends = Tree::new(&graph, order);
+    assert!(from_both_ends.work() <= from_one_end.work());
+    assert!(Schedule::new(&from_both_ends).part_ends.len() > 2);
+}
+
+#[test]
+fn a_horizon_is_eliminated_backwards_whichever_way_it_is_numbered() {
+    let steps = 500;
+    let (hessian, forwards) = control_chain(steps, 1);
+    let flip = |index: u32| index as usize / steps * steps + steps - 1 - index as usize % steps;
+    let flipped: Vec<_> = forwards.iter().map(|(&value, (row, column))| (flip(row), flip(column), value)).collect();
+    let backwards = matrix(forwards.shape(), &flipped);
+    for (jacobian, early, late) in [(forwards, 100, 400), (backwards, 400, 100)] {
+        let (matrix, graph) = analysed(&hessian, &jacobian);
+        let ranks = sparse::inverse(&ordering::order(&matrix, &graph).nodes);
+        assert!(ranks[graph.node_of[late] as usize] < ranks[graph.node_of[early] as usize]);
+    }
+}
