@@ -29,6 +29,8 @@ class Run:
     iterations: int | None
     seconds: float
     megabytes: float
+    # The share of the time outside one factorisation and one derivative sweep per iteration, if the log tells.
+    overhead: float | None
 
     @property
     def solved(self) -> bool:
@@ -45,6 +47,14 @@ def dimensions(model: Path) -> tuple[int, int]:
     if not counts:
         raise SystemExit(f"error: {model} is not an .nl file")
     return int(counts[1]), int(counts[2])
+
+
+def least_seconds(log: str, iterations: int) -> float | None:
+    """What the iterations would take with one call each of the tasks in lqp's timing table."""
+    tasks = "Function values|Gradients and Jacobians|Hessians|Factorisations"
+    rows = re.findall(rf"^  (?:{tasks}) +(\d+) +(\S+)", log, re.MULTILINE)
+    each = [float(seconds) / int(calls) for calls, seconds in rows if int(calls)]
+    return iterations * sum(each) if each else None
 
 
 class Runner:
@@ -78,7 +88,11 @@ class Runner:
             else:
                 judgement = self.referee.judge(copy)
             # A solver that starts again prints a count for each attempt.
-            counts = re.findall(rb"Number of Iterations\.*: *(\d+)", log.read_bytes())
+            text = log.read_text(errors="replace")
+            counts = re.findall(r"Number of Iterations\.*: *(\d+)", text)
         iterations = sum(map(int, counts)) if counts else None
         print(f"{model.stem}, {solver.name}: {judgement.verdict}, {seconds:.2f} s", file=sys.stderr)
-        return Run(model.stem, variables, constraints, solver.name, judgement, iterations, seconds, kibibytes / 1024)
+        least = least_seconds(text, iterations or 0)
+        overhead = None if least is None else 1 - least / seconds
+        sizes = model.stem, variables, constraints
+        return Run(*sizes, solver.name, judgement, iterations, seconds, kibibytes / 1024, overhead)

@@ -28,6 +28,8 @@ class Solver:
 def find(description: str, tools: Path) -> Solver:
     """Takes `lqp`, `ipopt`, `pounce` or any executable, followed by its options."""
     name, *options = shlex.split(description)
+    if name == "lqp":
+        options.append("print_timing_statistics=yes")
     return Solver(description, program(name, tools), options)
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import geometric_mean, median
 
 from bench.runner import Run
 
@@ -51,6 +51,7 @@ def summary(results: Results, baseline: str) -> str:
         verdicts = Counter(runs[solver].judgement.verdict for runs in results)
         solved = verdicts.pop("solved", 0)
         pairs = [(runs[solver], runs[baseline]) for runs in results if runs[solver].solved and runs[baseline].solved]
+        overheads = [run.overhead for run, _ in pairs if run.overhead is not None]
         rows.append(
             [
                 solver,
@@ -60,10 +61,11 @@ def summary(results: Results, baseline: str) -> str:
                 str(len(pairs)),
                 mean([peer.time_ratio(run) for run, peer in pairs]),
                 mean([run.megabytes / peer.megabytes for run, peer in pairs]),
+                f"{median(overheads):.0%}" if overheads else "-",
             ]
         )
     ratios = [f"Solved with {baseline}", f"Speed / {baseline}", f"Memory / {baseline}"]
-    return table(["Solver", "Solved", "Other verdicts", "Worse optima", *ratios], rows)
+    return table(["Solver", "Solved", "Other verdicts", "Worse optima", *ratios, "Above the limit"], rows)
 
 
 def growth(results: Results) -> str:

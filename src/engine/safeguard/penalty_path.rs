@@ -43,7 +43,10 @@ impl PenaltyPath {
         let limit = INFLATED * slope(position);
         let is_inflated = position.arrival().by.beta > limit && norm_max(position.lambda()) > limit;
         self.inflated_steps = if is_inflated { self.inflated_steps + 1 } else { self.inflated_steps.saturating_sub(1) };
-        self.inflated_steps >= FIRST_SPELL << self.visits.min(20) && mu <= LARGEST_MU && self.may_change_rho
+        is_inflated
+            && self.inflated_steps >= FIRST_SPELL << self.visits.min(20)
+            && mu <= LARGEST_MU
+            && self.may_change_rho
     }
 
     /// The ρ with which the fast steps resume.

@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 
+use super::multipliers::FAR_FROM_FEASIBLE;
 use crate::base::vector::assign;
 use crate::engine::position::{Position, Step};
 use crate::engine::step::{Aim, Stepper};
@@ -144,8 +145,9 @@ impl BarrierUpdate {
         self.mu = self.choose_mu(position, stepper.step(), stepper.beta());
 
         let predicted_length = stepper.step().longest_primal.min(stepper.step().longest_dual);
-        // A predictor that a bound cuts very short foresees products that no step will come near.
-        let (weight, step) = ((3.0 * predicted_length).min(1.0), stepper.step());
+        // Far from the constraints, a predictor that a bound cuts short foresees products that no step will come near.
+        let is_far = position.errors().violation > FAR_FROM_FEASIBLE;
+        let (weight, step) = (if is_far { (2.0 * predicted_length).min(1.0) } else { 1.0 }, stepper.step());
         assign(&mut self.predicted_products, step.gaps.iter().zip(&step.z).map(|(gap, z)| weight * gap * z));
         let convexity = stepper
             .solve(position, Aim { predicted_products: Some(&self.predicted_products), ..Aim::at(position, self.mu) });

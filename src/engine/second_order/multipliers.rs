@@ -10,6 +10,9 @@ use crate::kkt::Convexity;
 use crate::options::Options;
 use crate::solution::StepKind;
 
+/// From a smaller violation the constraints are soon met, however the steps are cut.
+pub const FAR_FROM_FEASIBLE: f64 = 1e-2;
+
 /// Returns the first μ.
 pub fn initialise(position: &mut Position, stepper: &mut Stepper, given: &Penalty, options: &Options) -> Result<f64> {
     // Beyond this gap the first z falls in proportion. Otherwise a few bounds that stand for infinity
@@ -51,8 +54,6 @@ impl Boost {
     pub fn review(&mut self, position: &mut Position, step: Accepted) {
         // At this length the constraints are dozens of steps away.
         const BLOCKED: f64 = 0.05;
-        // From nearer than this they are soon met in any case.
-        const FAR_FROM_FEASIBLE: f64 = 1e-2;
         // z starts at 1 at most, and scaling leaves the objective's slopes at 100 at most.
         const MOST_FACTOR: f64 = 100.0;
         // A distant bound would set μ, and it blocks no step.
