@@ -120,7 +120,7 @@ fn wants_solution(request: &Request, identity: Identity, settings: Option<&Setti
 fn solve(model: &Model, run: &Run, watch: &Watch, report: &mut Report) -> Result<(Solution, Vec<Iteration>)> {
     let options: &Options = &watch.with_time_left(&run.settings.options);
     let (mut history, keeps_history) = (Vec::new(), named(&options.json_file).or(named(&options.html_file)).is_some());
-    let solution = solver::solve_observed(model, options, &mut |iteration| {
+    let solution = solver::solve_observed(model, options, &mut |iteration: &Iteration| {
         run.note_iterating();
         report.iteration(iteration);
         history.extend(keeps_history.then_some(*iteration));

@@ -18,7 +18,7 @@ use crate::engine::Observer;
 use crate::functions::imported::{self, Function};
 use crate::model::{Bounds, Model, Suffix, SuffixTarget};
 use crate::options::Options;
-use crate::solution::Solution;
+use crate::solution::{Iteration, Solution};
 
 /// Solves a model. A model without a solution is no error: [`Solution::status`] says how it ended.
 pub fn solve(model: &Model, options: &Options) -> Result<Solution> {
@@ -109,7 +109,7 @@ impl<'m> Solver<'m> {
 
     /// Each solve has the whole of the limits on iterations and time.
     pub fn solve(&mut self) -> Result<Solution> {
-        self.solve_observed(&mut |_| ControlFlow::Continue(()))
+        self.solve_observed(&mut |_: &Iteration| ControlFlow::Continue(()))
     }
 
     fn solve_observed(&mut self, observer: Observer) -> Result<Solution> {
