@@ -22,6 +22,7 @@ mod nl;
 mod options;
 mod problem;
 mod report;
+mod search;
 mod solution;
 mod solver;
 
@@ -32,8 +33,8 @@ pub use model::Model;
 pub use nl::read;
 pub use options::Options;
 pub use report::sol::write;
+pub use search::{Solver, solve};
 pub use solution::{Solution, Status};
-pub use solver::{Solver, solve};
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]

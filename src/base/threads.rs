@@ -48,15 +48,20 @@ impl Threads {
     /// `None` if there is to be one thread only, or the system gives no more.
     fn helpers(&self) -> Option<&Helpers> {
         let start = || {
-            // Asking the system reads several files.
-            static CORES: OnceLock<usize> = OnceLock::new();
-            let cores = *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from));
-            let count = if self.wanted == 0 { cores } else { self.wanted.min(cores) };
+            let count = count(self.wanted);
             let pool = (count > 1).then(|| ThreadPoolBuilder::new().num_threads(count - 1).build().ok())??;
             Some(Helpers { pool, awake: Arc::default() })
         };
         self.helpers.get_or_init(start).as_ref()
     }
+}
+
+/// How many threads there will be, if so many are wanted. Zero stands for all cores.
+pub fn count(wanted: usize) -> usize {
+    // Asking the system reads several files.
+    static CORES: OnceLock<usize> = OnceLock::new();
+    let cores = *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from));
+    if wanted == 0 { cores } else { wanted.min(cores) }
 }
 
 impl Helpers {

@@ -21,8 +21,8 @@ use crate::nl;
 use crate::options::{Options, Settings, Sources, named};
 use crate::report::sol::{self, Tail};
 use crate::report::{self, Record, Report, Timings};
+use crate::search::{self, Event};
 use crate::solution::{Iteration, Solution};
-use crate::solver;
 
 // The bits of `wantsol`.
 const WRITE_SOLUTION: usize = 1;
@@ -33,7 +33,7 @@ const OMIT_MESSAGE: usize = 8;
 pub fn check(request: &Request, identity: Identity) -> Result<()> {
     let options = settings(request, identity)?.options;
     let model = nl::read(&places::model(&request.stub))?;
-    solver::check_objective(&model, &options)?;
+    search::check_objective(&model, &options)?;
     report::print(&report::check(&model, &options, &Check::of(&model, &options)?));
     Ok(())
 }
@@ -58,7 +58,7 @@ pub fn run(request: &Request, identity: Identity) -> Result<()> {
     let model = nl::read_observed(path, |outline| _ = run.outline.set(outline))?;
     let model = run.model.get_or_init(|| model);
     timings.reading = started.elapsed();
-    solver::check_objective(model, options)?;
+    search::check_objective(model, options)?;
     report.model(model);
 
     let (started, cpu_started) = (Instant::now(), ProcessTime::try_now());
@@ -120,10 +120,16 @@ fn wants_solution(request: &Request, identity: Identity, settings: Option<&Setti
 fn solve(model: &Model, run: &Run, watch: &Watch, report: &mut Report) -> Result<(Solution, Vec<Iteration>)> {
     let options: &Options = &watch.with_time_left(&run.settings.options);
     let (mut history, keeps_history) = (Vec::new(), named(&options.json_file).or(named(&options.html_file)).is_some());
-    let solution = solver::solve_observed(model, options, &mut |iteration: &Iteration| {
+    let solution = search::solve_observed(model, options, &mut |event| {
         run.note_iterating();
-        report.iteration(iteration);
-        history.extend(keeps_history.then_some(*iteration));
+        match event {
+            Event::Iteration(iteration) => {
+                report.iteration(iteration);
+                history.extend(keeps_history.then_some(*iteration));
+            }
+            Event::Tree(tree) => report.tree(tree),
+            Event::Tick => {}
+        }
         if watch.is_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     })?;
     run.note_iterating();

@@ -12,5 +12,5 @@ mod safeguard;
 mod second_order;
 mod step;
 
-pub use ending::{Limits, Observer};
+pub use ending::{BOUND_ACCURACY, Limits, Observer};
 pub use prepared::Prepared;

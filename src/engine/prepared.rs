@@ -94,6 +94,7 @@ impl<'a> Prepared<'a> {
             effort,
             undefined,
             flat,
+            search: None,
         })
     }
 }

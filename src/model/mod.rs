@@ -1,6 +1,7 @@
 //! An optimisation model as plain data, in the user's own terms.
 
 mod dag;
+mod interval;
 mod operator;
 mod part;
 mod terms;
@@ -29,9 +30,16 @@ pub struct Model {
     pub(crate) strings: Vec<Vec<u8>>,
     pub(crate) suffixes: Vec<Suffix>,
     pub(crate) names: Names,
-    /// How many variables were declared integer or binary. They are solved as continuous.
-    pub(crate) integer_count: usize,
+    pub(crate) integers: Integers,
     pub(crate) echo: Echo,
+}
+
+/// The variables that were declared integer or binary.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Integers {
+    pub count: usize,
+    /// In ascending order. Fewer than `count` if the header's counts do not tell which they are.
+    pub variables: Vec<u32>,
 }
 
 /// An interval. A missing side is infinite, and neither side is NaN.
@@ -194,6 +202,30 @@ impl Model {
             values[index as usize] = value;
         }
         Some(values)
+    }
+
+    /// A point within the bounds, with each integer at the nearest whole number that they allow.
+    pub(crate) fn with_whole_numbers(&self, point: &[f64]) -> Vec<f64> {
+        let mut point: Vec<f64> =
+            self.variables.iter().zip(point).map(|(variable, &value)| variable.bounds.project(value)).collect();
+        for variable in self.integers.variables.iter().map(|&variable| variable as usize) {
+            let Bounds { lower, upper } = self.variables[variable].bounds;
+            let (whole, nearest) = (Bounds { lower: lower.ceil(), upper: upper.floor() }, point[variable].round());
+            point[variable] = if whole.is_crossed() { nearest } else { whole.project(nearest) } + 0.0;
+        }
+        point
+    }
+
+    pub(crate) fn whole_start(&self) -> Vec<f64> {
+        self.with_whole_numbers(&self.variables.iter().map(|variable| variable.start).collect::<Vec<_>>())
+    }
+
+    /// Takes these multipliers for a warm start. A reduced cost is the sum of a variable's two bound multipliers.
+    pub(crate) fn set_multipliers(&mut self, duals: &[f64], reduced_costs: impl Iterator<Item = f64>) {
+        self.constraints.iter_mut().zip(duals).for_each(|(row, &dual)| row.dual_start = dual);
+        let values = (0..).zip(reduced_costs).take(self.variables.len()).collect();
+        self.suffixes.retain(|suffix| !matches!(suffix.name.as_str(), "ipopt_zL_in" | "ipopt_zU_in"));
+        self.suffixes.push(Suffix { name: "ipopt_zL_in".into(), target: SuffixTarget::Variable, values });
     }
 
     /// The user's name for a variable, or AMPL's generic one.

@@ -8,7 +8,7 @@ use nom::number::Endianness;
 use super::fault::Result;
 use super::scanner::Scanner;
 use super::tokens::{Binary, Text, Tokens};
-use crate::model::Echo;
+use crate::model::{Echo, Integers};
 
 #[derive(Clone, Copy)]
 pub enum Format {
@@ -24,7 +24,7 @@ pub struct Header {
     pub constraints: usize,
     pub objectives: usize,
     pub functions: usize,
-    pub integers: usize,
+    pub integers: Integers,
     pub jacobian_entries: usize,
     pub gradient_entries: usize,
     pub defined_variables: usize,
@@ -87,14 +87,14 @@ impl Header {
 
         counts::<2>(lines, 2, "the counts of nonlinear constraints and objectives")?;
         counts::<2>(lines, 2, "the counts of network constraints")?;
-        counts::<2>(lines, 2, "the counts of nonlinear variables")?;
+        let nonlinear = counts(lines, 2, "the counts of nonlinear variables")?;
 
         let [_, functions, arithmetic, flags] = counts(lines, 2, "the counts of network variables and functions")?;
         echo.values_only = flags & WANTS_RESULT == 0;
         let functions = held(lines, functions, 6, "imported functions")?;
         let format = format(lines, letter, arithmetic)?;
 
-        let integers = total(counts::<5>(lines, 2, "the counts of integer variables")?).min(variables as u64) as usize;
+        let integers = integers(variables as u64, nonlinear, counts(lines, 2, "the counts of integer variables")?);
 
         let [jacobian, gradient] = counts(lines, 2, "the counts of non-zeros")?;
         let jacobian_entries = held(lines, jacobian, 3, "Jacobian entries")?;
@@ -145,6 +145,24 @@ fn counts<const N: usize>(lines: &mut Lines, required: usize, expected: &str) ->
         expected,
     )?;
     Ok(std::array::from_fn(|field| found.get(field).copied().unwrap_or(0)))
+}
+
+/// Only their places mark the integers: they close each of four runs of variables.
+fn integers(variables: u64, [in_constraints, in_objectives, in_both]: [u64; 3], counts: [u64; 5]) -> Integers {
+    let [binary, general, of_both, of_constraints, of_objectives] = counts;
+    // Older writers leave the variables that are nonlinear only in constraints out of the objectives' count.
+    let is_old_count = of_objectives > in_objectives.saturating_sub(in_constraints);
+    let last_nonlinear = match is_old_count {
+        true => in_constraints.saturating_add(in_objectives.saturating_sub(in_both)),
+        false => in_constraints.max(in_objectives),
+    };
+    let ends = [0, in_both, in_constraints, last_nonlinear, variables];
+    let runs = ends.windows(2).zip([of_both, of_constraints, of_objectives, binary.saturating_add(general)]);
+    let fitting = runs.filter(|(ends, count)| ends[1] <= variables && *count <= ends[1].saturating_sub(ends[0]));
+    let mut found: Vec<u32> = fitting.flat_map(|(ends, count)| (ends[1] - count) as u32..ends[1] as u32).collect();
+    found.sort_unstable();
+    found.dedup();
+    Integers { count: total(counts).min(variables) as usize, variables: found }
 }
 
 fn total<const N: usize>(counts: [u64; N]) -> u64 {

@@ -49,7 +49,7 @@ impl<'a, T: Tokens> Reader<'a, T> {
             objectives: vec![Objective { body, maximise: false }; header.objectives],
             linear_terms: Vec::with_capacity(header.jacobian_entries + header.gradient_entries),
             functions: vec![String::new(); header.functions],
-            integer_count: header.integers,
+            integers: header.integers.clone(),
             echo: header.echo.clone(),
             ..Model::default()
         };

@@ -26,11 +26,13 @@ macro_rules! options {
         #[derive(Clone, Debug, PartialEq)]
         pub struct Options {
             $($($(#[doc = $help])+ pub(crate) $name: $type,)+)+
+            /// Set by a search that needs only a bound on the minimum, and only if that is below this cutoff.
+            pub(crate) bound_below: Option<f64>,
         }
 
         impl Default for Options {
             fn default() -> Self {
-                Self { $($($name: $default,)+)+ }
+                Self { $($($name: $default,)+)+ bound_below: None }
             }
         }
 
@@ -49,7 +51,7 @@ macro_rules! options {
 
 /// Declares enums whose values users give as words.
 macro_rules! choices {
-    ($($name:ident { $($variant:ident = $word:literal),+ })+) => {$(
+    ($($name:ident { $($variant:ident = $word:literal $(| $other:literal)*),+ })+) => {$(
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[allow(clippy::enum_variant_names, reason = "variants are named as users spell them")]
         pub enum $name {
@@ -59,7 +61,7 @@ macro_rules! choices {
         impl super::value::Value for $name {
             fn parse(text: &str, _: super::value::Range) -> Option<Self> {
                 match text.to_ascii_lowercase().as_str() {
-                    $($word => Some(Self::$variant),)+
+                    $($word $(| $other)* => Some(Self::$variant),)+
                     _ => None,
                 }
             }

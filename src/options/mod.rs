@@ -16,13 +16,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow, bail};
 
 use crate::base::text;
+use crate::model::Model;
 use declare::Declaration;
 use notice::Notice;
 pub use notice::Weight;
 pub use reference::listing;
 pub use sources::{Settings, Sources};
 use table::DECLARATIONS;
-pub use table::{Hessian, Method, MuStrategy, Options, Scaling};
+pub use table::{Hessian, Integrality, Method, MuStrategy, NodeFailure, Options, Scaling, Switch, Termination};
 
 impl Options {
     /// Sets an option from text, as `name=value` does on the command line.
@@ -35,6 +36,17 @@ impl Options {
 
     pub(crate) fn uses_exact_hessian(&self) -> bool {
         self.method == Method::SecondOrder && self.hessian_approximation == Hessian::Exact
+    }
+
+    /// A solve that is only to give a bound makes no second attempt at a verdict.
+    pub(crate) fn is_hasty(&self) -> bool {
+        self.bound_below.is_some()
+    }
+
+    /// 1 if the model's objective is to be lowered, and -1 if raised.
+    pub(crate) fn sense(&self, model: &Model) -> f64 {
+        let maximises = model.objective(self.objno).is_some_and(|objective| objective.maximise);
+        self.obj_scaling_factor.signum() * if maximises { -1.0 } else { 1.0 }
     }
 
     fn assign(&mut self, name: &str, value: &str) -> Result<Option<Notice>> {

@@ -10,6 +10,10 @@ choices! {
     MuStrategy { Adaptive = "adaptive", Monotone = "monotone" }
     Scaling { GradientBased = "gradient-based", None = "none", UserScaling = "user-scaling" }
     Hessian { Exact = "exact", LimitedMemory = "limited-memory" }
+    Integrality { Relax = "relax", Enforce = "enforce" }
+    NodeFailure { Branch = "branch", Fathom = "fathom", Stop = "stop" }
+    Switch { Enable = "enable", Disable = "disable" }
+    Termination { MaxSolves = "maxsolves" | "0", Optimal = "optimal" | "1", Feasible = "feasible" | "2", Any = "any" | "3", RuleBased = "rulebased" | "4" }
 }
 
 options! {
@@ -70,9 +74,9 @@ options! {
         /// The most iterations. `auto` is 3000 for the second-order method and 100000 for the first-order one.
         max_iter | maxit: Option<usize> = None, Any;
         /// The most processor time, in seconds.
-        max_cpu_time: f64 = 1e20, AtLeast(0.0);
+        max_cpu_time | ms_maxtime_cpu: f64 = 1e20, AtLeast(0.0);
         /// The most elapsed time, in seconds.
-        max_wall_time: f64 = 1e20, AtLeast(0.0);
+        max_wall_time | time_limit | ms_maxtime_real: f64 = 1e20, AtLeast(0.0);
     }
     "Starting point" {
         /// How far the start is moved inside a bound, relative to the bound's size if that exceeds 1.
@@ -106,6 +110,60 @@ options! {
         obj_scaling_factor: f64 = 1.0, NonZero;
         /// A shared library of imported functions, in place of those in `AMPLFUNC`. The flag `-i` sets it too.
         function_library: Option<PathBuf> = None, Any;
+    }
+    "Integer variables" {
+        /// `enforce` searches for the best point with whole numbers, and heeds SOS constraints. Under the name `bonmin`
+        /// it is the default.
+        integers: Integrality = Integrality::Relax, Any;
+        /// A bound this near a whole number counts as that number, and a member of a set this near zero as zero. The
+        /// answer's integers are exactly whole in any case.
+        integer_tolerance: f64 = 1e-6, Fraction(0.5);
+        /// Stop once the best point is this near the bound.
+        allowable_gap: f64 = 0.0, AtLeast(0.0);
+        /// The same, as a part of the best objective's size.
+        allowable_fraction_gap: f64 = 0.0, AtLeast(0.0);
+        /// Seek only objectives better than this. `auto` seeks any.
+        cutoff: Option<f64> = None, Any;
+        /// A node is dropped unless its relaxation beats the best point by this. `auto` is 1e-5 of the best objective's
+        /// size. A negative margin keeps more nodes of a nonconvex model.
+        cutoff_decr: Option<f64> = None, Any;
+        /// The most nodes. `auto` is no limit.
+        node_limit: Option<usize> = None, Any;
+        /// The most iterations of all solves together; 0 is no limit. `max_iter` limits each one.
+        iteration_limit: usize = 0, Any;
+        /// Stop after this many improvements, the first point included; 0 is no limit.
+        solution_limit: usize = 0, Any;
+        /// What becomes of a node whose relaxation cannot be solved: it is split, or dropped, or ends the search. The
+        /// message counts those that stay unsolved.
+        nlp_failure_behavior: NodeFailure = NodeFailure::Branch, Any;
+        /// Whether the search heeds the suffixes `sosno` and `ref`.
+        sos_constraints: Switch = Switch::Enable, Any;
+        /// 0 prints no progress lines.
+        bb_log_level: usize = 1, Between(0.0, 5.0);
+    }
+    "Multistart" {
+        /// Solve from many starts, and return the best local optimum.
+        ms_enable: bool = false, Any;
+        /// How many starts, the model's own included; 0 means ten for each variable, and at most 200.
+        ms_maxsolves: usize = 0, Any;
+        /// The width of the interval around the model's start from which a variable that lacks a bound is drawn. `auto`
+        /// follows the variable's size.
+        ms_maxbndrange: Option<f64> = None, Above(0.0);
+        /// The greatest width of that interval for any variable.
+        ms_startptrange: f64 = 1e20, Above(0.0);
+        /// Stop after all starts (0), at the first optimum (1), feasible point (2) or ending of any kind (3), or when a
+        /// further optimum is unlikely (4). The numbers serve as values too.
+        ms_terminate: Termination = Termination::MaxSolves, Any;
+        /// The seed of the starts, and of the random choices in a search for integer points.
+        ms_seed | random_generator_seed: usize = 0, Any;
+        /// How many starts are solved at once; 0 means `threads`.
+        ms_numthreads: usize = 0, Between(0.0, 1024.0);
+        /// The answer is the same for any number of threads, whatever this says.
+        ms_deterministic: bool = true, Any;
+        /// For how many of the best optima `json_file` holds the variables' values.
+        ms_num_to_save: usize = 0, Any;
+        /// Optima are distinct if their objectives differ by more than this part of their size.
+        ms_savetol: f64 = 1e-6, AtLeast(0.0);
     }
     "Input and output" {
         /// How much to print: 0 nothing, 1 the outcome and warnings, 3 also the summary, 4 also the problem's size,

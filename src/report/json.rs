@@ -115,5 +115,7 @@ fn status_name(status: Status) -> &'static str {
         Status::Stalled => "stalled",
         Status::Undefined => "undefined",
         Status::OutOfMemory => "out_of_memory",
+        Status::SearchLimit => "search_limit",
+        Status::NoIntegerPoint => "no_integer_point",
     }
 }

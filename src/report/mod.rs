@@ -11,6 +11,7 @@ mod json;
 mod number;
 mod plot;
 mod problem;
+mod search;
 mod sink;
 pub mod sol;
 mod summary;
@@ -24,7 +25,7 @@ use anyhow::Result;
 use crate::diagnosis::Diagnosis;
 use crate::model::Model;
 use crate::options::{Settings, Weight, named};
-use crate::solution::{Iteration, Solution};
+use crate::solution::{Iteration, Solution, Tree};
 pub use check::text as check;
 pub use html::page as html;
 pub use json::text as json;
@@ -60,6 +61,8 @@ pub struct Report<'a> {
     /// Standard output, then `output_file` if there is one.
     sinks: Vec<Sink>,
     last_row: Option<Instant>,
+    /// The search as of its last line.
+    last_tree: Option<Tree>,
 }
 
 impl<'a> Report<'a> {
@@ -70,7 +73,7 @@ impl<'a> Report<'a> {
         if let Some(path) = named(&options.output_file).filter(|_| is_wanted) {
             sinks.push(Sink::file(path, options.file_print_level, options.file_append)?);
         }
-        Ok(Self { settings, sinks, last_row: None })
+        Ok(Self { settings, sinks, last_row: None, last_tree: None })
     }
 
     /// Introduces the solver and its settings.
@@ -117,6 +120,17 @@ impl<'a> Report<'a> {
         self.sinks.iter_mut().for_each(if iteration.number < 3 { Sink::flush } else { Sink::flush_if_due });
     }
 
+    /// Prints a line for each better point, and otherwise about one a second.
+    pub fn tree(&mut self, tree: &Tree) {
+        let is_due =
+            self.last_tree.is_none_or(|last| last.solutions < tree.solutions || tree.seconds >= last.seconds + 1.0);
+        if is_due && self.settings.options.bb_log_level > 0 {
+            let gap = if self.last_tree.replace(*tree).is_none() { "\n" } else { "" };
+            self.write(Level::Iterations, &format!("{gap}{}", search::progress(tree)));
+            self.flush();
+        }
+    }
+
     pub fn finish(mut self, &Record { solution, diagnosis, timings, .. }: &Record) {
         self.write(Level::Summary, &summary::results(solution));
         for sink in &mut self.sinks {
@@ -125,6 +139,7 @@ impl<'a> Report<'a> {
         if self.settings.options.print_timing_statistics {
             self.write(Level::Outcome, &summary::timing_table(&solution.effort, timings));
         }
+        solution.search.iter().for_each(|found| self.write(Level::Summary, &search::results(found)));
         findings::sections(diagnosis).iter().for_each(|section| self.write(Level::Outcome, &section.text()));
         self.write(Level::Outcome, &format!("EXIT: {}\n", sol::outcome(solution.status)));
         self.flush();

@@ -7,7 +7,7 @@ use crate::options::Options;
 /// The ways in which the problem solved differs from the model given.
 pub fn warnings(model: &Model, options: &Options) -> Vec<String> {
     let mut warnings = Vec::new();
-    match model.integer_count {
+    match model.integers.count {
         0 => {}
         1 => warnings.push("1 integer variable is relaxed: it is treated as continuous.".into()),
         count => warnings.push(format!("{count} integer variables are relaxed: they are treated as continuous.")),

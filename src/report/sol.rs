@@ -113,6 +113,8 @@ pub fn outcome(status: Status) -> &'static str {
         Status::Stalled => "No step makes progress, and the point is not optimal.",
         Status::Undefined => "Invalid number in a function or derivative.",
         Status::OutOfMemory => "Not enough memory.",
+        Status::SearchLimit => "Maximum Number of Nodes or Solutions Reached.",
+        Status::NoIntegerPoint => "Stopped before any integer point was found.",
     }
 }
 

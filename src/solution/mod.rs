@@ -2,9 +2,11 @@
 
 mod effort;
 mod progress;
+mod search;
 
 pub use effort::{Effort, Tally};
 pub use progress::{Iteration, StepKind};
+pub use search::{Optimum, Search, Starts, Tree};
 
 /// How a solve ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +31,10 @@ pub enum Status {
     Undefined,
     /// The system denied memory. Only the executable ends this way.
     OutOfMemory,
+    /// The search for integer points has reached its limit on nodes or on solutions, with a point in hand.
+    SearchLimit,
+    /// A limit or the caller has ended that search before it found a point. The values are only the model's start.
+    NoIntegerPoint,
 }
 
 impl Status {
@@ -43,6 +49,8 @@ impl Status {
             Self::CpuTimeLimit => 401,
             Self::WallTimeLimit => 402,
             Self::Interrupted => 403,
+            Self::SearchLimit => 404,
+            Self::NoIntegerPoint => 410,
             Self::Stalled => 500,
             Self::Undefined => 550,
             Self::OutOfMemory => 553,
@@ -72,9 +80,20 @@ pub struct Solution {
     pub(crate) undefined: UndefinedPoints,
     /// The variables that can move, alone or together, without changing the objective of a solution.
     pub(crate) flat: Vec<usize>,
+    /// How the search went, if this is the best of many solves.
+    pub(crate) search: Option<Search>,
 }
 
 impl Solution {
+    pub(crate) fn is_optimal(&self) -> bool {
+        matches!(self.status, Status::Solved | Status::Acceptable)
+    }
+
+    /// The sum of each variable's two bound multipliers.
+    pub(crate) fn reduced_costs(&self) -> impl Iterator<Item = f64> {
+        self.lower_multipliers.iter().zip(&self.upper_multipliers).map(|(lower, upper)| lower + upper)
+    }
+
     /// Drops the variables and constraints that a stand-in has after the user's own.
     pub(crate) fn truncate(&mut self, variables: usize, constraints: usize) {
         let undefined = self.undefined.start.iter_mut().chain(&mut self.undefined.trial);

@@ -46,7 +46,8 @@ impl<'a> SmoothSolver<'a> {
     /// `model` has the expressions of `kept`, and any bounds and starts.
     pub fn solve_again(&mut self, model: &Model, options: &Options, kept: &mut Kept) -> Result<Solution> {
         let (first, was_presolved) = self.attempt(model, options, kept)?;
-        let may_retry = was_presolved && self.limit_reached().is_none() && !model.has_crossed_bounds();
+        let may_retry =
+            was_presolved && !options.is_hasty() && self.limit_reached().is_none() && !model.has_crossed_bounds();
         if !(may_retry && matches!(first.status, Status::Infeasible | Status::Undefined)) {
             return Ok(self.with_totals(first));
         }

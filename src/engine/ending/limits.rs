@@ -40,6 +40,10 @@ impl Limits {
         self.patience = steps;
     }
 
+    pub fn seconds(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+
     pub fn iterations(&self) -> usize {
         self.reported.saturating_sub(1)
     }
@@ -60,7 +64,7 @@ impl Limits {
         let cpu_time = || self.cpu_started.and_then(|start| start.try_elapsed().ok());
         if self.iterations() >= self.most_iterations {
             Some(Status::IterationLimit)
-        } else if self.started.elapsed().as_secs_f64() >= self.most_seconds {
+        } else if self.seconds() >= self.most_seconds {
             Some(Status::WallTimeLimit)
         } else if cpu_time().is_some_and(|time| time.as_secs_f64() >= self.most_cpu_seconds) {
             Some(Status::CpuTimeLimit)

@@ -1,5 +1,6 @@
 //! Reports each iterate, decides when the run is over, and chooses the point to return.
 
+mod bound;
 mod grader;
 mod incumbent;
 mod limits;
@@ -8,6 +9,7 @@ mod runaway;
 
 use std::ops::ControlFlow;
 
+pub use bound::BOUND_ACCURACY;
 use grader::Grader;
 use incumbent::Incumbent;
 pub use limits::Limits;
@@ -29,12 +31,13 @@ pub struct Monitor<'a> {
     grader: Grader<'a>,
     incumbent: Incumbent,
     trend: Trend,
+    has_bound: bool,
 }
 
 impl<'a> Monitor<'a> {
     pub fn new(options: &'a Options, limits: &'a mut Limits, observer: Observer<'a>) -> Self {
         let (incumbent, trend) = Default::default();
-        Self { options, limits, observer, grader: Grader::new(options), incumbent, trend }
+        Self { options, limits, observer, grader: Grader::new(options), incumbent, trend, has_bound: false }
     }
 
     /// Forgets the iterates so far. The iteration count and the clocks run on.
@@ -73,6 +76,10 @@ impl<'a> Monitor<'a> {
         }
         if position.problem().has_crossed_bounds() {
             return Some(Status::Infeasible);
+        }
+        if let Some(status) = self.options.bound_below.and_then(|cutoff| bound::verdict(position, cutoff)) {
+            self.has_bound = true;
+            return Some(status);
         }
         let change = self.trend.change(position);
         let ending = self.grader.grade_step(position, &mut self.incumbent, self.limits, violation, change);
@@ -135,7 +142,7 @@ impl<'a> Monitor<'a> {
     /// Moves to the point that goes with the status.
     pub fn select_result(&mut self, position: &mut Position, status: Status) {
         let result = match status {
-            _ if self.grader.is_polished() => None,
+            _ if self.has_bound || self.grader.is_polished() => None,
             Status::Unbounded => None,
             Status::Infeasible => self.incumbent.take_least_violated(),
             _ => self.incumbent.take_best(),

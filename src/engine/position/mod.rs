@@ -8,7 +8,7 @@ mod iterate;
 pub use barrier::{Barrier, longest_step};
 pub use iterate::{Acceptance, Arrival, Iterate, Point, Step};
 
-use crate::base::vector::{add_scaled, all_finite, assign, dot, max_of, norm_1, norm_max};
+use crate::base::vector::{add_scaled, all_finite, assign, dot, max_of, norm_1, norm_max, sum_of};
 use crate::options::{Method, Options};
 use crate::problem::{Answer, Extent, Problem, Rescaling, Shortfall, Undefined};
 use crate::solution::{Residuals, StepKind};
@@ -160,6 +160,11 @@ impl Position<'_> {
             overall: 0.0,
         };
         self.errors.overall = self.barrier_error(0.0);
+    }
+
+    /// What the slopes that the multipliers leave could gain, if each entry of w moved by its own size. As last measured.
+    pub fn gain_from_unmet_slopes(&self) -> f64 {
+        sum_of(&self.scratch, &self.current.point.w, |slope, w| slope.abs() * w.abs().max(1.0))
     }
 
     /// Computes the Hessian of `objective_weight · f + λᵀF`.

@@ -28,6 +28,7 @@ pub struct Safeguard {
     /// The least violation at which the descent has been stuck.
     least_stuck: f64,
     escapes: usize,
+    is_hasty: bool,
     visits: i32,
     feasible_visits: usize,
 }
@@ -41,6 +42,7 @@ impl Safeguard {
             acceptable_tol: options.acceptable_tol,
             least_stuck: f64::INFINITY,
             escapes: 0,
+            is_hasty: options.is_hasty(),
             visits: 0,
             feasible_visits: 0,
         }
@@ -131,7 +133,7 @@ impl Safeguard {
         loop {
             let is_restored = |position: &Position| violation(position) <= goal && filter.admits(position.point(), mu);
             let last_norm = jump.take().unwrap_or_else(|| norm_max(&stepper.step().d));
-            let course = Course { escapes: self.escapes, may_give_up, last_norm };
+            let course = Course { escapes: self.escapes, may_give_up, is_hasty: self.is_hasty, last_norm };
             match restoration::run(position, stepper, monitor, penalty, course, is_restored)? {
                 Outcome::Restored => return Ok(None),
                 Outcome::Ended(status) => return Ok(Some(status)),
@@ -149,6 +151,13 @@ impl Safeguard {
                 position.clear_lambda();
                 let is_hopeless = self.feasible_visits > MOST_NEARLY_FEASIBLE_VISITS;
                 return Ok(is_hopeless.then(|| monitor.verdict_when_stuck(position)));
+            }
+            if self.is_hasty {
+                return Ok(Some(if is_stationary && !monitor.has_seen_feasible() {
+                    Status::Infeasible
+                } else {
+                    Status::Stalled
+                }));
             }
             if self.escapes == ESCAPES.len() {
                 match best.take() {

@@ -27,6 +27,8 @@ pub struct Course {
     pub escapes: usize,
     /// Whether a crawl ends it.
     pub may_give_up: bool,
+    /// Whether two level steps at a stationary point end it.
+    pub is_hasty: bool,
     /// The length of the step before.
     pub last_norm: f64,
 }
@@ -51,6 +53,8 @@ pub fn run(
     const MOST_SLOW_STEPS: usize = 50;
     // Progress is a penalty term below this part of the last one that counted.
     const PROGRESS: f64 = 0.8;
+    // A step that changes the penalty term by less than this part is level.
+    const LEVEL: f64 = 1e-2;
     // Keeps the weight from underflow.
     const SMALLEST_OBJECTIVE_WEIGHT: f64 = 1e-40;
     let part = BARRIER_PART * LIGHTER.powi(course.escapes as i32);
@@ -59,6 +63,7 @@ pub fn run(
     let mut descent = Descent::new(RULE, 1e-2 * norm_max(&position.point().residual).min(1.0), course.last_norm);
     let (mut curvature, mut idle_steps) = (Curvature::None, 0);
     let (mut reference, mut slow_steps) = (f64::INFINITY, 0);
+    let mut level_steps = 0;
     while idle_steps < 2 {
         let term = penalty.of(&position.point().residual);
         (reference, slow_steps) = if term < PROGRESS * reference { (term, 0) } else { (reference, slow_steps + 1) };
@@ -73,6 +78,11 @@ pub fn run(
         }
         if is_restored(position) {
             return Ok(Outcome::Restored);
+        }
+        let is_level = course.is_hasty && (term - penalty.of(&position.point().residual)).abs() < LEVEL * term;
+        level_steps = if is_level { level_steps + 1 } else { 0 };
+        if level_steps >= 2 && is_stationary(position, penalty) {
+            break;
         }
         let is_slow = gain.decrease < FAST_DECREASE * term && !stepper.is_approximate();
         curvature = if is_slow { Curvature::Lagrangian } else { Curvature::None };

@@ -45,7 +45,8 @@ pub fn run(
         monitor.select_result(position, status);
         let objective = position.user_objective();
         let is_new = objective < std::mem::replace(&mut left_at, objective);
-        if !(matches!(status, Status::Solved | Status::Acceptable) && is_new) || monitor.limits().reached().is_some() {
+        let may_go_on = !options.is_hasty() && monitor.limits().reached().is_none();
+        if !(matches!(status, Status::Solved | Status::Acceptable) && is_new && may_go_on) {
             return Ok((status, Vec::new()));
         }
         match second_look::take(position, stepper, &penalty, options)? {
@@ -71,6 +72,8 @@ struct Method<'a, 'p, 'm> {
     penalty_path: PenaltyPath,
     rescaler: Rescaler,
     boost: Boost,
+    /// The last iteration at which a step has failed. A held μ can be set free again without a step, and fail for ever.
+    failed_at: Option<usize>,
 }
 
 impl<'a, 'p, 'm> Method<'a, 'p, 'm> {
@@ -91,6 +94,7 @@ impl<'a, 'p, 'm> Method<'a, 'p, 'm> {
             penalty_path: PenaltyPath::new(first.rho, options),
             rescaler: Rescaler::default(),
             boost: Boost::default(),
+            failed_at: None,
             position,
             stepper,
             monitor,
@@ -189,7 +193,7 @@ impl<'a, 'p, 'm> Method<'a, 'p, 'm> {
             (self.watchdog, self.line_search) = (Watchdog::default(), LineSearch::new(self.position.point()));
             return Ok(ending);
         }
-        match self.progress.review(self.position, accepted, mu, self.options.acceptable_tol) {
+        match self.progress.review(self.position, accepted, mu, self.options) {
             Pace::Moving => Ok(None),
             Pace::Stagnant => {
                 self.newton = Newton::new(self.newton.rho());
@@ -208,7 +212,9 @@ impl<'a, 'p, 'm> Method<'a, 'p, 'm> {
             return Ok(None);
         }
         self.position.relinearize();
-        if self.rescale(true) || self.barrier_update.hold(self.position) && had_step {
+        let iteration = self.monitor.limits().iterations();
+        let is_first_failure = self.failed_at.replace(iteration) != Some(iteration);
+        if self.rescale(true) || self.barrier_update.hold(self.position) && had_step && is_first_failure {
             return Ok(None);
         }
         let mut penalty = self.penalty();

@@ -2,6 +2,7 @@
 
 use super::line_search::Accepted;
 use crate::engine::position::Position;
+use crate::options::Options;
 
 pub enum Pace {
     Moving,
@@ -26,8 +27,7 @@ pub struct Progress {
 }
 
 impl Progress {
-    /// A violation up to `feasible` counts as none.
-    pub fn review(&mut self, position: &Position, step: Accepted, mu: f64, feasible: f64) -> Pace {
+    pub fn review(&mut self, position: &Position, step: Accepted, mu: f64, options: &Options) -> Pace {
         // At this length, meeting the constraints would take hundreds of steps.
         const SHORT_LENGTH: f64 = 1e-2;
         // The same as a part of what the bounds allowed.
@@ -36,9 +36,11 @@ impl Progress {
         const MINUTE_LENGTH: f64 = 1e-5;
         // Fewer often come before a good step.
         const MOST_SHORT_STEPS: usize = 10;
+        // But the node of a search is often infeasible, and then none comes.
+        const MOST_HASTY_SHORT_STEPS: usize = 4;
         // The multipliers may still converge while the point rests, but not for longer.
         const MOST_IDLE_STEPS: usize = 20;
-        let is_infeasible = position.errors().violation > feasible;
+        let is_infeasible = position.errors().violation > options.acceptable_tol;
         let is_short = step.length < SHORT_LENGTH.max(SHORT_PART * step.longest);
         self.short_steps =
             if is_short && is_infeasible { self.short_steps + 1 } else { self.short_steps.saturating_sub(1) };
@@ -57,7 +59,7 @@ impl Progress {
         } else if self.idle_steps >= MOST_IDLE_STEPS {
             self.idle_steps = 0;
             if is_infeasible { Pace::Blocked } else { Pace::Idle }
-        } else if self.short_steps >= MOST_SHORT_STEPS {
+        } else if self.short_steps >= if options.is_hasty() { MOST_HASTY_SHORT_STEPS } else { MOST_SHORT_STEPS } {
             Pace::Blocked
         } else {
             Pace::Moving

@@ -29,7 +29,7 @@ fn every_segment_reaches_the_model() {
     assert_eq!(model.strings, [b"a #b"]);
     assert_eq!(model.suffix("priority", SuffixTarget::Variable).unwrap().values, [(2, 7.0)]);
     assert_eq!(model.suffix("scaling_factor", SuffixTarget::Constraint).unwrap().values, [(0, 0.5)]);
-    assert_eq!((model.integer_count, model.echo.options), (1, vec![1, 1, 0]));
+    assert_eq!((model.integers.count, model.echo.options), (1, vec![1, 1, 0]));
 }
 
 #[test]

@@ -6,7 +6,7 @@
 use std::ops::{BitOr, BitOrAssign};
 
 use super::forms::{Kink, Kinks};
-use super::ranges::{self, rising_domain, sign};
+use super::ranges;
 use crate::model::{Binary, Body, Bounds, Model, Node, NodeId, Unary};
 use crate::options::Options;
 
@@ -115,10 +115,7 @@ impl Pressures {
                 let found = own.filter(|term| of_variables[term.0 as usize] != Pressure::BOTH).take(4).find_map(
                     |&(variable, coefficient)| {
                         let rest = this.range_without(model, &constraint.body, variable);
-                        let range = ranges::scaled(
-                            ranges::sum(constraint.bounds, ranges::scaled(rest, -1.0)),
-                            1.0 / coefficient,
-                        );
+                        let range = constraint.bounds.plus(rest.scaled(-1.0)).scaled(1.0 / coefficient);
                         let pressure = of_variables[variable as usize]
                             | Pressure::of_bounds(model.variables[variable as usize].bounds, range);
                         (!(pressure.down && pressure.up || pressure.is_guarded)).then_some((
@@ -142,9 +139,8 @@ impl Pressures {
 
     fn range_without(&self, model: &Model, body: &Body, variable: u32) -> Bounds {
         let others = model.linear(body).iter().filter(|term| term.0 != variable);
-        let others =
-            others.map(|&(other, coefficient)| ranges::scaled(model.variables[other as usize].bounds, coefficient));
-        others.fold(self.ranges[body.expression as usize], ranges::sum)
+        let others = others.map(|&(other, coefficient)| model.variables[other as usize].bounds.scaled(coefficient));
+        others.fold(self.ranges[body.expression as usize], Bounds::plus)
     }
 
     /// One sweep from the roots to the leaves.
@@ -163,7 +159,7 @@ impl Pressures {
                 (Some(&Kink::Extreme { arguments, .. }), _) => {
                     arguments.into_iter().for_each(|argument| push(argument, own))
                 }
-                (Some(&Kink::Abs { argument, .. }), _) => push(argument, own.times(sign(range(argument)))),
+                (Some(&Kink::Abs { argument, .. }), _) => push(argument, own.times(range(argument).sign())),
                 (Some(&(Kink::Norm { square } | Kink::NormPower { square, .. })), _) => push(square, own),
                 (Some(&Kink::Wall { below, above }), _) => [below, above].into_iter().for_each(|side| push(side, torn)),
                 (_, Node::Variable(variable)) => of_variables[variable as usize] |= own,
@@ -173,7 +169,7 @@ impl Pressures {
                 }
                 (_, Node::Unary(Unary::Negate, a)) => push(a, own.times(Some(-1.0))),
                 (_, Node::Unary(operator, a)) => {
-                    push(a, rising_domain(operator).map_or(torn, |domain| within(a, domain.lower, own)))
+                    push(a, operator.rising_domain().map_or(torn, |domain| within(a, domain.lower, own)))
                 }
                 (
                     _,
@@ -200,9 +196,9 @@ impl Pressures {
 fn slope_signs(operator: Binary, a: Bounds, b: Bounds) -> (Option<f64>, Option<f64>) {
     match operator {
         Binary::Subtract => (Some(1.0), Some(-1.0)),
-        Binary::Multiply => (sign(b), sign(a)),
-        Binary::Divide => (sign(b), sign(b).and(sign(a)).map(|sign| -sign)),
-        _ if a.lower >= 0.0 => (sign(b), sign(Bounds { lower: a.lower - 1.0, upper: a.upper - 1.0 })),
+        Binary::Multiply => (b.sign(), a.sign()),
+        Binary::Divide => (b.sign(), b.sign().and(a.sign()).map(|sign| -sign)),
+        _ if a.lower >= 0.0 => (b.sign(), a.plus(Bounds::point(-1.0)).sign()),
         _ => (None, None),
     }
 }

@@ -11,14 +11,12 @@
 
 use super::forms::{Kink, Kinks};
 use super::pressure::Pressures;
-use super::ranges::sign;
 use crate::base::sparse::NONE;
 use crate::functions::imported::Function;
 use crate::functions::walk::Walk;
 use crate::model::{Binary, Body, Bounds, Complementarity, Constraint, Dag, Model, Node, NodeId, Variable};
 
 const ZERO: Bounds = Bounds { lower: 0.0, upper: 0.0 };
-const NONNEGATIVE: Bounds = Bounds { lower: 0.0, upper: f64::INFINITY };
 
 /// The kinks that can be restated without a split.
 pub fn under_pressure(kinks: &Kinks, pressures: &Pressures) -> Kinks {
@@ -26,7 +24,7 @@ pub fn under_pressure(kinks: &Kinks, pressures: &Pressures) -> Kinks {
         let pressure = pressures.of_nodes[id as usize];
         match *kink {
             Kink::Abs { argument, .. } => {
-                pressure.is_only_against(1.0) && sign(pressures.ranges[argument as usize]).is_none()
+                pressure.is_only_against(1.0) && pressures.ranges[argument as usize].sign().is_none()
             }
             Kink::Extreme { sign, .. } => pressure.is_only_against(sign),
             Kink::Norm { .. } => pressure.is_only_against(1.0),
@@ -42,7 +40,7 @@ pub fn torn(kinks: &Kinks, pressures: &Pressures) -> Kinks {
     let is_torn = |&(&id, kink): &(&NodeId, &Kink)| {
         let pressure = pressures.of_nodes[id as usize];
         let can_split = match *kink {
-            Kink::Abs { argument, .. } => sign(pressures.ranges[argument as usize]).is_none(),
+            Kink::Abs { argument, .. } => pressures.ranges[argument as usize].sign().is_none(),
             _ => matches!(kink, Kink::Extreme { .. }),
         };
         can_split && pressure.down && pressure.up && !pressure.is_guarded
@@ -113,7 +111,7 @@ impl Builder<'_> {
         match kink {
             Kink::Abs { argument, factor } => {
                 let at_start = self.walk.value(argument);
-                let [p, q] = [at_start, -at_start].map(|part| self.variable(NONNEGATIVE, part));
+                let [p, q] = [at_start, -at_start].map(|part| self.variable(Bounds::NONNEGATIVE, part));
                 self.row(self.moved[argument as usize], &[(p, -1.0), (q, 1.0)], ZERO);
                 if is_split {
                     self.complement(p, q);
@@ -125,7 +123,7 @@ impl Builder<'_> {
             Kink::Extreme { sign, arguments } if is_split => {
                 let t = self.variable(Bounds::FREE, value);
                 let [p, q] = arguments.map(|argument| {
-                    let gap = self.variable(NONNEGATIVE, sign * (value - self.walk.value(argument)));
+                    let gap = self.variable(Bounds::NONNEGATIVE, sign * (value - self.walk.value(argument)));
                     self.row(self.moved[argument as usize], &[(t, -1.0), (gap, sign)], ZERO);
                     gap
                 });
@@ -135,7 +133,7 @@ impl Builder<'_> {
             Kink::Extreme { sign, .. } => self.epigraph(id, sign, value),
             Kink::Norm { square } => {
                 let t = self.variable(
-                    Bounds { lower: TIP * if value.is_finite() { value } else { 0.0 }, ..NONNEGATIVE },
+                    Bounds { lower: TIP * if value.is_finite() { value } else { 0.0 }, ..Bounds::NONNEGATIVE },
                     value,
                 );
                 let leaf = self.push(Node::Variable(t));
@@ -150,7 +148,7 @@ impl Builder<'_> {
             Kink::Wall { below, above } => {
                 let room =
                     self.push(Node::Binary(Binary::Subtract, self.moved[above as usize], self.moved[below as usize]));
-                self.row(room, &[], NONNEGATIVE);
+                self.row(room, &[], Bounds::NONNEGATIVE);
                 self.push(Node::Constant(0.0))
             }
         }
@@ -170,7 +168,7 @@ impl Builder<'_> {
                 match self.walk.model.dag.node(argument) {
                     Node::Constant(constant) => limit = limit.max(sign * constant),
                     _ if self.inner_extremes(id).any(|inner| inner == argument) => pending.push(argument),
-                    _ => self.row(self.moved[argument as usize], &[(t, -1.0)], super::ranges::scaled(from(0.0), -1.0)),
+                    _ => self.row(self.moved[argument as usize], &[(t, -1.0)], from(0.0).scaled(-1.0)),
                 }
             }
         }

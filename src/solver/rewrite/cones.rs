@@ -7,8 +7,6 @@ use crate::model::{Binary, Bounds, Model, Node, NodeId};
 use crate::problem::Data;
 use crate::solution::Solution;
 
-const NONNEGATIVE: Bounds = Bounds { lower: 0.0, upper: f64::INFINITY };
-
 pub struct Cone {
     row: usize,
     range: Bounds,
@@ -31,7 +29,7 @@ pub fn find(model: &Model, uses: &[Uses]) -> Vec<Cone> {
 /// A row in which the square of one variable, which only the objective has besides, must outweigh other squares.
 fn cone(model: &Model, uses: &[Uses], row: usize) -> Option<Cone> {
     let sign = match model.constraints[row].bounds {
-        NONNEGATIVE => 1.0,
+        Bounds::NONNEGATIVE => 1.0,
         Bounds { lower: f64::NEG_INFINITY, upper: 0.0 } => -1.0,
         _ => return None,
     };
@@ -44,7 +42,7 @@ fn cone(model: &Model, uses: &[Uses], row: usize) -> Option<Cone> {
             Node::Variable(axis) if cone.is_none() => {
                 let (axis, Uses { cost, operands, rows, .. }) = (axis as usize, uses[axis as usize]);
                 let is_norm = cost != 0.0 && (operands, rows) == (square.operands, 0);
-                cone = Some((is_norm && model.variables[axis].bounds == NONNEGATIVE).then_some(Cone {
+                cone = Some((is_norm && model.variables[axis].bounds == Bounds::NONNEGATIVE).then_some(Cone {
                     row,
                     range: model.constraints[row].bounds,
                     axis,
@@ -80,7 +78,7 @@ impl Cone {
 
     /// Whether it is a cone in a model with the same expressions.
     pub fn holds_for(&self, model: &Model) -> bool {
-        model.constraints[self.row].bounds == self.range && model.variables[self.axis].bounds == NONNEGATIVE
+        model.constraints[self.row].bounds == self.range && model.variables[self.axis].bounds == Bounds::NONNEGATIVE
     }
 
     pub fn adjust(&self, data: &mut Data) {

@@ -1,0 +1,77 @@
+//! The continuous model within a node's bounds.
+
+use anyhow::Result;
+
+use super::Setting;
+use super::node::Point;
+use crate::engine::Observer;
+use crate::functions::imported::Function;
+use crate::model::{Bounds, Model};
+use crate::options::Options;
+use crate::search::tightening::Domain;
+use crate::solution::Solution;
+use crate::solver::Local;
+
+pub struct Relaxation<'a> {
+    setting: &'a Setting<'a>,
+    local: Local<'a>,
+    /// With the bounds and the start of the latest solve.
+    model: Model,
+    bounds: Vec<Bounds>,
+    scratch: Vec<Bounds>,
+}
+
+impl<'a> Relaxation<'a> {
+    /// `model` is the setting's, or that with another objective.
+    pub fn new(setting: &'a Setting, model: &'a Model, imported: &[Function], threads: usize) -> Self {
+        let (local, bounds) = (Local::new(model, imported.to_vec(), threads), setting.rows.first_bounds().to_vec());
+        Self { setting, local, model: model.clone(), bounds, scratch: Vec::new() }
+    }
+
+    /// Without a `start` it begins where the model does.
+    pub fn solve(
+        &mut self,
+        domain: &Domain,
+        start: Option<&Point>,
+        options: &Options,
+        observer: Observer,
+    ) -> Result<Solution> {
+        self.take_bounds(domain);
+        if let Some(start) = start {
+            let finite = self.model.variables.iter_mut().zip(&start.primals).filter(|(_, value)| value.is_finite());
+            finite.for_each(|(variable, &value)| variable.start = value);
+            if options.warm_start_init_point {
+                self.model.set_multipliers(&start.duals, start.reduced_costs.iter().copied());
+            }
+        }
+        self.local.solve(&self.model, options, observer)
+    }
+
+    /// Of the implied bounds of continuous variables only those that meet are taken. They leave no interior, while the
+    /// others would only repeat a constraint. Rows that can no longer be violated are left out.
+    fn take_bounds(&mut self, domain: &Domain) {
+        let Setting { model: own, rows, choices, .. } = self.setting;
+        for (index, variable) in own.variables.iter().enumerate() {
+            // A free variable may stand for a cost, and fixing it would undo that rewrite.
+            let is_pinned = domain.is_fixed(index) && variable.bounds != Bounds::FREE;
+            let takes = rows.is_integer(index as u32) || is_pinned;
+            self.bounds[index] = if takes { domain.bounds(index) } else { variable.bounds };
+        }
+        // The bounds of such a variable are part of its constraint's meaning.
+        for variable in
+            own.complementarities.iter().map(|pair| pair.variable).filter(|&variable| !rows.is_integer(variable))
+        {
+            self.bounds[variable as usize] = own.variables[variable as usize].bounds;
+        }
+        for member in choices.sets.iter().flat_map(|set| &set.members).map(|&member| member as usize) {
+            if domain.is_fixed(member) {
+                self.bounds[member] = domain.bounds(member);
+            }
+        }
+        self.model.variables.iter_mut().zip(&self.bounds).for_each(|(variable, &bounds)| variable.bounds = bounds);
+        for (index, (row, own)) in self.model.constraints.iter_mut().zip(&own.constraints).enumerate() {
+            row.bounds =
+                if rows.is_redundant(index, &self.bounds, &mut self.scratch) { Bounds::FREE } else { own.bounds };
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! What stays the same throughout a search, and how it compares objectives. Those are all minima here.
+
+use super::choices::Choices;
+use crate::engine::BOUND_ACCURACY;
+use crate::model::Model;
+use crate::options::Options;
+use crate::search::tightening::{Domain, Rows};
+use crate::search::watcher;
+use crate::solution::{Solution, Status};
+
+pub struct Setting<'a> {
+    pub model: &'a Model,
+    pub options: &'a Options,
+    pub sense: f64,
+    pub choices: Choices,
+    pub rows: &'a Rows,
+    pub root: Domain<'a>,
+    /// For a relaxation that is only to give a bound.
+    hasty: Options,
+    /// For a solve in which every choice is made, and which may give the answer.
+    thorough: Options,
+}
+
+impl<'a> Setting<'a> {
+    pub fn new(model: &'a Model, options: &'a Options, choices: Choices, rows: &'a Rows) -> Self {
+        // A node that needs more is better split.
+        const MOST_HASTY_ITERATIONS: usize = 80;
+        const MOST_THOROUGH_ITERATIONS: usize = 500;
+        let limited =
+            |most: usize| Options { max_iter: options.max_iter.or(Some(most)), ..watcher::for_one_of_many(options) };
+        let (hasty, thorough) = (limited(MOST_HASTY_ITERATIONS), limited(MOST_THOROUGH_ITERATIONS));
+        Self { model, options, sense: options.sense(model), choices, rows, root: Domain::new(rows), hasty, thorough }
+    }
+
+    /// The options for a bound that is of use only below `cutoff`. A `warm` start has multipliers.
+    pub fn for_bound(&self, cutoff: f64, warm: bool) -> Options {
+        // The parent's solution lies on its bounds, where the first steps would be cut to nothing.
+        const PUSH: f64 = 1e-2;
+        Options { bound_below: Some(cutoff), ..started(&self.hasty, warm, PUSH) }
+    }
+
+    /// The options for an answer. A `warm` start is the end of the same problem's hasty solve.
+    pub fn for_answer(&self, warm: bool) -> Options {
+        const PUSH: f64 = 1e-6;
+        started(&self.thorough, warm, PUSH)
+    }
+
+    /// Whether a solve with every choice made has given a point of the user's own model.
+    pub fn is_answer(&self, solution: &Solution) -> bool {
+        let Options { tol, acceptable_tol, constr_viol_tol, .. } = *self.options;
+        let limit = match solution.status {
+            Status::Solved => constr_viol_tol.max(solution.unscaled.violation),
+            Status::Acceptable => acceptable_tol,
+            // It may be no optimum, and still the best that is known.
+            Status::IterationLimit | Status::Stalled if solution.scaled.violation <= 10.0 * tol => {
+                acceptable_tol.min(10.0 * tol)
+            }
+            _ => return false,
+        };
+        self.model.violations(&solution.primals, &solution.bodies).into_iter().all(|violation| violation <= limit)
+    }
+
+    /// Whether two minima are farther apart than two solves of one problem would leave them.
+    pub fn differ(&self, a: f64, b: f64) -> bool {
+        (a - b).abs() > 10.0 * noise(a.abs().max(b.abs())) + 1e3 * self.options.tol
+    }
+
+    pub fn first_cutoff(&self) -> f64 {
+        // Bonmin's way of saying that there is none.
+        const NONE: f64 = 1e100;
+        self.options.cutoff.filter(|cutoff| cutoff.abs() < NONE).map_or(f64::INFINITY, |cutoff| self.sense * cutoff)
+    }
+
+    /// How far below the best objective the user allows a better one to go unfound.
+    pub fn allowed_gap(&self, best: f64) -> f64 {
+        let options = self.options;
+        options.allowable_gap.max(options.allowable_fraction_gap * best.abs()).max(options.cutoff_decr.unwrap_or(0.0))
+    }
+
+    pub fn cutoff_after(&self, best: f64) -> f64 {
+        let (gap, margin) = (self.allowed_gap(best), self.options.cutoff_decr.unwrap_or(noise(best)));
+        best - if gap > 0.0 { gap.max(margin) } else { margin }
+    }
+
+    /// Whether an integer point is as good as a node's bound.
+    pub fn closes(&self, solution: &Solution, bound: f64) -> bool {
+        self.sense * solution.objective - bound <= noise(bound)
+    }
+}
+
+fn started(options: &Options, warm_start_init_point: bool, push: f64) -> Options {
+    Options { warm_start_init_point, warm_start_bound_push: push, warm_start_mult_bound_push: push, ..options.clone() }
+}
+
+/// What two solves of one problem can differ by.
+fn noise(objective: f64) -> f64 {
+    BOUND_ACCURACY * objective.abs()
+}
