@@ -76,14 +76,14 @@ def test_a_solver_that_leaves_no_answer_is_not_counted(folder, script, verdict):
 
 def test_ratios_count_only_verified_runs():
     def run(solver, seconds, megabytes, verdict="solved", objective=1):
-        return Run("model", 1, 0, solver, Judgement(verdict, objective), 1, seconds - TIME_SHIFT, megabytes)
+        return Run("model", 1, 0, solver, Judgement(verdict, objective), 1, seconds - TIME_SHIFT, megabytes, None)
 
     results = [
         {"new": run("new", 1, 10), "old": run("old", 2, 10)},
         {"new": run("new", 1, 10, objective=2), "old": run("old", 8, 40)},
         {"new": run("new", 1, 10, "false"), "old": run("old", 100, 10)},
     ]
-    assert "| new | 2 of 3 | 1 false | 1 | 2 | 4.00 | 0.50 |" in tables.summary(results, "old")
+    assert "| new | 2 of 3 | 1 false | 1 | 2 | 4.00 | 0.50 | - |" in tables.summary(results, "old")
     assert performance_profile.ratios(results, "new") == [1, 1]
     assert performance_profile.ratios(results, "old") == pytest.approx([1, 2, 8])
 

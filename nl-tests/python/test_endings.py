@@ -110,11 +110,10 @@ def test_a_limit_returns_the_best_point_and_not_the_last(limit):
     assert pyo.value(model.objective) == pytest.approx(min(logged_objectives()), rel=1e-6)
 
 
-@pytest.mark.parametrize("threads", [1, 2])
-def test_the_same_input_gives_the_same_answer(lqp, threads):
+def test_the_same_input_gives_the_same_answer_on_any_number_of_threads(lqp):
     valley(20_000).write("model.nl")
     answers = set()
-    for _ in range(3):
+    for threads in (1, 2, 2, 2):
         subprocess.run([lqp, "model", "-AMPL", "max_iter=20", f"threads={threads}"], check=True, capture_output=True)
         answers.add(Path("model.sol").read_bytes())
     assert len(answers) == 1

@@ -1,5 +1,6 @@
 //! The solver's options: what they are, and how users set them.
 
+mod bonmin;
 mod declare;
 mod ipopt;
 mod notice;
@@ -52,7 +53,10 @@ impl Options {
     fn assign(&mut self, name: &str, value: &str) -> Result<Option<Notice>> {
         let Some(declaration) = declaration(name) else {
             let name = without_prefix(name);
-            return if ipopt::has_option(name) { Ok(ipopt::ignore_option(name, value)) } else { Err(unknown(name)) };
+            if ipopt::has_option(name) {
+                return Ok(ipopt::ignore_option(name, value));
+            }
+            return bonmin::ignore_option(name, value).map(Some).ok_or_else(|| unknown(name));
         };
         let name = declaration.name;
         if (declaration.set)(self, value).is_some() {
@@ -83,9 +87,10 @@ impl Declaration {
 }
 
 /// Pyomo's scripts write `OF_name` for an option that goes to Ipopt's options file. For other solvers it passes
-/// the prefix on.
+/// the prefix on. Bonmin's options carry its name.
 fn without_prefix(name: &str) -> &str {
-    name.split_at_checked(3).filter(|(prefix, _)| prefix.eq_ignore_ascii_case("OF_")).map_or(name, |(_, rest)| rest)
+    let rest = |prefix: &str| name.split_at_checked(prefix.len()).filter(|(own, _)| own.eq_ignore_ascii_case(prefix));
+    rest("OF_").or_else(|| rest("bonmin.")).map_or(name, |(_, rest)| rest)
 }
 
 fn declaration(name: &str) -> Option<&'static Declaration> {
@@ -96,7 +101,7 @@ fn declaration(name: &str) -> Option<&'static Declaration> {
 fn unknown(name: &str) -> anyhow::Error {
     // No option is this long, and comparing costs time in proportion to the length.
     let wanted: String = name.chars().take(64).flat_map(char::to_lowercase).collect();
-    let known = DECLARATIONS.iter().flat_map(Declaration::names).chain(ipopt::options());
+    let known = DECLARATIONS.iter().flat_map(Declaration::names).chain(ipopt::options()).chain(bonmin::options());
     let nearest = known
         .map(|known| (1.0 - strsim::normalized_damerau_levenshtein(known, &wanted), known))
         .min_by(|first, second| first.0.total_cmp(&second.0));

@@ -35,6 +35,9 @@ pub fn remark(search: &Search) -> String {
 fn of_tree(tree: &Tree) -> String {
     let nodes = counted(tree.nodes, "node", "nodes");
     let mut text = match (tree.best, tree.limit) {
+        (_, Some(Status::Unbounded)) => {
+            return "The relaxation is unbounded, and so is the model if it has an integer point.".into();
+        }
         (Some(best), _) => {
             format!(
                 "Best integer point {}, bound {}, gap {} after {nodes}.",

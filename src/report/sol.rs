@@ -214,6 +214,7 @@ mod tests {
             effort: Default::default(),
             undefined: Default::default(),
             flat: Vec::new(),
+            search: None,
         };
         (crate::nl::parse(format!("{first_line}\n{rest}").as_bytes()).unwrap(), solution)
     }

@@ -15,8 +15,9 @@ use crate::model::testing::x;
 use crate::model::{Model, Unary};
 use crate::options::Options;
 use crate::problem::{Data, Problem};
-use crate::solution::{Solution, Status};
-use crate::solver::{solve, solve_observed};
+use crate::search::solve;
+use crate::solution::{Iteration, Solution, Status};
+use crate::solver::Local;
 
 const START: [f64; 3] = [1.5, -0.5, 0.8];
 
@@ -108,7 +109,7 @@ fn the_violation_falls_as_one_over_rho() {
         let mut options = first_order(&[("rho", rho), ("tol", 1e-7)], &["constant_rho"]);
         options.set("acceptable_tol", "1e-7").unwrap();
         let mut violation = f64::NAN;
-        let solution = solve_observed(&model(), &options, &mut |iteration| {
+        let solution = Local::new(&model(), Vec::new(), 1).solve(&model(), &options, &mut |iteration: &Iteration| {
             violation = iteration.violation;
             ControlFlow::Continue(())
         });
@@ -132,11 +133,12 @@ fn both_methods_reach_the_same_solution() {
 fn rho_and_beta_follow_their_options() {
     let history = |options: Options| {
         let mut history = Vec::new();
-        solve_observed(&model(), &options, &mut |iteration| {
-            history.push((iteration.rho, iteration.beta));
-            ControlFlow::Continue(())
-        })
-        .unwrap();
+        Local::new(&model(), Vec::new(), 1)
+            .solve(&model(), &options, &mut |iteration: &Iteration| {
+                history.push((iteration.rho, iteration.beta));
+                ControlFlow::Continue(())
+            })
+            .unwrap();
         history.split_off(1)
     };
     let held = history(first_order(&[("rho", 50.0), ("beta", 40.0)], &["constant_rho", "constant_beta"]));

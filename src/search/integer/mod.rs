@@ -70,8 +70,9 @@ pub fn solve(model: &Model, options: &Options, local: &mut Local, watcher: Watch
     }
 
     // 3. Report the best point, or why there is none.
-    let (summary, mut lookout, Verdict { best, unbounded, iterations, effort }) = director.finish();
+    let (mut summary, mut lookout, Verdict { best, unbounded, iterations, effort }) = director.finish();
     let is_unbounded = root.status == Status::Unbounded || unbounded.is_some();
+    summary.limit = is_unbounded.then_some(Status::Unbounded).or(summary.limit);
     let is_complete = summary.limit.is_none() && summary.unsolved == 0;
     let (status, answer) = match best {
         _ if is_unbounded => {

@@ -158,7 +158,7 @@ impl<'a> Domain<'a> {
                 return Err(Conflict);
             }
             true
-        } else if new.width() <= MEETING * lower.abs().min(upper.abs()) {
+        } else if new.width() <= MEETING * lower.abs().min(upper.abs()).min(VAST) {
             new = Bounds::point(if upper == old.upper { upper } else { lower });
             true
         } else {
