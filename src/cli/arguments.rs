@@ -9,6 +9,7 @@ use crate::base::text;
 
 pub const USAGE: &str = "\
 Usage: lqp [flags] MODEL[.nl] [-AMPL] [name=value ...]
+       lqp --install-links FOLDER
 
 Solves a nonlinear optimisation model in AMPL's .nl format.
 
@@ -19,6 +20,7 @@ Flags:
   -e              do not echo the options
   -i LIBRARY      load imported functions from LIBRARY
   --check         report size, structure, scaling and trouble at the start; do not solve
+  --install-links make links in FOLDER under which lqp stands in for Ipopt and its tools
   -=              list the options
   -v, --version   print the version
   -?, --help      print this help
@@ -35,6 +37,7 @@ pub enum Command {
     Help,
     Version,
     ListOptions,
+    InstallLinks(PathBuf),
     Check(Request),
     Solve(Request),
 }
@@ -72,6 +75,7 @@ pub fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<Command> {
             "-?" | "-h" | "--help" => return Ok(Command::Help),
             "-v" | "--version" => return Ok(Command::Version),
             "-=" | "--print-options" => return Ok(Command::ListOptions),
+            "--install-links" => return folder_for_links(arguments).map(Command::InstallLinks),
             "--" => flags_ended = true,
             "--check" => only_check = true,
             "-s" => request.write_solution = true,
@@ -98,6 +102,13 @@ pub fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<Command> {
     request.assignments = words;
     request.write_solution |= request.ampl || request.solution_path.is_some();
     Ok(if only_check { Command::Check(request) } else { Command::Solve(request) })
+}
+
+fn folder_for_links(mut rest: impl Iterator<Item = OsString>) -> Result<PathBuf> {
+    match (rest.next(), rest.next()) {
+        (Some(folder), None) if !folder.is_empty() && !is_flag(&folder.to_string_lossy()) => Ok(folder.into()),
+        _ => bail!("--install-links needs one folder, and nothing after it"),
+    }
 }
 
 /// The file of a flag such as `-oFILE`, which is how CasADi names the .sol file.

@@ -76,6 +76,7 @@ pub fn run(request: &Request, identity: Identity) -> Result<()> {
     timings.writing = started.elapsed();
 
     let record = Record { path, model, settings, solution, diagnosis, history, timings };
+    report.sensitivities(model, solution);
     report.finish(&record);
     if !request.ampl {
         print_answer(&record, prints_message);

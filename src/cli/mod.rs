@@ -4,6 +4,8 @@ mod arguments;
 mod ending;
 mod identity;
 mod job;
+mod k_aug;
+mod links;
 mod places;
 mod watch;
 
@@ -23,19 +25,22 @@ use identity::Identity;
 pub fn run() -> ExitCode {
     // An embedding program may have its own logger already.
     let _ = env_logger::Builder::from_env(env_logger::Env::new().default_filter_or("warn")).try_init();
-    match dispatch() {
+    let mut words = std::env::args_os();
+    let identity = Identity::of(words.next().unwrap_or_default().as_ref());
+    match arguments::parse(words).and_then(|command| dispatch(command, identity)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             report::print_error(&error);
-            ExitCode::FAILURE
+            ExitCode::from(identity.failure_status())
         }
     }
 }
 
-fn dispatch() -> Result<()> {
-    let mut words = std::env::args_os();
-    let identity = Identity::of(words.next().unwrap_or_default().as_ref());
-    match arguments::parse(words)? {
+fn dispatch(command: Command, identity: Identity) -> Result<()> {
+    match command {
+        Command::Help | Command::ListOptions if !identity.solves() => report::print(&k_aug::listing(identity)),
+        Command::Solve(request) if !identity.solves() => k_aug::run(&request, identity)?,
+        Command::InstallLinks(folder) => links::install(&folder)?,
         Command::Help => report::print(arguments::USAGE),
         Command::Version => report::print(&identity.version_line()),
         Command::ListOptions => report::print(&options::listing()),

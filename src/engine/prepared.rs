@@ -44,6 +44,15 @@ impl<'a> Prepared<'a> {
         self.was_presolved
     }
 
+    pub fn functions(&mut self) -> &mut dyn Functions {
+        self.functions.as_mut()
+    }
+
+    /// That of the latest solve, with its pivot order. The next solve makes a new one.
+    pub fn take_system(&mut self) -> Option<Kkt> {
+        self.system.take()
+    }
+
     /// The options that choose the method and its Hessian must be the same in every solve.
     pub fn solve(
         &mut self,
@@ -94,6 +103,7 @@ impl<'a> Prepared<'a> {
             effort,
             undefined,
             flat,
+            sensitivities: None,
         })
     }
 }

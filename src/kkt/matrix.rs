@@ -52,6 +52,12 @@ impl KktMatrix {
         self.diagonal.len()
     }
 
+    pub fn has_pattern_of(&self, other: &Self) -> bool {
+        (self.primal, &self.inequalities) == (other.primal, &other.inequalities)
+            && self.lower.indptr() == other.lower.indptr()
+            && self.lower.indices() == other.lower.indices()
+    }
+
     /// Copies in the values. Without a Hessian its block is zero.
     pub fn load(&mut self, hessian: Option<&Matrix>, links: &Matrix, jacobian: &Matrix) {
         let hessian_entries = self.lower.indptr().into_raw_storage()[self.primal] as usize;

@@ -8,6 +8,7 @@
 //! with D and Δ diagonal. The last variables are slacks: each appears in one of the last rows, with
 //! coefficient -1, and is eliminated before the matrix is factored.
 
+mod exact;
 mod fixed_order;
 mod matrix;
 mod pivoting;
@@ -16,6 +17,7 @@ mod refine;
 mod tests;
 
 use anyhow::Result;
+pub use exact::{Defects, Exact};
 use fixed_order::FixedOrder;
 use matrix::KktMatrix;
 use pivoting::Pivoting;
@@ -199,10 +201,14 @@ impl Kkt {
     }
 
     fn factor_with_pivoting(&mut self) -> Convexity {
+        let positive = self.positive_pivots_by_search();
+        if positive == Some(self.matrix.primal) { Convexity::Convex } else { Convexity::NotConvex }
+    }
+
+    fn positive_pivots_by_search(&mut self) -> Option<usize> {
         let pivoting = self.pivoting.get_or_insert_with(|| Pivoting::new(&self.matrix));
         self.pivoted = true;
-        let positive = self.effort.factorisations.record(|| pivoting.factor(&self.matrix));
-        if positive == Some(self.matrix.primal) { Convexity::Convex } else { Convexity::NotConvex }
+        self.effort.factorisations.record(|| pivoting.factor(&self.matrix))
     }
 
     /// Pivots for a spell that doubles with each failure. The order after it is paired afresh.

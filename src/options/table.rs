@@ -107,6 +107,25 @@ options! {
         /// A shared library of imported functions, in place of those in `AMPLFUNC`. The flag `-i` sets it too.
         function_library: Option<PathBuf> = None, Any;
     }
+    "Sensitivities" {
+        /// Find the derivatives of the solution by the parameters that the suffix `lqp_parameter` numbers, and the
+        /// point after the changes in `lqp_change`.
+        sensitivity: bool = false, Any;
+        /// Estimate the solution for the parameters in sIPOPT's suffixes.
+        run_sens: bool = false, Any;
+        /// How many sets of new values `run_sens` reads.
+        n_sens_steps: usize = 1, Any;
+        /// Let an estimate change the active set, so that it keeps its bounds and the signs of its multipliers.
+        sens_boundcheck: bool = false, Any;
+        /// How far an estimate may pass a bound, or its multiplier zero, before that counts as a change.
+        sens_bound_eps: f64 = 1e-3, AtLeast(0.0);
+        /// sIPOPT's limit on the regularisation in a sensitivity. lqp's have none, so they meet any limit.
+        sens_max_pdpert: f64 = 1e-3, AtLeast(0.0);
+        /// Find the reduced Hessian in the variables that the suffix `red_hessian` numbers.
+        compute_red_hessian: bool = false, Any;
+        /// Also find the eigenvalues and eigenvectors of its inverse.
+        rh_eigendecomp: bool = false, Any;
+    }
     "Input and output" {
         /// How much to print: 0 nothing, 1 the outcome and warnings, 3 also the summary, 4 also the problem's size,
         /// 5 also the iterations.

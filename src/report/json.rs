@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use super::Record;
 use crate::diagnosis::Diagnosis;
 use crate::options::Settings;
-use crate::report::sol::{self, Unfinished};
+use crate::report::sol::{self, Unfinished, sensitivity};
 use crate::solution::{Iteration, Residuals, Status};
 
 /// Rises when a field is removed or changes its meaning.
@@ -43,6 +43,7 @@ pub fn text(record: &Record) -> String {
             "writing": timings.writing.as_secs_f64(),
         },
         "diagnosis": record.diagnosis,
+        "sensitivity": solution.sensitivities.as_ref().map(|found| sensitivity::json::value(model, found)),
         "history": history(record.history),
     });
     format!("{summary:#}\n")
@@ -70,6 +71,7 @@ impl Unfinished<'_> {
             "counts": null,
             "seconds": null,
             "diagnosis": Diagnosis::default(),
+            "sensitivity": null,
             "history": history(&[]),
         });
         format!("{summary:#}\n")

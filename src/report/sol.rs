@@ -1,5 +1,8 @@
 //! The .sol file, in the one text layout that AMPL, JuMP and all of Pyomo's readers accept.
 
+#[path = "sensitivity/mod.rs"]
+pub mod sensitivity;
+
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -95,7 +98,33 @@ pub fn write_diagnosed(
             ("lqp_blocking", SuffixTarget::Variable, &diagnosis.pulls),
         ];
         let mut found = suffixes.into_iter().filter(|(.., values)| values.iter().any(|&value| value != 0.0));
-        found.try_for_each(|(name, target, values)| suffix(out, name, target, values))
+        found.try_for_each(|(name, target, values)| suffix(out, name, target, values))?;
+        solution.sensitivities.iter().try_for_each(|found| sensitivity::suffixes::write(out, found))
+    })
+}
+
+/// For the programs that do not solve: a point with the model's own duals, and an integer suffix that numbers some
+/// variables from 0.
+pub fn write_point(
+    path: &Path,
+    tail: Tail,
+    model: &Model,
+    message: &str,
+    primals: &[f64],
+    (name, numbered): (&str, &[usize]),
+) -> Result<()> {
+    let (m, duals) = (model.constraints.len(), model.constraints.iter().map(|row| row.dual_start));
+    file::replace(path, |out| {
+        preamble(out, message, &model.echo, [m, m, primals.len(), primals.len()])?;
+        duals.chain(primals.iter().copied()).try_for_each(|value| number(out, value))?;
+        if tail != Tail::Bare {
+            writeln!(out, "objno 0 0")?;
+        }
+        if tail == Tail::CodeAndSuffixes && !numbered.is_empty() {
+            writeln!(out, "suffix 0 {} {} 0 0\n{name}", numbered.len(), name.len() + 1)?;
+            numbered.iter().zip(0..).try_for_each(|(variable, place)| writeln!(out, "{variable} {place}"))?;
+        }
+        Ok(())
     })
 }
 
@@ -130,7 +159,8 @@ pub fn message(options: &Options, solution: &Solution, diagnosis: &Diagnosis) ->
             quote_name(&kink.name)
         )
     });
-    format!("{SOLVER}: {}{remark}{kink}", outcome(solution.status))
+    let doubts = solution.sensitivities.as_ref().map_or_else(String::new, |found| sensitivity::remark(&found.caveats));
+    format!("{SOLVER}: {}{remark}{kink}{doubts}", outcome(solution.status))
 }
 
 /// Pyomo's appsi interface reads by line number: the message is line 2, and the duals start on line 13.
@@ -212,6 +242,7 @@ mod tests {
             effort: Default::default(),
             undefined: Default::default(),
             flat: Vec::new(),
+            sensitivities: None,
         };
         (crate::nl::parse(format!("{first_line}\n{rest}").as_bytes()).unwrap(), solution)
     }

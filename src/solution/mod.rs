@@ -2,6 +2,7 @@
 
 mod effort;
 mod progress;
+pub mod sensitivity;
 
 pub use effort::{Effort, Tally};
 pub use progress::{Iteration, StepKind};
@@ -72,6 +73,8 @@ pub struct Solution {
     pub(crate) undefined: UndefinedPoints,
     /// The variables that can move, alone or together, without changing the objective of a solution.
     pub(crate) flat: Vec<usize>,
+    /// Present if the options of the executable ask for any.
+    pub(crate) sensitivities: Option<Box<sensitivity::Sensitivities>>,
 }
 
 impl Solution {

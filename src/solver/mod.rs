@@ -3,6 +3,7 @@
 mod complementarity;
 pub mod kinks;
 mod rewrite;
+pub mod sensitivity;
 mod smooth;
 #[cfg(test)]
 mod tests;
@@ -11,6 +12,7 @@ use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use anyhow::{Context, Result, ensure};
+use sensitivity::Request;
 use smooth::{Kept, SmoothSolver};
 
 use crate::base::threads::Threads;
@@ -25,9 +27,13 @@ pub fn solve(model: &Model, options: &Options) -> Result<Solution> {
     Solver::new(model, options)?.solve()
 }
 
-/// Solves a model, showing each iterate to `observer`, which may ask to stop.
+/// Solves a model, showing each iterate to `observer`, which may ask to stop. Adds the sensitivities that the options
+/// ask for.
 pub(crate) fn solve_observed(model: &Model, options: &Options, observer: Observer) -> Result<Solution> {
-    Solver::new(model, options)?.solve_observed(observer)
+    let (request, mut solver) = (Request::of(model, options)?, Solver::new(model, options)?);
+    let solution = solver.solve_observed(observer)?;
+    let sensitivities = request.map(|request| solver.sensitivities(&request, &solution).map(Box::new)).transpose()?;
+    Ok(Solution { sensitivities, ..solution })
 }
 
 pub(crate) fn check_objective(model: &Model, options: &Options) -> Result<()> {

@@ -32,6 +32,11 @@ impl<'m> Kept<'m> {
     pub fn new(expressions: &'m Model) -> Self {
         Self { expressions, rewritten: None, as_written: None }
     }
+
+    /// The one whose functions are the user's own, if a solve has used it.
+    pub fn as_written(&mut self) -> Option<&mut Prepared<'m>> {
+        self.as_written.as_mut()
+    }
 }
 
 impl<'a> SmoothSolver<'a> {

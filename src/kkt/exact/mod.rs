@@ -1,0 +1,176 @@
+//! Solves the system with neither β nor ρ in it, in any units, as sensitivities need:
+//!
+//! ```text
+//! [ H + D    Jᵀ  ]
+//! [ J      -1/S  ]
+//! ```
+//!
+//! D and S are stiffnesses from 0 to ∞. The factors may be of a shifted matrix, but refinement is against this one.
+
+mod balance;
+mod rank;
+
+use anyhow::Result;
+pub use rank::Defects;
+
+use super::{Accuracy, Convexity, Kkt};
+use crate::base::sparse::Matrix;
+use crate::base::threads::Threads;
+use crate::base::vector::{all_finite, max_of, norm_max};
+use crate::solution::Effort;
+
+/// Makes a singular matrix regular, and is far below the curvatures of a balanced one.
+const SHIFT: f64 = 1e-10;
+
+/// The ways to factor, in the order in which they are tried.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+enum Rung {
+    Fixed,
+    /// With a shift on the variables.
+    FixedShifted,
+    Pivoted,
+    /// With a shift on the rows as well.
+    PivotedShifted,
+}
+
+pub struct Exact {
+    kkt: Kkt,
+    /// Those of the lower triangle, in the user's units.
+    entries: Vec<f64>,
+    scales: Vec<f64>,
+    rung: Rung,
+    is_convex: bool,
+    is_flat: bool,
+}
+
+impl Exact {
+    /// The blocks are as for [`Kkt::new`]. The pivot order of `kept` serves if its pattern is the same.
+    pub fn new([hessian, links, jacobian]: [&Matrix; 3], slacks: usize, kept: Option<Kkt>, threads: &Threads) -> Self {
+        let mut kkt = Kkt::new(hessian, links, jacobian, slacks, threads);
+        kkt.load(Some(hessian), links, jacobian);
+        if let Some(kept) = kept.filter(|kept| kept.matrix.has_pattern_of(&kkt.matrix)) {
+            (kkt.fixed_order, kkt.refiner) = (kept.fixed_order, kept.refiner);
+        }
+        let entries = kkt.matrix.lower.data().to_vec();
+        Self { kkt, entries, scales: Vec::new(), rung: Rung::Fixed, is_convex: true, is_flat: false }
+    }
+
+    pub fn effort(&self) -> Effort {
+        self.kkt.effort
+    }
+
+    /// Takes D and S.
+    pub fn factor(&mut self, of_variables: &[f64], of_rows: impl Iterator<Item = f64>) -> Result<()> {
+        let matrix = &mut self.kkt.matrix;
+        matrix.lower.data_mut().copy_from_slice(&self.entries);
+        matrix.diagonal.fill(0.0);
+        matrix.diagonal[..of_variables.len()].copy_from_slice(of_variables);
+        let rows = matrix.diagonal[matrix.primal..].iter_mut().zip(of_rows);
+        rows.for_each(|(entry, stiffness)| *entry = -1.0 / stiffness);
+        self.scales = balance::apply(matrix);
+        (self.rung, self.is_flat, self.kkt.floor_level) = (Rung::Fixed, false, 0);
+        self.factor_from_rung()
+    }
+
+    /// Overwrites a right side with its solution, and returns whether the equations hold.
+    pub fn solve(&mut self, primal: &mut [f64], dual: &mut [f64]) -> Result<bool> {
+        let first_row = self.kkt.matrix.primal;
+        self.kkt.right_side.fill(0.0);
+        for (start, part) in [(0, &*primal), (first_row, &*dual)] {
+            let targets = self.kkt.right_side[start..].iter_mut().zip(&self.scales[start..]);
+            targets.zip(part).for_each(|((target, scale), value)| *target = scale * value);
+        }
+        let mut holds = self.solve_balanced();
+        while !holds && self.try_harder()? {
+            holds = self.solve_balanced();
+        }
+        for (start, part) in [(0, primal), (first_row, dual)] {
+            let sources = self.kkt.solution[start..].iter().zip(&self.scales[start..]);
+            sources.zip(part).for_each(|((source, scale), value)| *value = scale * source);
+        }
+        Ok(holds)
+    }
+
+    fn solve_balanced(&mut self) -> bool {
+        // The residual that refinement aims at, and the one that still counts as none, as parts of the right side.
+        const WANTED: f64 = 1e-10;
+        const ACCEPTED: f64 = 1e-6;
+        // The part of the unknowns in an equation that rounding may leave in it.
+        const ROUNDING: f64 = 1e-13;
+        let kkt = &mut self.kkt;
+        let size = max_of(&kkt.right_side, &kkt.matrix.diagonal, |right, entry| right.abs() / entry.abs().max(1.0));
+        if size == 0.0 {
+            kkt.solution.fill(0.0);
+            return all_finite(&kkt.right_side);
+        }
+        let excess = kkt.solve_condensed(Some(Accuracy { stationarity: WANTED * size, feasibility: WANTED * size }));
+        if excess == 0.0 {
+            return true;
+        }
+        // Refinement excuses the rounding of a huge solution, which is just what a singular matrix gives.
+        let mut residual = vec![0.0; kkt.matrix.size()];
+        kkt.matrix.multiply(&kkt.solution, &mut residual);
+        residual.iter_mut().zip(&kkt.right_side).for_each(|(residual, right)| *residual -= right);
+        let ((of_variables, of_rows), dual) =
+            (residual.split_at(kkt.matrix.primal), &kkt.solution[kkt.matrix.primal..]);
+        all_finite(&residual)
+            && norm_max(of_variables) <= ACCEPTED * size + ROUNDING * norm_max(dual)
+            && norm_max(of_rows) <= ACCEPTED * size
+    }
+
+    /// Makes more dependable factors, unless there are none.
+    fn try_harder(&mut self) -> Result<bool> {
+        if self.rung < Rung::Pivoted && self.kkt.is_stale() {
+            self.kkt.fixed_order = None;
+        } else if self.rung == Rung::PivotedShifted {
+            return Ok(false);
+        } else {
+            self.rung = if self.rung < Rung::Pivoted { Rung::Pivoted } else { Rung::PivotedShifted };
+        }
+        self.factor_from_rung().map(|()| true)
+    }
+
+    fn factor_from_rung(&mut self) -> Result<()> {
+        for rung in [Rung::Fixed, Rung::FixedShifted, Rung::Pivoted, Rung::PivotedShifted] {
+            if rung >= self.rung {
+                self.rung = rung;
+                if self.factor_on_rung()? {
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns whether the factors are whole.
+    fn factor_on_rung(&mut self) -> Result<bool> {
+        // An inequality has no partner in the fixed order, so its diagonal is a pivot.
+        const LEAST_LONE_PIVOT: f64 = 1e-9;
+        let (kkt, rung) = (&mut self.kkt, self.rung);
+        let (truth, primal) = (kkt.matrix.diagonal.clone(), kkt.matrix.primal);
+        let searches = rung >= Rung::Pivoted && kkt.can_pivot();
+        kkt.beta = if self.is_flat || matches!(rung, Rung::FixedShifted | Rung::PivotedShifted) { SHIFT } else { 0.0 };
+        for (unknown, entry) in kkt.matrix.diagonal.iter_mut().enumerate() {
+            if unknown < primal {
+                *entry += kkt.beta;
+            } else if !searches && kkt.matrix.inequalities.contains(&unknown) {
+                *entry = entry.min(-LEAST_LONE_PIVOT);
+            } else if rung == Rung::PivotedShifted {
+                *entry = entry.min(-SHIFT);
+            }
+        }
+        let is_whole = if searches {
+            let positive = kkt.positive_pivots_by_search();
+            self.is_convex = positive.is_none_or(|positive| positive == primal);
+            positive.is_some()
+        } else {
+            if kkt.fixed_order.is_none() {
+                kkt.pair_afresh()?;
+            }
+            self.is_convex = kkt.factor_in_fixed_order(kkt.beta == 0.0) == Some(Convexity::Convex);
+            self.is_convex
+        };
+        kkt.matrix.diagonal = truth;
+        Ok(is_whole)
+    }
+}

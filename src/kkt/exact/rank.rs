@@ -1,0 +1,89 @@
+//! Finds whether the matrix is singular, and where, from its answers to random right sides.
+
+use std::ops::Range;
+
+use anyhow::Result;
+
+use super::{Exact, Rung};
+use crate::base::vector::{dot, norm_max, sum_of};
+
+#[derive(Default)]
+pub struct Defects {
+    /// The variables of a direction that keeps the constraints and has no curvature.
+    pub flat: Vec<usize>,
+    /// Rows whose gradients are dependent.
+    pub dependent: Vec<usize>,
+    /// Some direction that keeps the constraints has negative curvature.
+    pub is_saddle: bool,
+}
+
+impl Exact {
+    /// Leaves factors that suit what it finds.
+    pub fn examine(&mut self) -> Result<Defects> {
+        if self.scales.is_empty() {
+            return Ok(Defects::default());
+        }
+        let mut flat = Vec::new();
+        loop {
+            if !self.is_flat {
+                flat = self.flat_variables();
+                self.is_flat = !flat.is_empty();
+                if self.is_flat && self.kkt.beta == 0.0 {
+                    self.factor_from_rung()?;
+                }
+            }
+            let dependent = self.dependent_rows();
+            if dependent.is_none() || self.rung == Rung::PivotedShifted || !self.try_harder()? {
+                let is_saddle = !self.is_convex && !self.is_flat;
+                return Ok(Defects { flat, dependent: dependent.unwrap_or_default(), is_saddle });
+            }
+        }
+    }
+
+    /// A random force moves the variables mostly along the direction of least curvature.
+    fn flat_variables(&mut self) -> Vec<usize> {
+        // A unit force that moves them less than this meets curvature in every direction.
+        const FAR: f64 = 1e7;
+        // Curvature is none if its terms cancel to this part, or if it is below rounding in the balanced matrix.
+        const CANCELLED: f64 = 1e-9;
+        const ROUNDING: f64 = 1e-14;
+        let primal = self.kkt.matrix.primal;
+        self.randomise(0..primal);
+        self.kkt.solve_condensed(None);
+        let (matrix, direction) = (&self.kkt.matrix, &mut self.kkt.solution);
+        if norm_max(&direction[..primal]) < FAR {
+            return Vec::new();
+        }
+        direction[primal..].fill(0.0);
+        let (mut product, mut terms) = (vec![0.0; matrix.size()], vec![0.0; matrix.size()]);
+        matrix.multiply(direction, &mut product);
+        matrix.multiply_magnitudes(direction, &mut terms);
+        let none = sum_of(direction, &terms, |entry, terms| CANCELLED * entry.abs() * terms + ROUNDING * entry * entry);
+        if dot(direction, &product).abs() <= none { leading(&direction[..self.kkt.variables]) } else { Vec::new() }
+    }
+
+    /// Independent rows can take any right sides. The multipliers of dependent ones grow against each other.
+    fn dependent_rows(&mut self) -> Option<Vec<usize>> {
+        // Rows that need this long a step are dependent within the accuracy of a solution.
+        const TOO_FAR: f64 = 1e9;
+        let (primal, rows_end) = (self.kkt.matrix.primal, self.kkt.matrix.inequalities.end);
+        self.randomise(primal..rows_end);
+        let holds = self.solve_balanced();
+        let (step, multipliers) = self.kkt.solution[..rows_end].split_at(primal);
+        (!holds || norm_max(step) > TOO_FAR).then(|| leading(multipliers))
+    }
+
+    fn randomise(&mut self, unknowns: Range<usize>) {
+        let mut random = fastrand::Rng::with_seed(1);
+        self.kkt.right_side.fill(0.0);
+        for unknown in unknowns.filter(|&unknown| self.scales[unknown] != 0.0) {
+            self.kkt.right_side[unknown] = (0.5 + random.f64()) * if random.bool() { 1.0 } else { -1.0 };
+        }
+    }
+}
+
+/// The entries that are not small beside the largest.
+fn leading(values: &[f64]) -> Vec<usize> {
+    let least = 1e-3 * norm_max(values);
+    (0..values.len()).filter(|&index| values[index].abs() > least).collect()
+}

@@ -1,0 +1,113 @@
+//! The factored optimality conditions at one point, with what is degenerate about them.
+
+use anyhow::Result;
+
+use super::point::Point;
+use super::request::Target;
+use super::system::{Load, Response, System};
+use super::{activity, estimate, hessian};
+use crate::base::sparse::Rows;
+use crate::base::threads::Threads;
+use crate::kkt::Kkt;
+use crate::model::{Bounds, Model};
+use crate::options::Options;
+use crate::solution::sensitivity::{Caveat, Doubt, Estimate, ReducedHessian};
+
+pub struct Analysis {
+    pub(super) system: System,
+    pub caveats: Vec<Caveat>,
+}
+
+impl Analysis {
+    /// The bounds of the `moved` items are parameters. `kept` is the engine's system, whose pivot order may serve.
+    pub fn new(
+        model: &Model,
+        mut point: Point,
+        moved: impl Iterator<Item = usize>,
+        kept: Option<Kkt>,
+        threads: &Threads,
+    ) -> Result<Self> {
+        free_parameters(&mut point, moved.collect());
+        let undecided = activity::choose_sides(&mut point, model);
+        let mut system = System::new(point, kept, threads);
+        let weak = activity::settle(&mut system)?;
+        let defects = system.examine()?;
+
+        let mut analysis = Self { system, caveats: Vec::new() };
+        analysis.note(Doubt::Complementarity, undecided);
+        analysis.note(Doubt::WeaklyActive, weak);
+        analysis.note(Doubt::DependentGradients, defects.dependent);
+        analysis.note(Doubt::SingularHessian, defects.flat);
+        analysis
+            .caveats
+            .extend(defects.is_saddle.then_some(Caveat { doubt: Doubt::NegativeCurvature, items: Vec::new() }));
+        Ok(analysis)
+    }
+
+    /// The response to a unit rise in an item's bounds.
+    pub fn derivative(&mut self, item: usize) -> Result<Response> {
+        let response = self.system.solve(&Load { shifts: vec![(item, 1.0)], forces: Vec::new() })?;
+        if !response.is_exact {
+            self.note(Doubt::NoDerivative, vec![item]);
+        }
+        Ok(response)
+    }
+
+    /// `keep` is given the response to a unit force on each variable. Also returns whether the inverse exists.
+    pub fn reduced_hessian(
+        &mut self,
+        variables: &[usize],
+        with_eigenvalues: bool,
+        keep: impl FnMut(Response),
+    ) -> Result<(ReducedHessian, bool)> {
+        let (found, unresisted) = hessian::reduced(&mut self.system, variables, with_eigenvalues, keep)?;
+        let exists = unresisted.is_empty();
+        if exists && found.matrix.is_none() {
+            self.note(Doubt::NotIndependent, variables.to_vec());
+        }
+        self.note(Doubt::SingularHessian, unresisted);
+        Ok((found, exists))
+    }
+
+    /// The point after the bounds of some items have moved by `(item, shift)`, unless no step leads there.
+    pub(super) fn estimate(&mut self, shifts: &[(usize, f64)], options: &Options) -> Result<Option<Estimate>> {
+        let Some((estimate, wrong)) = estimate::after(&mut self.system, shifts, options)? else {
+            self.note(Doubt::NoDerivative, shifts.iter().map(|&(item, _)| item).collect());
+            return Ok(None);
+        };
+        self.note(Doubt::ActiveSetChanges, wrong);
+        Ok(Some(estimate))
+    }
+
+    /// The same for one of sIPOPT's steps.
+    pub(super) fn step_to(&mut self, targets: &[Target], step: usize, options: &Options) -> Result<Option<Estimate>> {
+        let old = &self.system.point.values;
+        let shifts: Vec<_> = targets.iter().map(|target| (target.item, target.value - old[target.variable])).collect();
+        let Some(estimate) = self.estimate(&shifts, options)? else { return Ok(None) };
+        let missed = targets.iter().zip(shifts).filter(|&(target, (_, shift))| {
+            (estimate.values.primals[target.variable] - target.value).abs() > 1e-6 * (target.value.abs() + shift.abs())
+        });
+        self.note(Doubt::MissedValue, missed.map(|(target, _)| target.variable).collect());
+        Ok(Some(Estimate { step: Some(step), ..estimate }))
+    }
+
+    pub(super) fn note(&mut self, doubt: Doubt, mut items: Vec<usize>) {
+        if let Some(earlier) = self.caveats.iter().position(|caveat| caveat.doubt == doubt) {
+            items.append(&mut self.caveats.remove(earlier).items);
+        }
+        self.caveats.extend(Caveat::about(doubt, items));
+    }
+}
+
+/// A variable that a parameter's equation fixes stands for the parameter, and its own bounds must not hold it back.
+fn free_parameters(point: &mut Point, moved: Vec<usize>) {
+    let n = point.variables;
+    for &item in moved.iter().filter(|&&item| item >= n) {
+        if let &[variable] = point.jacobian.columns(item - n)
+            && point.is_equation(item)
+            && !moved.contains(&(variable as usize))
+        {
+            point.bounds[variable as usize] = Bounds::FREE;
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! How a solution changes with parameters: its derivatives, the point for other values, and the reduced Hessian.
+//!
+//! All come from the optimality conditions of the model as written, so no restatement has to be undone. An *item* is a
+//! variable or a constraint, counted through the variables and then the constraints. A parameter is an item's bounds.
+
+mod activity;
+mod analysis;
+mod estimate;
+mod hessian;
+mod point;
+mod reduction;
+pub mod request;
+mod system;
+
+use std::borrow::Cow;
+use std::time::Instant;
+
+pub use analysis::Analysis;
+use anyhow::Result;
+pub use point::{Given, Point};
+pub use request::Request;
+pub use system::Response;
+
+use super::{Solver, kinks};
+use crate::base::threads::Threads;
+use crate::functions::DagFunctions;
+use crate::functions::compiled::Order;
+use crate::functions::imported::Function;
+use crate::model::Model;
+use crate::options::Options;
+use crate::solution::sensitivity::{Caveat, Derivative, Doubt, Sensitivities, Values};
+use crate::solution::{Solution, Status};
+
+impl Solver<'_> {
+    /// `solution` is that of the latest solve, whose functions and pivot order serve again where they can.
+    pub(super) fn sensitivities(&mut self, request: &Request, solution: &Solution) -> Result<Sensitivities> {
+        if !matches!(solution.status, Status::Solved | Status::Acceptable) {
+            let caveats = vec![Caveat { doubt: Doubt::NotSolved, items: Vec::new() }];
+            return Ok(Sensitivities { caveats, ..Sensitivities::default() });
+        }
+        let (started, model, options) = (Instant::now(), &*self.model, &self.options);
+        let costs = solution.lower_multipliers.iter().zip(&solution.upper_multipliers);
+        let given = Given {
+            primals: &solution.primals,
+            duals: &solution.duals,
+            reduced_costs: costs.map(|(lower, upper)| lower + upper).collect(),
+            sense: sense(model, options),
+        };
+        let (point, kept) = match self.kept.as_written().filter(|_| options.uses_exact_hessian()) {
+            Some(prepared) => (Point::new(model, prepared.functions(), &given)?, prepared.take_system()),
+            None => (compile_at(model, options, &self.imported, &given, &self.threads)?, None),
+        };
+        let mut analysis = Analysis::new(model, point, request.moved(), kept, &self.threads)?;
+        analysis.note(Doubt::SingularHessian, solution.flat.clone());
+        if !kinks::contacts(model, &self.imported, &solution.primals).is_empty() {
+            analysis.caveats.push(Caveat { doubt: Doubt::Kink, items: Vec::new() });
+        }
+        let found = answer(analysis, request, options)?;
+        Ok(Sensitivities { seconds: started.elapsed().as_secs_f64(), ..found })
+    }
+}
+
+/// 1 when minimising, -1 when maximising.
+pub fn sense(model: &Model, options: &Options) -> f64 {
+    let maximises = model.objective(options.objno).is_some_and(|objective| objective.maximise);
+    options.obj_scaling_factor.signum() * if maximises { -1.0 } else { 1.0 }
+}
+
+/// For a model of which no solver has the second derivatives at hand.
+pub fn compile_at(
+    model: &Model,
+    options: &Options,
+    imported: &[Function],
+    given: &Given,
+    threads: &Threads,
+) -> Result<Point> {
+    let mut functions = DagFunctions::new(Cow::Borrowed(model), options.objno, imported, Order::Second, threads);
+    Point::new(model, &mut functions, given)
+}
+
+fn answer(mut analysis: Analysis, request: &Request, options: &Options) -> Result<Sensitivities> {
+    let mut found = Sensitivities::default();
+    for &item in &request.parameters {
+        let Response { step, multipliers, is_exact } = analysis.derivative(item)?;
+        let point = &analysis.system.point;
+        let duals = multipliers[point.variables..].iter().map(|change| -point.sense * change + 0.0).collect();
+        let rates = Values { objective: point.slope(point.items(), &step), primals: step, duals };
+        found.derivatives.push(Derivative { item, rates: is_exact.then_some(rates) });
+    }
+    if !request.independent.is_empty() {
+        let (hessian, exists) = analysis.reduced_hessian(&request.independent, options.rh_eigendecomp, drop)?;
+        found.reduced_hessian = exists.then_some(hessian);
+    }
+    if let Some(shifts) = &request.changes {
+        found.estimates.extend(analysis.estimate(shifts, options)?);
+    }
+    for (targets, step) in request.steps.iter().zip(1..) {
+        found.estimates.extend(analysis.step_to(targets, step, options)?);
+    }
+    let effort = analysis.system.effort();
+    let (analyses, factorisations) = (effort.analyses.count, effort.factorisations.count);
+    Ok(Sensitivities { caveats: analysis.caveats, analyses, factorisations, ..found })
+}
