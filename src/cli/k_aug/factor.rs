@@ -9,7 +9,7 @@ use super::words::Words;
 use super::{Answer, files, matrices};
 use crate::base::threads::Threads;
 use crate::base::vector::{add_scaled, all_finite};
-use crate::functions::imported;
+use crate::functions::{Functions, imported};
 use crate::model::{Model, SuffixTarget};
 use crate::options::Options;
 use crate::report::{self, file, sol::sensitivity};
@@ -19,7 +19,8 @@ use crate::solver::sensitivity::{self as linearized, Analysis, Given, Point, Res
 
 pub fn run(model: &Model, words: &Words, library: Option<&Path>) -> Result<Answer> {
     let (started, threads) = (Instant::now(), Threads::new(0));
-    let mut point = given_point(model, words, library, &threads)?;
+    let functions = &mut linearized::compile(model, &Options::default(), &imported::load(model, library)?, &threads);
+    let mut point = given_point(model, functions, words)?;
     if words.has("print_kkt") {
         matrices::write(model, &point)?;
         return Ok(Answer::unmoved(model, "The derivatives are in the folder GJH.".into()));
@@ -41,7 +42,7 @@ pub fn run(model: &Model, words: &Words, library: Option<&Path>) -> Result<Answe
     }
 
     let evaluated = Instant::now();
-    let mut analysis = Analysis::new(model, point, parameters.iter().copied(), None, &threads)?;
+    let mut analysis = Analysis::new(model, functions, point, parameters.iter().copied(), None, &threads)?;
     let factored = Instant::now();
     let mut found = Vec::new();
     let column = |Response { step, multipliers, .. }: Response| [&step, &multipliers[n..]].concat();
@@ -74,7 +75,7 @@ pub fn independent_variables(model: &Model) -> Result<Vec<usize>> {
     Ok(marks.into_iter().map(|(variable, _)| variable).collect())
 }
 
-fn given_point(model: &Model, words: &Words, library: Option<&Path>, threads: &Threads) -> Result<Point> {
+fn given_point(model: &Model, functions: &mut dyn Functions, words: &Words) -> Result<Point> {
     let primals: Vec<f64> = model.variables.iter().map(|variable| variable.start).collect();
     let duals: Vec<f64> = model.constraints.iter().map(|row| row.dual_start).collect();
     if let Some(item) = primals.iter().chain(&duals).position(|value| !value.is_finite()) {
@@ -86,9 +87,8 @@ fn given_point(model: &Model, words: &Words, library: Option<&Path>, threads: &T
             add_scaled(&mut reduced_costs, 1.0, &finite_values(model, name, SuffixTarget::Variable)?);
         }
     }
-    let options = &Options::default();
-    let given = Given { primals: &primals, duals: &duals, reduced_costs, sense: linearized::sense(model, options) };
-    linearized::compile_at(model, options, &imported::load(model, library)?, &given, threads)
+    let sense = linearized::sense(model, &Options::default());
+    Point::new(model, functions, &Given { primals: &primals, duals: &duals, reduced_costs, sense })
 }
 
 /// Without duals, only its value can tell that an inequality is active.

@@ -1,16 +1,71 @@
-//! Scales a matrix in the user's units so that the largest entry of each row is near 1.
+//! Scales a matrix in the user's units so that its entries are near 1, whatever those units are.
 
 use crate::base::sparse::{self, Rows};
+use crate::base::vector::dot;
 use crate::kkt::matrix::KktMatrix;
 
-/// Scales `matrix` on both sides, and returns the factors. An unknown with an infinite diagonal can only be 0: its
-/// factor is 0, and it keeps a diagonal of ±1.
-pub fn apply(matrix: &mut KktMatrix) -> Vec<f64> {
-    let mut scales: Vec<f64> = matrix.diagonal.iter().map(|entry| f64::from(entry.is_finite())).collect();
+/// Keeps the product of two factors in range.
+const WIDEST: f64 = 1e100;
+
+/// The factors that make the mean fourth root of each row's entries 1, by Sinkhorn's iteration from `start`.
+///
+/// Many factors make each row's largest entry 1, some of them very bad. These are unique, so the user's units drop out.
+/// Unlike a logarithm, the root gives little say to an entry that is only rounding error.
+pub fn natural_scales(matrix: &KktMatrix, start: &[f64]) -> Vec<f64> {
+    const MOST_SWEEPS: usize = 100;
+    // The roots have settled when none changes by more than this factor.
+    const SETTLED: f64 = 1.04;
+    let (lower, primal) = (&matrix.lower, matrix.primal);
+    let roots: Vec<f64> = lower.data().iter().map(|entry| entry.abs().sqrt().sqrt()).collect();
+    let entries = |row: usize| lower.columns(row).iter().map(|&column| column as usize).zip(&roots[lower.span(row)]);
+    let (mut counts, mut in_hessian) = (vec![0.0; matrix.size()], 0.0);
+    for row in 0..matrix.size() {
+        for (column, _) in entries(row).filter(|&(_, &root)| root > 0.0) {
+            counts[row] += 1.0;
+            counts[column] += f64::from(column != row);
+            in_hessian += f64::from(row < primal) * (1.0 + f64::from(column != row));
+        }
+    }
+
+    let mut scales: Vec<f64> = start.iter().map(|scale| scale.sqrt().sqrt()).collect();
+    let (mut of_hessian, mut of_rows) = (vec![0.0; primal], vec![0.0; primal]);
+    for _ in 0..MOST_SWEEPS {
+        for row in 0..primal {
+            let mut sum = 0.0;
+            for (column, root) in entries(row) {
+                sum += root * scales[column];
+                of_hessian[column] += root * scales[row];
+            }
+            of_hessian[row] = sum;
+        }
+        // The objective's unit changes all of H and none of J, which single rows would be slow to find.
+        let unit = if in_hessian > 0.0 { (in_hessian / dot(&of_hessian, &scales)).sqrt() } else { 1.0 };
+        of_rows.fill(0.0);
+        for row in (primal..matrix.size()).filter(|&row| counts[row] > 0.0) {
+            scales[row] = counts[row] / (unit * entries(row).map(|(column, root)| root * scales[column]).sum::<f64>());
+            entries(row).for_each(|(column, root)| of_rows[column] += root * scales[row]);
+        }
+        let mut change = 1.0f64;
+        for variable in (0..primal).filter(|&variable| counts[variable] > 0.0) {
+            // The root of square · s² + linear · s = count.
+            let (old, linear, count) = (scales[variable], of_rows[variable], counts[variable]);
+            let new = 2.0 * count / (linear + (linear * linear + 4.0 * count * of_hessian[variable] / old).sqrt());
+            (scales[variable], change) = (new, change.max(new.max(old) / new.min(old)));
+        }
+        if change < SETTLED {
+            break;
+        }
+    }
+    scales.iter().map(|root| root.powi(4).clamp(1.0 / WIDEST, WIDEST)).collect()
+}
+
+/// Scales `matrix` on both sides, with `natural` adjusted to its diagonal, and returns the factors. An unknown with an
+/// infinite diagonal can only be 0: its factor is 0, and it keeps a diagonal of ±1.
+pub fn apply(matrix: &mut KktMatrix, natural: &[f64]) -> Vec<f64> {
+    let is_present = matrix.diagonal.iter().map(|entry| f64::from(entry.is_finite()));
+    let mut scales: Vec<f64> = is_present.zip(natural).map(|(is_present, scale)| is_present * scale).collect();
     matrix.diagonal.iter_mut().filter(|entry| entry.is_infinite()).for_each(|entry| *entry = 0.0);
-    balance_constraints(matrix, &mut scales);
-    balance_objective(matrix, &mut scales);
-    balance_whole(matrix, &mut scales);
+    limit_largest(matrix, &mut scales);
 
     for (unknown, (entry, &scale)) in matrix.diagonal.iter_mut().zip(&scales).enumerate() {
         let sign = if unknown < matrix.primal { 1.0 } else { -1.0 };
@@ -25,36 +80,10 @@ pub fn apply(matrix: &mut KktMatrix) -> Vec<f64> {
     scales
 }
 
-fn balance_constraints(matrix: &KktMatrix, scales: &mut [f64]) {
-    let mut of_columns = vec![0.0f64; matrix.primal];
-    for row in matrix.primal..matrix.size() {
-        let largest = largest_in_lower(matrix, scales, row);
-        shrink(&mut scales[row], largest);
-        for (column, entry) in matrix.lower.entries(row) {
-            of_columns[column] = of_columns[column].max(entry.abs() * scales[row]);
-        }
-    }
-    scales.iter_mut().zip(of_columns).for_each(|(scale, largest)| shrink(scale, largest));
-}
-
-/// The objective's unit changes H and leaves J alone. It is chosen to make the median curvature 1.
-fn balance_objective(matrix: &KktMatrix, scales: &mut [f64]) {
-    let mut curvatures: Vec<f64> = (0..matrix.primal).map(|row| largest_in_lower(matrix, scales, row)).collect();
-    curvatures.retain(|curvature| curvature.is_normal());
-    if curvatures.is_empty() {
-        return;
-    }
-    let middle = curvatures.len() / 2;
-    let root = curvatures.select_nth_unstable_by(middle, f64::total_cmp).1.sqrt();
-    let (of_variables, of_rows) = scales.split_at_mut(matrix.primal);
-    of_variables.iter_mut().for_each(|scale| *scale /= root);
-    of_rows.iter_mut().for_each(|scale| *scale *= root);
-}
-
 /// Ruiz's iteration, which halves the exponent of each row's error.
-fn balance_whole(matrix: &KktMatrix, scales: &mut [f64]) {
-    const MOST_SWEEPS: usize = 12;
-    const NEAR_ENOUGH: f64 = 30.0;
+fn limit_largest(matrix: &KktMatrix, scales: &mut [f64]) {
+    const MOST_SWEEPS: usize = 2;
+    const NEAR_ENOUGH: f64 = 1e3;
     let mut largest = vec![0.0f64; matrix.size()];
     for _ in 0..MOST_SWEEPS {
         for (row, &scale) in scales.iter().enumerate() {
@@ -73,13 +102,8 @@ fn balance_whole(matrix: &KktMatrix, scales: &mut [f64]) {
     }
 }
 
-fn largest_in_lower(matrix: &KktMatrix, scales: &[f64], row: usize) -> f64 {
-    scales[row] * matrix.lower.entries(row).map(|(column, entry)| entry.abs() * scales[column]).fold(0.0, f64::max)
-}
-
-/// Keeps the product of two factors in range.
 fn shrink(scale: &mut f64, size: f64) {
     if size.is_normal() && *scale != 0.0 {
-        *scale = (*scale / size).clamp(1e-100, 1e100);
+        *scale = (*scale / size).clamp(1.0 / WIDEST, WIDEST);
     }
 }

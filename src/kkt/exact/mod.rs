@@ -37,6 +37,8 @@ pub struct Exact {
     kkt: Kkt,
     /// Those of the lower triangle, in the user's units.
     entries: Vec<f64>,
+    /// Those that suit H and J, and those of the present factors.
+    natural: Vec<f64>,
     scales: Vec<f64>,
     rung: Rung,
     is_convex: bool,
@@ -47,12 +49,20 @@ impl Exact {
     /// The blocks are as for [`Kkt::new`]. The pivot order of `kept` serves if its pattern is the same.
     pub fn new([hessian, links, jacobian]: [&Matrix; 3], slacks: usize, kept: Option<Kkt>, threads: &Threads) -> Self {
         let mut kkt = Kkt::new(hessian, links, jacobian, slacks, threads);
-        kkt.load(Some(hessian), links, jacobian);
         if let Some(kept) = kept.filter(|kept| kept.matrix.has_pattern_of(&kkt.matrix)) {
             (kkt.fixed_order, kkt.refiner) = (kept.fixed_order, kept.refiner);
         }
-        let entries = kkt.matrix.lower.data().to_vec();
-        Self { kkt, entries, scales: Vec::new(), rung: Rung::Fixed, is_convex: true, is_flat: false }
+        let (entries, natural, scales) = (Vec::new(), vec![1.0; kkt.matrix.size()], Vec::new());
+        let mut exact = Self { kkt, entries, natural, scales, rung: Rung::Fixed, is_convex: true, is_flat: false };
+        exact.load([hessian, links, jacobian]);
+        exact
+    }
+
+    /// Takes other values in the same patterns.
+    pub fn load(&mut self, [hessian, links, jacobian]: [&Matrix; 3]) {
+        self.kkt.load(Some(hessian), links, jacobian);
+        self.kkt.matrix.lower.data().clone_into(&mut self.entries);
+        self.natural = balance::natural_scales(&self.kkt.matrix, &self.natural);
     }
 
     pub fn effort(&self) -> Effort {
@@ -67,7 +77,7 @@ impl Exact {
         matrix.diagonal[..of_variables.len()].copy_from_slice(of_variables);
         let rows = matrix.diagonal[matrix.primal..].iter_mut().zip(of_rows);
         rows.for_each(|(entry, stiffness)| *entry = -1.0 / stiffness);
-        self.scales = balance::apply(matrix);
+        self.scales = balance::apply(matrix, &self.natural);
         (self.rung, self.is_flat, self.kkt.floor_level) = (Rung::Fixed, false, 0);
         self.factor_from_rung()
     }

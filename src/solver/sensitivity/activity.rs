@@ -11,9 +11,9 @@ use super::system::{HELD, Load, System};
 use crate::base::sparse::Rows;
 use crate::model::{Bounds, Model};
 
-/// Factors with the active items held and the inactive ones free. Returns the items that are neither, which keep the
-/// barrier's stiffness.
-pub fn settle(system: &mut System) -> Result<Vec<usize>> {
+/// The stiffnesses that hold the active items and free the inactive ones. Also returns the items that are neither,
+/// which keep the barrier's stiffness.
+pub fn settle(system: &mut System) -> Result<(Vec<f64>, Vec<usize>)> {
     // A step that closes all of a gap, or none, to within this part has told which.
     const CLEAR: f64 = 0.1;
     let point = &system.point;
@@ -41,8 +41,7 @@ pub fn settle(system: &mut System) -> Result<Vec<usize>> {
             }
         }
     }
-    system.factor(stiffness)?;
-    Ok(weak)
+    Ok((stiffness, weak))
 }
 
 /// Makes an equation of the side of each complementary pair that is zero. Returns the pairs in which both are.

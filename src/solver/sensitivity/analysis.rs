@@ -8,6 +8,7 @@ use super::system::{Load, Response, System};
 use super::{activity, estimate, hessian};
 use crate::base::sparse::Rows;
 use crate::base::threads::Threads;
+use crate::functions::Functions;
 use crate::kkt::Kkt;
 use crate::model::{Bounds, Model};
 use crate::options::Options;
@@ -19,9 +20,11 @@ pub struct Analysis {
 }
 
 impl Analysis {
-    /// The bounds of the `moved` items are parameters. `kept` is the engine's system, whose pivot order may serve.
+    /// `functions` are still at `point`. The bounds of the `moved` items are parameters. `kept` is the engine's system,
+    /// whose pivot order may serve.
     pub fn new(
         model: &Model,
+        functions: &mut dyn Functions,
         mut point: Point,
         moved: impl Iterator<Item = usize>,
         kept: Option<Kkt>,
@@ -30,7 +33,9 @@ impl Analysis {
         free_parameters(&mut point, moved.collect());
         let undecided = activity::choose_sides(&mut point, model);
         let mut system = System::new(point, kept, threads);
-        let weak = activity::settle(&mut system)?;
+        let (stiffness, weak) = activity::settle(&mut system)?;
+        system.forget_free_rows(functions, &stiffness);
+        system.factor(stiffness)?;
         let defects = system.examine()?;
 
         let mut analysis = Self { system, caveats: Vec::new() };

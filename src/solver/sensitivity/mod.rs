@@ -23,9 +23,9 @@ pub use system::Response;
 
 use super::{Solver, kinks};
 use crate::base::threads::Threads;
-use crate::functions::DagFunctions;
 use crate::functions::compiled::Order;
 use crate::functions::imported::Function;
+use crate::functions::{DagFunctions, Functions};
 use crate::model::Model;
 use crate::options::Options;
 use crate::solution::sensitivity::{Caveat, Derivative, Doubt, Sensitivities, Values};
@@ -46,11 +46,15 @@ impl Solver<'_> {
             reduced_costs: costs.map(|(lower, upper)| lower + upper).collect(),
             sense: sense(model, options),
         };
-        let (point, kept) = match self.kept.as_written().filter(|_| options.uses_exact_hessian()) {
-            Some(prepared) => (Point::new(model, prepared.functions(), &given)?, prepared.take_system()),
-            None => (compile_at(model, options, &self.imported, &given, &self.threads)?, None),
+        let mut compiled = None;
+        let (kept, functions) = match self.kept.as_written().filter(|_| options.uses_exact_hessian()) {
+            Some(prepared) => (prepared.take_system(), prepared.functions()),
+            None => {
+                (None, compiled.insert(compile(model, options, &self.imported, &self.threads)) as &mut dyn Functions)
+            }
         };
-        let mut analysis = Analysis::new(model, point, request.moved(), kept, &self.threads)?;
+        let point = Point::new(model, functions, &given)?;
+        let mut analysis = Analysis::new(model, functions, point, request.moved(), kept, &self.threads)?;
         analysis.note(Doubt::SingularHessian, solution.flat.clone());
         if !kinks::contacts(model, &self.imported, &solution.primals).is_empty() {
             analysis.caveats.push(Caveat { doubt: Doubt::Kink, items: Vec::new() });
@@ -67,15 +71,8 @@ pub fn sense(model: &Model, options: &Options) -> f64 {
 }
 
 /// For a model of which no solver has the second derivatives at hand.
-pub fn compile_at(
-    model: &Model,
-    options: &Options,
-    imported: &[Function],
-    given: &Given,
-    threads: &Threads,
-) -> Result<Point> {
-    let mut functions = DagFunctions::new(Cow::Borrowed(model), options.objno, imported, Order::Second, threads);
-    Point::new(model, &mut functions, given)
+pub fn compile<'m>(model: &'m Model, options: &Options, imported: &[Function], threads: &Threads) -> DagFunctions<'m> {
+    DagFunctions::new(Cow::Borrowed(model), options.objno, imported, Order::Second, threads)
 }
 
 fn answer(mut analysis: Analysis, request: &Request, options: &Options) -> Result<Sensitivities> {

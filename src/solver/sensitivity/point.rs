@@ -66,6 +66,12 @@ impl Point {
         })
     }
 
+    /// Makes H that of the given multipliers of the constraints. `functions` must still be at this point.
+    pub fn weigh_again(&mut self, functions: &mut dyn Functions, multipliers: &[f64]) {
+        functions.weigh_curvature(&[multipliers, &[self.sense]].concat());
+        self.hessian = finite(functions.hessian());
+    }
+
     pub fn items(&self) -> usize {
         self.values.len()
     }

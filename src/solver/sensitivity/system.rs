@@ -14,6 +14,7 @@ use super::reduction::{Reduction, Tie};
 use crate::base::sparse::NONE;
 use crate::base::threads::Threads;
 use crate::base::vector::all_finite;
+use crate::functions::Functions;
 use crate::kkt::{Defects, Exact, Kkt};
 use crate::solution::Effort;
 
@@ -75,6 +76,23 @@ impl System {
 
     pub fn stiffness(&self) -> &[f64] {
         &self.stiffness
+    }
+
+    /// Takes the curvature of the free constraints out of H. Their multipliers are only the barrier's, but would make
+    /// a flat direction look curved.
+    pub fn forget_free_rows(&mut self, functions: &mut dyn Functions, stiffness: &[f64]) {
+        let (point, n) = (&self.point, self.point.variables);
+        let kept: Vec<f64> =
+            (n..point.items()).map(|item| point.multipliers[item] * f64::from(stiffness[item] > 0.0)).collect();
+        if kept
+            .iter()
+            .zip(&point.multipliers[n..])
+            .zip(&point.is_linear)
+            .any(|((new, old), linear)| new != old && !linear)
+        {
+            self.point.weigh_again(functions, &kept);
+            self.exact.load(self.reduction.blocks(&self.point).each_ref());
+        }
     }
 
     /// Equations must be held.
