@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -26,7 +27,7 @@ def lqp() -> Iterator[Path]:
         pytest.fail(f"{executable} does not exist: run `cargo build --release`, or set LQP")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PATH", str(executable.parent), prepend=os.pathsep)
-        for name in ("lqp_options", "ipopt_options", "ampl_funclibs", "AMPLFUNC"):
+        for name in ("lqp_options", "ipopt_options", "k_aug_options", "dot_sens_options", "ampl_funclibs", "AMPLFUNC"):
             patch.delenv(name, raising=False)
         yield executable
 
@@ -39,6 +40,15 @@ def ipopt(lqp: Path, tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Path:
     link.symlink_to(lqp)
     monkeypatch.setenv("PATH", str(link.parent), prepend=os.pathsep)
     return link
+
+
+@pytest.fixture
+def links(lqp: Path, tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Path:
+    """A folder with all of lqp's links, first on PATH."""
+    path = tmp_path / "links"
+    subprocess.run([lqp, "--install-links", path], check=True, capture_output=True)
+    monkeypatch.setenv("PATH", str(path), prepend=os.pathsep)
+    return path
 
 
 @pytest.fixture

@@ -44,6 +44,7 @@ impl<'a> Prepared<'a> {
         self.was_presolved
     }
 
+    /// After a solve they are differentiated at its solution.
     pub fn functions(&mut self) -> &mut dyn Functions {
         self.functions.as_mut()
     }

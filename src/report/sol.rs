@@ -9,6 +9,7 @@ use std::path::Path;
 use anyhow::Result;
 
 use crate::base::text::{escape, quote_name};
+use crate::base::threads::Threads;
 use crate::diagnosis::Diagnosis;
 use crate::model::{Echo, Model, SuffixTarget};
 use crate::nl::Outline;
@@ -99,7 +100,10 @@ pub fn write_diagnosed(
         ];
         let mut found = suffixes.into_iter().filter(|(.., values)| values.iter().any(|&value| value != 0.0));
         found.try_for_each(|(name, target, values)| suffix(out, name, target, values))?;
-        solution.sensitivities.iter().try_for_each(|found| sensitivity::suffixes::write(out, found))
+        solution
+            .sensitivities
+            .iter()
+            .try_for_each(|found| sensitivity::suffixes::write(out, found, &Threads::new(options.threads)))
     })
 }
 

@@ -123,7 +123,7 @@ impl<'m> Solver<'m> {
         let mut smooth = SmoothSolver::new(&self.imported, &self.threads, options, observer);
         let kinks = kinks::find(model, options);
         if !kinks.is_empty() {
-            kinks::solve(model, &kinks, options, &mut smooth)
+            kinks::solve(model, &kinks, options, &mut smooth).inspect(|_| self.kept.stand_in = smooth.stand_in.take())
         } else if !model.complementarities.is_empty() {
             complementarity::solve(model, options, &mut smooth)
         } else {

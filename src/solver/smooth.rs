@@ -19,6 +19,8 @@ pub struct SmoothSolver<'a> {
     limits: Limits,
     observer: Observer<'a>,
     effort: Effort,
+    /// The latest restatement of kinks with its solution, if sensitivities may need them.
+    pub stand_in: Option<(Model, Solution)>,
 }
 
 /// The prepared solvers of a model's expressions, each made when it is first needed.
@@ -26,11 +28,13 @@ pub struct Kept<'m> {
     expressions: &'m Model,
     rewritten: Option<(Rewrite, Prepared<'m>)>,
     as_written: Option<Prepared<'m>>,
+    /// That of the latest solve's [`SmoothSolver`].
+    pub stand_in: Option<(Model, Solution)>,
 }
 
 impl<'m> Kept<'m> {
     pub fn new(expressions: &'m Model) -> Self {
-        Self { expressions, rewritten: None, as_written: None }
+        Self { expressions, rewritten: None, as_written: None, stand_in: None }
     }
 
     /// The one whose functions are the user's own, if a solve has used it.
@@ -41,7 +45,7 @@ impl<'m> Kept<'m> {
 
 impl<'a> SmoothSolver<'a> {
     pub fn new(functions: &'a [Function], threads: &'a Threads, options: &Options, observer: Observer<'a>) -> Self {
-        Self { functions, threads, limits: Limits::new(options), observer, effort: Effort::default() }
+        Self { functions, threads, limits: Limits::new(options), observer, effort: Effort::default(), stand_in: None }
     }
 
     pub fn solve(&mut self, model: &Model, options: &Options) -> Result<Solution> {

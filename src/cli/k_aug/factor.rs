@@ -3,10 +3,10 @@
 use std::path::Path;
 use std::time::Instant;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 
 use super::words::Words;
-use super::{Answer, files, matrices};
+use super::{Answer, files, given_primals, matrices};
 use crate::base::threads::Threads;
 use crate::base::vector::{add_scaled, all_finite};
 use crate::functions::{Functions, imported};
@@ -19,8 +19,9 @@ use crate::solver::sensitivity::{self as linearized, Analysis, Given, Point, Res
 
 pub fn run(model: &Model, words: &Words, library: Option<&Path>) -> Result<Answer> {
     let (started, threads) = (Instant::now(), Threads::new(0));
-    let functions = &mut linearized::compile(model, &Options::default(), &imported::load(model, library)?, &threads);
-    let mut point = given_point(model, functions, words)?;
+    let (options, primals) = (&Options::default(), given_primals(model));
+    let functions = &mut linearized::compile_at(model, &primals, options, &imported::load(model, library)?, &threads);
+    let mut point = given_point(model, functions, &primals, words)?;
     if words.has("print_kkt") {
         matrices::write(model, &point)?;
         return Ok(Answer::unmoved(model, "The derivatives are in the folder GJH.".into()));
@@ -75,11 +76,10 @@ pub fn independent_variables(model: &Model) -> Result<Vec<usize>> {
     Ok(marks.into_iter().map(|(variable, _)| variable).collect())
 }
 
-fn given_point(model: &Model, functions: &mut dyn Functions, words: &Words) -> Result<Point> {
-    let primals: Vec<f64> = model.variables.iter().map(|variable| variable.start).collect();
+fn given_point(model: &Model, functions: &mut dyn Functions, primals: &[f64], words: &Words) -> Result<Point> {
     let duals: Vec<f64> = model.constraints.iter().map(|row| row.dual_start).collect();
     if let Some(item) = primals.iter().chain(&duals).position(|value| !value.is_finite()) {
-        anyhow::bail!("the value given for {} is not finite", describe(model, item));
+        bail!("the value given for {} is not finite", describe(model, item));
     }
     let mut reduced_costs = vec![0.0; primals.len()];
     for name in ["ipopt_zL_in", "ipopt_zU_in"] {
@@ -88,7 +88,7 @@ fn given_point(model: &Model, functions: &mut dyn Functions, words: &Words) -> R
         }
     }
     let sense = linearized::sense(model, &Options::default());
-    Point::new(model, functions, &Given { primals: &primals, duals: &duals, reduced_costs, sense })
+    Point::new(model, functions, &Given { primals, duals: &duals, reduced_costs, sense })
 }
 
 /// Without duals, only its value can tell that an inequality is active.

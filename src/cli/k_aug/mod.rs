@@ -29,7 +29,7 @@ struct Answer {
 
 impl Answer {
     fn unmoved(model: &Model, message: String) -> Self {
-        Self { message, primals: model.variables.iter().map(|variable| variable.start).collect(), named: Vec::new() }
+        Self { message, primals: given_primals(model), named: Vec::new() }
     }
 }
 
@@ -57,4 +57,8 @@ pub fn run(request: &Request, identity: Identity) -> Result<()> {
         report::print(&(message + "\n"));
     }
     Ok(())
+}
+
+fn given_primals(model: &Model) -> Vec<f64> {
+    model.variables.iter().map(|variable| variable.start).collect()
 }

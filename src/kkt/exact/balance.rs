@@ -14,7 +14,7 @@ const WIDEST: f64 = 1e100;
 pub fn natural_scales(matrix: &KktMatrix, start: &[f64]) -> Vec<f64> {
     const MOST_SWEEPS: usize = 100;
     // The roots have settled when none changes by more than this factor.
-    const SETTLED: f64 = 1.04;
+    const SETTLED: f64 = 1.08;
     let (lower, primal) = (&matrix.lower, matrix.primal);
     let roots: Vec<f64> = lower.data().iter().map(|entry| entry.abs().sqrt().sqrt()).collect();
     let entries = |row: usize| lower.columns(row).iter().map(|&column| column as usize).zip(&roots[lower.span(row)]);

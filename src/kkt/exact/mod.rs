@@ -21,6 +21,9 @@ use crate::solution::Effort;
 
 /// Makes a singular matrix regular, and is far below the curvatures of a balanced one.
 const SHIFT: f64 = 1e-10;
+/// The residual that refinement aims at, and the one that still counts as none, as parts of the right side.
+const WANTED: f64 = 1e-10;
+const ACCEPTED: f64 = 1e-6;
 
 /// The ways to factor, in the order in which they are tried.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -90,9 +93,9 @@ impl Exact {
             let targets = self.kkt.right_side[start..].iter_mut().zip(&self.scales[start..]);
             targets.zip(part).for_each(|((target, scale), value)| *target = scale * value);
         }
-        let mut holds = self.solve_balanced();
+        let mut holds = self.solve_balanced(WANTED);
         while !holds && self.try_harder()? {
-            holds = self.solve_balanced();
+            holds = self.solve_balanced(WANTED);
         }
         for (start, part) in [(0, primal), (first_row, dual)] {
             let sources = self.kkt.solution[start..].iter().zip(&self.scales[start..]);
@@ -101,10 +104,7 @@ impl Exact {
         Ok(holds)
     }
 
-    fn solve_balanced(&mut self) -> bool {
-        // The residual that refinement aims at, and the one that still counts as none, as parts of the right side.
-        const WANTED: f64 = 1e-10;
-        const ACCEPTED: f64 = 1e-6;
+    fn solve_balanced(&mut self, wanted: f64) -> bool {
         // The part of the unknowns in an equation that rounding may leave in it.
         const ROUNDING: f64 = 1e-13;
         let kkt = &mut self.kkt;
@@ -113,7 +113,7 @@ impl Exact {
             kkt.solution.fill(0.0);
             return all_finite(&kkt.right_side);
         }
-        let excess = kkt.solve_condensed(Some(Accuracy { stationarity: WANTED * size, feasibility: WANTED * size }));
+        let excess = kkt.solve_condensed(Some(Accuracy { stationarity: wanted * size, feasibility: wanted * size }));
         if excess == 0.0 {
             return true;
         }

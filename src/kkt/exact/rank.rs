@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::{Exact, Rung};
+use super::{ACCEPTED, Exact};
 use crate::base::vector::{dot, norm_max, sum_of};
 
 #[derive(Default)]
@@ -33,7 +33,7 @@ impl Exact {
                 }
             }
             let dependent = self.dependent_rows();
-            if dependent.is_none() || self.rung == Rung::PivotedShifted || !self.try_harder()? {
+            if dependent.is_none() || !self.try_harder()? {
                 let is_saddle = !self.is_convex && !self.is_flat;
                 return Ok(Defects { flat, dependent: dependent.unwrap_or_default(), is_saddle });
             }
@@ -68,7 +68,7 @@ impl Exact {
         const TOO_FAR: f64 = 1e9;
         let (primal, rows_end) = (self.kkt.matrix.primal, self.kkt.matrix.inequalities.end);
         self.randomise(primal..rows_end);
-        let holds = self.solve_balanced();
+        let holds = self.solve_balanced(0.1 * ACCEPTED);
         let (step, multipliers) = self.kkt.solution[..rows_end].split_at(primal);
         (!holds || norm_max(step) > TOO_FAR).then(|| leading(multipliers))
     }

@@ -20,6 +20,7 @@ use crate::model::Model;
 use crate::options::Options;
 use crate::solution::{Solution, Status};
 use crate::solver::complementarity;
+use crate::solver::sensitivity::Request;
 use crate::solver::smooth::SmoothSolver;
 
 pub fn find(model: &Model, options: &Options) -> Kinks {
@@ -38,6 +39,7 @@ pub fn solve(model: &Model, kinks: &Kinks, options: &Options, solver: &mut Smoot
         }
         let restated = restatement::restate(model, solver.functions, start, chosen, split);
         let solution = complementarity::solve(&restated, options, solver)?;
+        solver.stand_in = Request::is_made(options).then(|| (restated, solution.clone()));
         Ok(restore(model, options, solver, &pressures, solution))
     };
 

@@ -16,17 +16,23 @@ use crate::model::{Bounds, Model};
 pub fn settle(system: &mut System) -> Result<(Vec<f64>, Vec<usize>)> {
     // A step that closes all of a gap, or none, to within this part has told which.
     const CLEAR: f64 = 0.1;
-    let point = &system.point;
-    let mut stiffness: Vec<f64> = (0..point.items()).map(|item| barrier_stiffness(point, item)).collect();
+    let (point, is_square) = (&system.point, system.is_square());
+    let first = |item: usize| match point.multipliers[item] {
+        _ if point.is_equation(item) => HELD,
+        // The equations of a square system leave a bound nothing to hold.
+        multiplier if multiplier == 0.0 || is_square => 0.0,
+        multiplier => (multiplier / gap(point, item)).abs(),
+    };
+    let mut stiffness: Vec<f64> = (0..point.items()).map(first).collect();
     let is_open = |item: &usize| stiffness[*item] < HELD && point.bounds[*item] != Bounds::FREE;
     let open: Vec<(usize, f64)> = (0..point.items()).filter(is_open).map(|item| (item, gap(point, item))).collect();
     let shifts: Vec<(usize, f64)> = open.iter().copied().filter(|&(item, _)| stiffness[item] > 0.0).collect();
-    let mut weak = touching(point, open.iter().copied().filter(|&(item, _)| stiffness[item] == 0.0));
+    let mut weak = Vec::new();
     if !shifts.is_empty() {
         system.factor(stiffness.clone())?;
         let response = system.solve(&Load { shifts, forces: Vec::new() })?;
         let point = &system.point;
-        for (item, gap) in open {
+        for &(item, gap) in &open {
             if stiffness[item] == 0.0 {
                 weak.extend((point.slope(item, &response.step) / gap > 1.0 - CLEAR).then_some(item));
                 continue;
@@ -41,6 +47,7 @@ pub fn settle(system: &mut System) -> Result<(Vec<f64>, Vec<usize>)> {
             }
         }
     }
+    weak.extend(touching(&system.point, open.into_iter().filter(|&(item, _)| stiffness[item] == 0.0)));
     Ok((stiffness, weak))
 }
 
@@ -68,15 +75,7 @@ fn gap(point: &Point, item: usize) -> f64 {
     if multiplier < 0.0 || multiplier == 0.0 && -down < up { down.min(0.0) } else { up.max(0.0) }
 }
 
-fn barrier_stiffness(point: &Point, item: usize) -> f64 {
-    match point.multipliers[item] {
-        _ if point.is_equation(item) => HELD,
-        0.0 => 0.0,
-        multiplier => (multiplier / gap(point, item)).abs(),
-    }
-}
-
-/// Those of the `(item, gap)` that are on their bounds. Newton's method on a square system leaves them no multiplier.
+/// Those of the `(item, gap)` that are on their bounds. It takes no multiplier to keep them there.
 fn touching(point: &Point, gaps: impl Iterator<Item = (usize, f64)>) -> Vec<usize> {
     // As a part of the item's terms, or of the least change in a variable that would upset one of its equations.
     const ON_BOUND: f64 = 1e-9;

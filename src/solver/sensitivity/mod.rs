@@ -1,12 +1,13 @@
 //! How a solution changes with parameters: its derivatives, the point for other values, and the reduced Hessian.
 //!
-//! All come from the optimality conditions of the model as written, so no restatement has to be undone. An *item* is a
+//! All come from the optimality conditions of the model as written, so no presolve has to be undone. An *item* is a
 //! variable or a constraint, counted through the variables and then the constraints. A parameter is an item's bounds.
 
 mod activity;
 mod analysis;
 mod estimate;
 mod hessian;
+mod numbering;
 mod point;
 mod reduction;
 pub mod request;
@@ -17,6 +18,7 @@ use std::time::Instant;
 
 pub use analysis::Analysis;
 use anyhow::Result;
+use numbering::Numbering;
 pub use point::{Given, Point};
 pub use request::Request;
 pub use system::Response;
@@ -38,7 +40,14 @@ impl Solver<'_> {
             let caveats = vec![Caveat { doubt: Doubt::NotSolved, items: Vec::new() }];
             return Ok(Sensitivities { caveats, ..Sensitivities::default() });
         }
-        let (started, model, options) = (Instant::now(), &*self.model, &self.options);
+        let (started, options) = (Instant::now(), &self.options);
+        let touches_kink = !kinks::contacts(&self.model, &self.imported, &solution.primals).is_empty();
+        // On a kink the model as written has no derivatives, but its restatement has.
+        let stand_in = self.kept.stand_in.take().filter(|_| touches_kink);
+        let (model, solution) =
+            stand_in.as_ref().map_or((&*self.model, solution), |(model, solution)| (model, solution));
+        let numbering = Numbering::new(&self.model, model);
+        let request = &numbering.forth(request);
         let costs = solution.lower_multipliers.iter().zip(&solution.upper_multipliers);
         let given = Given {
             primals: &solution.primals,
@@ -47,19 +56,15 @@ impl Solver<'_> {
             sense: sense(model, options),
         };
         let mut compiled = None;
-        let (kept, functions) = match self.kept.as_written().filter(|_| options.uses_exact_hessian()) {
-            Some(prepared) => (prepared.take_system(), prepared.functions()),
-            None => {
-                (None, compiled.insert(compile(model, options, &self.imported, &self.threads)) as &mut dyn Functions)
-            }
+        let (kept, functions): (_, &mut dyn Functions) = match self.kept.as_written() {
+            Some(prepared) if options.uses_exact_hessian() => (prepared.take_system(), prepared.functions()),
+            _ => (None, compiled.insert(compile_at(model, given.primals, options, &self.imported, &self.threads))),
         };
         let point = Point::new(model, functions, &given)?;
         let mut analysis = Analysis::new(model, functions, point, request.moved(), kept, &self.threads)?;
         analysis.note(Doubt::SingularHessian, solution.flat.clone());
-        if !kinks::contacts(model, &self.imported, &solution.primals).is_empty() {
-            analysis.caveats.push(Caveat { doubt: Doubt::Kink, items: Vec::new() });
-        }
-        let found = answer(analysis, request, options)?;
+        analysis.caveats.extend(touches_kink.then_some(Caveat { doubt: Doubt::Kink, items: Vec::new() }));
+        let found = numbering.back(answer(analysis, request, options)?);
         Ok(Sensitivities { seconds: started.elapsed().as_secs_f64(), ..found })
     }
 }
@@ -71,8 +76,17 @@ pub fn sense(model: &Model, options: &Options) -> f64 {
 }
 
 /// For a model of which no solver has the second derivatives at hand.
-pub fn compile<'m>(model: &'m Model, options: &Options, imported: &[Function], threads: &Threads) -> DagFunctions<'m> {
-    DagFunctions::new(Cow::Borrowed(model), options.objno, imported, Order::Second, threads)
+pub fn compile_at<'m>(
+    model: &'m Model,
+    primals: &[f64],
+    options: &Options,
+    imported: &[Function],
+    threads: &Threads,
+) -> DagFunctions<'m> {
+    let mut functions = DagFunctions::new(Cow::Borrowed(model), options.objno, imported, Order::Second, threads);
+    functions.evaluate(primals);
+    functions.differentiate();
+    functions
 }
 
 fn answer(mut analysis: Analysis, request: &Request, options: &Options) -> Result<Sensitivities> {

@@ -37,15 +37,14 @@ pub struct Point {
 }
 
 impl Point {
+    /// `functions` must be differentiated at the given point.
     pub fn new(model: &Model, functions: &mut dyn Functions, given: &Given) -> Result<Self> {
         let (n, m, sense) = (model.variables.len(), model.constraints.len(), given.sense);
-        functions.evaluate(given.primals);
         if let Some(row) = functions.values()[..m].iter().position(|body| !body.is_finite()) {
             bail!("constraint {} is undefined at the given point", quote_name(&model.constraint_name(row)));
         } else if !functions.values()[m].is_finite() {
             bail!("the objective is undefined at the given point");
         }
-        functions.differentiate();
         let multipliers: Vec<f64> = given.reduced_costs.iter().chain(given.duals).map(|rate| -sense * rate).collect();
         functions.weigh_curvature(&[&multipliers[n..], &[sense]].concat());
 
@@ -108,6 +107,9 @@ impl Point {
 
     /// `force -= H · step`, with H the Hessian of the Lagrangian.
     pub fn subtract_curvature(&self, step: &[f64], force: &mut [f64]) {
+        if step.iter().all(|&change| change == 0.0) {
+            return;
+        }
         let n = self.variables;
         let (mut linked, mut on_links) = (vec![0.0; self.links.rows()], vec![0.0; self.links.rows()]);
         sparse::add_product(&self.links, step, &mut linked);

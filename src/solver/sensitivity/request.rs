@@ -6,7 +6,7 @@ use crate::base::text::{number, quote_name};
 use crate::model::{Bounds, Model, SuffixTarget};
 use crate::options::Options;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Request {
     /// The items whose bounds are parameter 1, 2, ...
     pub parameters: Vec<usize>,
@@ -19,6 +19,7 @@ pub struct Request {
 }
 
 /// A new value for a variable that an equation fixes.
+#[derive(Clone)]
 pub struct Target {
     pub item: usize,
     pub variable: usize,
@@ -26,6 +27,10 @@ pub struct Target {
 }
 
 impl Request {
+    pub fn is_made(options: &Options) -> bool {
+        options.sensitivity || options.run_sens || options.compute_red_hessian
+    }
+
     /// `None` if the options ask for no sensitivities.
     pub fn of(model: &Model, options: &Options) -> Result<Option<Self>> {
         let mut request = Self::default();
@@ -40,7 +45,7 @@ impl Request {
             let found = numbered(model, "red_hessian", &[SuffixTarget::Variable]);
             request.independent = found.context("compute_red_hessian=yes")?;
         }
-        Ok((options.sensitivity || options.run_sens || options.compute_red_hessian).then_some(request))
+        Ok(Self::is_made(options).then_some(request))
     }
 
     /// Every item whose bounds move.

@@ -74,6 +74,11 @@ impl System {
         self.exact.effort()
     }
 
+    /// Whether there are as many equations as variables.
+    pub fn is_square(&self) -> bool {
+        self.reduction.variables.len() + self.reduction.inequalities == self.reduction.rows.len()
+    }
+
     pub fn stiffness(&self) -> &[f64] {
         &self.stiffness
     }
