@@ -48,9 +48,8 @@ pub fn run(model: &Model, words: &Words, library: Option<&Path>) -> Result<Answe
     let mut found = Vec::new();
     let column = |Response { step, multipliers, .. }: Response| [&step, &multipliers[n..]].concat();
     if is_dsdp {
-        for &item in &parameters {
-            found.push(column(analysis.derivative(item)?).iter().map(|rate| -rate).collect());
-        }
+        analysis
+            .derivatives(&parameters, |_, response| found.push(column(response).iter().map(|rate| -rate).collect()))?;
         write_orders(model, &found)?;
     } else {
         let keep = |response| found.push(column(response));

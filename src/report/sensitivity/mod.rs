@@ -113,9 +113,15 @@ fn reduced_hessian(ReducedHessian { inverse, eigen, .. }: &ReducedHessian) -> St
     };
     let mut text = format!("Inverse of the reduced Hessian:\n{}\n", entries("RedHessian unscaled", inverse, true));
     if let Some((values, vectors)) = eigen {
-        let values =
-            values.iter().zip(1..).map(|(&value, i)| format!("Eigenvalues of reduced hessian matrix[{i:5}]={:>23}\n", scientific(value, 16)));
-        text += &format!("{}\n{}\n", values.collect::<String>(), entries("Eigenvectors of reduced hessian matrix", vectors, false));
+        let values = values
+            .iter()
+            .zip(1..)
+            .map(|(&value, i)| format!("Eigenvalues of reduced hessian matrix[{i:5}]={:>23}\n", scientific(value, 16)));
+        text += &format!(
+            "{}\n{}\n",
+            values.collect::<String>(),
+            entries("Eigenvectors of reduced hessian matrix", vectors, false)
+        );
     }
     text
 }

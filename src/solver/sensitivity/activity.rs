@@ -7,7 +7,8 @@
 use anyhow::Result;
 
 use super::point::Point;
-use super::system::{HELD, Load, System};
+use super::substitution::{HELD, Load};
+use super::system::System;
 use crate::base::sparse::Rows;
 use crate::model::{Bounds, Model};
 
@@ -47,7 +48,7 @@ pub fn settle(system: &mut System) -> Result<(Vec<f64>, Vec<usize>)> {
             }
         }
     }
-    weak.extend(touching(&system.point, open.into_iter().filter(|&(item, _)| stiffness[item] == 0.0)));
+    weak.extend(touching(&system.point, is_square, open.into_iter().filter(|&(item, _)| stiffness[item] == 0.0)));
     Ok((stiffness, weak))
 }
 
@@ -76,7 +77,7 @@ fn gap(point: &Point, item: usize) -> f64 {
 }
 
 /// Those of the `(item, gap)` that are on their bounds. It takes no multiplier to keep them there.
-fn touching(point: &Point, gaps: impl Iterator<Item = (usize, f64)>) -> Vec<usize> {
+fn touching(point: &Point, is_square: bool, gaps: impl Iterator<Item = (usize, f64)>) -> Vec<usize> {
     // As a part of the item's terms, or of the least change in a variable that would upset one of its equations.
     const ON_BOUND: f64 = 1e-9;
     let (n, mut gaps) = (point.variables, gaps.peekable());
@@ -84,7 +85,8 @@ fn touching(point: &Point, gaps: impl Iterator<Item = (usize, f64)>) -> Vec<usiz
         return Vec::new();
     }
     let mut reach = vec![f64::INFINITY; n];
-    for row in (n..point.items()).filter(|&row| point.is_equation(row)) {
+    // An equation that defines a cost has no slope at the optimum, and would give a variable any reach.
+    for row in (n..point.items()).filter(|&row| point.is_equation(row) && (is_square || point.is_linear[row - n])) {
         let terms = point.terms(row, &point.values);
         for (variable, slope) in point.jacobian.entries(row - n) {
             reach[variable] = reach[variable].min(terms / slope.abs());

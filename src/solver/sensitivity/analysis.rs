@@ -4,7 +4,8 @@ use anyhow::Result;
 
 use super::point::Point;
 use super::request::Target;
-use super::system::{Load, Response, System};
+use super::substitution::{Load, Response};
+use super::system::System;
 use super::{activity, estimate, hessian};
 use crate::base::sparse::Rows;
 use crate::base::threads::Threads;
@@ -49,13 +50,18 @@ impl Analysis {
         Ok(analysis)
     }
 
-    /// The response to a unit rise in an item's bounds.
-    pub fn derivative(&mut self, item: usize) -> Result<Response> {
-        let response = self.system.solve(&Load { shifts: vec![(item, 1.0)], forces: Vec::new() })?;
-        if !response.is_exact {
-            self.note(Doubt::NoDerivative, vec![item]);
-        }
-        Ok(response)
+    /// `keep` is given each item, and the response to a unit rise in its bounds.
+    pub fn derivatives(&mut self, items: &[usize], mut keep: impl FnMut(usize, Response)) -> Result<()> {
+        let loads: Vec<Load> =
+            items.iter().map(|&item| Load { shifts: vec![(item, 1.0)], forces: Vec::new() }).collect();
+        let (mut next, mut failed) = (0, Vec::new());
+        self.system.solve_each(&loads, |response| {
+            failed.extend((!response.is_exact).then_some(items[next]));
+            keep(items[next], response);
+            next += 1;
+        })?;
+        self.note(Doubt::NoDerivative, failed);
+        Ok(())
     }
 
     /// `keep` is given the response to a unit force on each variable. Also returns whether the inverse exists.

@@ -3,7 +3,8 @@
 use anyhow::Result;
 
 use super::point::Point;
-use super::system::{HELD, Load, Response, System};
+use super::substitution::{HELD, Load, Response};
+use super::system::System;
 use crate::base::sparse::Rows;
 use crate::model::Bounds;
 use crate::options::Options;

@@ -3,7 +3,8 @@
 use anyhow::{Result, anyhow};
 use faer::{Mat, Side};
 
-use super::system::{Load, Response, System};
+use super::substitution::{Load, Response};
+use super::system::System;
 use crate::solution::sensitivity::ReducedHessian;
 
 /// `keep` is given each variable's whole response. Also returns the variables whose force nothing resists.
@@ -15,12 +16,14 @@ pub fn reduced(
 ) -> Result<(ReducedHessian, Vec<usize>)> {
     let (count, mut unresisted) = (variables.len(), Vec::new());
     let mut block = Mat::zeros(count, count);
-    for (column, &variable) in variables.iter().enumerate() {
-        let response = system.solve(&Load { shifts: Vec::new(), forces: vec![(variable, 1.0)] })?;
+    let push = |&variable: &usize| Load { shifts: Vec::new(), forces: vec![(variable, 1.0)] };
+    let mut column = 0;
+    system.solve_each(&variables.iter().map(push).collect::<Vec<_>>(), |response| {
         variables.iter().enumerate().for_each(|(row, &other)| block[(row, column)] = response.step[other]);
-        unresisted.extend((!response.is_exact).then_some(variable));
+        unresisted.extend((!response.is_exact).then_some(variables[column]));
         keep(response);
-    }
+        column += 1;
+    })?;
     let inverse = Mat::from_fn(count, count, |row, column| 0.5 * (block[(row, column)] + block[(column, row)]));
     let eigen = (with_eigenvalues && inverse.is_all_finite()).then(|| eigen(&inverse)).transpose()?;
     let (variables, sense) = (variables.to_vec(), system.point.sense);

@@ -11,6 +11,7 @@ mod numbering;
 mod point;
 mod reduction;
 pub mod request;
+mod substitution;
 mod system;
 
 use std::borrow::Cow;
@@ -21,10 +22,11 @@ use anyhow::Result;
 use numbering::Numbering;
 pub use point::{Given, Point};
 pub use request::Request;
-pub use system::Response;
+pub use substitution::Response;
 
 use super::{Solver, kinks};
 use crate::base::threads::Threads;
+use crate::base::vector::dot;
 use crate::functions::compiled::Order;
 use crate::functions::imported::Function;
 use crate::functions::{DagFunctions, Functions};
@@ -91,13 +93,14 @@ pub fn compile_at<'m>(
 
 fn answer(mut analysis: Analysis, request: &Request, options: &Options) -> Result<Sensitivities> {
     let mut found = Sensitivities::default();
-    for &item in &request.parameters {
-        let Response { step, multipliers, is_exact } = analysis.derivative(item)?;
-        let point = &analysis.system.point;
-        let duals = multipliers[point.variables..].iter().map(|change| -point.sense * change + 0.0).collect();
-        let rates = Values { objective: point.slope(point.items(), &step), primals: step, duals };
+    let (point, mut gradient) = (&analysis.system.point, vec![0.0; analysis.system.point.variables]);
+    point.add_gradient(point.items(), 1.0, &mut gradient);
+    let sense = point.sense;
+    analysis.derivatives(&request.parameters, |item, Response { step, multipliers, is_exact }| {
+        let duals = multipliers[step.len()..].iter().map(|change| -sense * change + 0.0).collect();
+        let rates = Values { objective: dot(&gradient, &step), primals: step, duals };
         found.derivatives.push(Derivative { item, rates: is_exact.then_some(rates) });
-    }
+    })?;
     if !request.independent.is_empty() {
         let (hessian, exists) = analysis.reduced_hessian(&request.independent, options.rh_eigendecomp, drop)?;
         found.reduced_hessian = exists.then_some(hessian);

@@ -107,9 +107,6 @@ impl Point {
 
     /// `force -= H · step`, with H the Hessian of the Lagrangian.
     pub fn subtract_curvature(&self, step: &[f64], force: &mut [f64]) {
-        if step.iter().all(|&change| change == 0.0) {
-            return;
-        }
         let n = self.variables;
         let (mut linked, mut on_links) = (vec![0.0; self.links.rows()], vec![0.0; self.links.rows()]);
         sparse::add_product(&self.links, step, &mut linked);

@@ -10,64 +10,27 @@
 use anyhow::Result;
 
 use super::point::Point;
-use super::reduction::{Reduction, Tie};
-use crate::base::sparse::NONE;
+use super::reduction::Reduction;
+use super::substitution::{Load, Response, Substitution};
 use crate::base::threads::Threads;
-use crate::base::vector::all_finite;
 use crate::functions::Functions;
 use crate::kkt::{Defects, Exact, Kkt};
 use crate::solution::Effort;
 
-pub const HELD: f64 = f64::INFINITY;
-
-/// A right side, as `(item, shift)` and `(variable, force)`.
-#[derive(Clone, Default)]
-pub struct Load {
-    pub shifts: Vec<(usize, f64)>,
-    pub forces: Vec<(usize, f64)>,
-}
-
-pub struct Response {
-    pub step: Vec<f64>,
-    /// The change in that of each item.
-    pub multipliers: Vec<f64>,
-    /// Whether the equations hold. A singular system has no solution for most loads.
-    pub is_exact: bool,
-}
-
 pub struct System {
     pub point: Point,
     reduction: Reduction,
+    substitution: Substitution,
     exact: Exact,
-    stiffness: Vec<f64>,
-    /// The reduction's pins, then the limits that are held.
-    pins: Vec<Tie>,
-    /// The limits of finite stiffness.
-    springs: Vec<Tie>,
-    /// Items that are held, though their variables are pinned already.
-    spare: Vec<usize>,
-    /// Work space: the shift of each item, and the right side of what the reduction leaves.
-    shifts: Vec<f64>,
-    primal: Vec<f64>,
-    dual: Vec<f64>,
+    threads: Threads,
 }
 
 impl System {
     /// `kept` is the engine's system, whose pivot order may serve.
     pub fn new(point: Point, kept: Option<Kkt>, threads: &Threads) -> Self {
         let reduction = Reduction::new(&point);
-        Self {
-            exact: Exact::new(reduction.blocks(&point).each_ref(), reduction.inequalities, kept, threads),
-            stiffness: Vec::new(),
-            pins: Vec::new(),
-            springs: Vec::new(),
-            spare: Vec::new(),
-            shifts: vec![0.0; point.items()],
-            primal: vec![0.0; reduction.variables.len()],
-            dual: vec![0.0; reduction.rows.len()],
-            point,
-            reduction,
-        }
+        let exact = Exact::new(reduction.blocks(&point).each_ref(), reduction.inequalities, kept, threads);
+        Self { point, reduction, substitution: Substitution::default(), exact, threads: threads.clone() }
     }
 
     pub fn effort(&self) -> Effort {
@@ -80,7 +43,7 @@ impl System {
     }
 
     pub fn stiffness(&self) -> &[f64] {
-        &self.stiffness
+        &self.substitution.stiffness
     }
 
     /// Takes the curvature of the free constraints out of H. Their multipliers are only the barrier's, but would make
@@ -102,25 +65,9 @@ impl System {
 
     /// Equations must be held.
     pub fn factor(&mut self, stiffness: Vec<f64>) -> Result<()> {
-        let reduction = &self.reduction;
-        let mut diagonal = vec![0.0; reduction.variables.len()];
-        (self.pins, self.springs) = (reduction.pins.clone(), Vec::new());
-        self.spare = reduction.settled.iter().copied().filter(|&item| stiffness[item] == HELD).collect();
-        for &tie in reduction.limits.iter().filter(|tie| stiffness[tie.item] > 0.0) {
-            let column = reduction.columns[tie.variable];
-            if stiffness[tie.item] < HELD {
-                self.springs.push(tie);
-            } else if column == NONE || diagonal[column as usize] == HELD {
-                self.spare.push(tie.item);
-            } else {
-                self.pins.push(tie);
-            }
-            if column != NONE {
-                diagonal[column as usize] += stiffness[tie.item] * tie.coefficient.powi(2);
-            }
-        }
-        self.stiffness = stiffness;
-        self.exact.factor(&diagonal, reduction.rows.iter().map(|&item| self.stiffness[item]))
+        let diagonal;
+        (self.substitution, diagonal) = Substitution::new(&self.reduction, stiffness);
+        self.exact.factor(&diagonal, self.reduction.rows.iter().map(|&item| self.substitution.stiffness[item]))
     }
 
     /// Its variables and rows are items.
@@ -128,57 +75,29 @@ impl System {
         let mut defects = self.exact.examine()?;
         defects.flat.iter_mut().for_each(|variable| *variable = self.reduction.variables[*variable]);
         defects.dependent.iter_mut().for_each(|row| *row = self.reduction.rows[*row]);
-        defects.dependent.extend(&self.spare);
+        defects.dependent.extend(&self.substitution.spare);
         Ok(defects)
     }
 
     pub fn solve(&mut self, load: &Load) -> Result<Response> {
-        // A spare item follows its bound if it misses by no more than this part of its terms.
-        const AGREEMENT: f64 = 1e-9;
-        let Self { point, reduction, stiffness, shifts, .. } = self;
-        shifts.fill(0.0);
-        load.shifts.iter().for_each(|&(item, shift)| shifts[item] += shift);
-        let (mut step, mut force) = (vec![0.0; point.variables], vec![0.0; point.variables]);
-        let lag = |item: usize, step: &[f64]| shifts[item] - point.slope(item, step);
-        let unbalanced = |step: &[f64], force: &mut [f64]| {
-            force.fill(0.0);
-            load.forces.iter().for_each(|&(variable, part)| force[variable] += part);
-            point.subtract_curvature(step, force);
-        };
+        let mut midway = self.substitution.forward(&self.point, &self.reduction, load);
+        midway.is_exact = self.exact.solve(&mut midway.primal, &mut midway.dual)?;
+        Ok(self.substitution.backward(&self.point, &self.reduction, midway, true))
+    }
 
-        // The pins give their variables, and these load the rest.
-        for tie in &self.pins {
-            step[tie.variable] = lag(tie.item, &step) / tie.coefficient;
+    /// Solves several side by side, without the multipliers of the variables' own bounds.
+    pub fn solve_each(&mut self, loads: &[Load], mut take: impl FnMut(Response)) -> Result<()> {
+        // Each load on its way holds a few vectors.
+        const AT_ONCE: usize = 4;
+        let Self { point, reduction, substitution, exact, threads } = self;
+        for loads in loads.chunks(AT_ONCE) {
+            let mut midways = threads.map(loads.iter().collect(), |load| substitution.forward(point, reduction, load));
+            for midway in &mut midways {
+                midway.is_exact = exact.solve(&mut midway.primal, &mut midway.dual)?;
+            }
+            let backward = |midway| substitution.backward(point, reduction, midway, false);
+            threads.map(midways, backward).into_iter().for_each(&mut take);
         }
-        unbalanced(&step, &mut force);
-        for tie in &self.springs {
-            force[tie.variable] += tie.coefficient * stiffness[tie.item] * lag(tie.item, &step);
-        }
-        self.primal.iter_mut().zip(&reduction.variables).for_each(|(right, &variable)| *right = force[variable]);
-        self.dual.iter_mut().zip(&reduction.rows).for_each(|(right, &item)| *right = lag(item, &step));
-        let holds = self.exact.solve(&mut self.primal, &mut self.dual)?;
-        self.primal.iter().zip(&reduction.variables).for_each(|(change, &variable)| step[variable] += change);
-
-        // The pins' multipliers, last first, take up what force is left.
-        let mut multipliers = vec![0.0; point.items()];
-        unbalanced(&step, &mut force);
-        let yielding = reduction.settled.iter().copied().filter(|&item| stiffness[item] < HELD);
-        let springs = self.springs.iter().map(|tie| tie.item).chain(yielding);
-        let of_springs = springs.map(|item| (item, -stiffness[item] * lag(item, &step)));
-        for (item, change) in reduction.rows.iter().copied().zip(self.dual.iter().copied()).chain(of_springs) {
-            multipliers[item] = change;
-            point.add_gradient(item, -change, &mut force);
-        }
-        for tie in self.pins.iter().rev() {
-            multipliers[tie.item] = force[tie.variable] / tie.coefficient;
-            point.add_gradient(tie.item, -multipliers[tie.item], &mut force);
-        }
-
-        let is_exact = holds
-            && all_finite(&step)
-            && all_finite(&multipliers)
-            && point.steep.iter().all(|&variable| step[variable] == 0.0)
-            && self.spare.iter().all(|&item| lag(item, &step).abs() <= AGREEMENT * point.terms(item, &step));
-        Ok(Response { step, multipliers, is_exact })
+        Ok(())
     }
 }
