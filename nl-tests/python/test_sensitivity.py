@@ -159,6 +159,12 @@ def test_dependent_constraints_are_named(moves_both):
         assert not model.lqp_derivative_1 and found["derivatives"][0]["variables"] is None
 
 
+@pytest.mark.parametrize("slope", [0, 1])
+def test_curves_that_touch_are_named(slope):
+    rows = lambda x, y, p: y == x**2 + slope * x + p, lambda x, y, p: y == slope * x + 1
+    assert "rows[1]" in solve(model_of(lambda x, y, p: 0, *rows))[1]["dependent_gradients"]
+
+
 def test_a_singular_reduced_hessian_is_named():
     model = model_of(lambda x, y, p: (x + 2 * y - p) ** 2, lambda x, y, p: x**2 + y**2 <= 9)
     assert solve(model)[1] == {"singular_reduced_hessian": {"x", "y"}}

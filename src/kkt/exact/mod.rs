@@ -72,6 +72,11 @@ impl Exact {
         self.kkt.effort
     }
 
+    /// The user's value of one balanced unit of each unknown.
+    pub fn units(&self) -> &[f64] {
+        &self.natural
+    }
+
     /// Takes D and S.
     pub fn factor(&mut self, of_variables: &[f64], of_rows: impl Iterator<Item = f64>) -> Result<()> {
         let matrix = &mut self.kkt.matrix;
@@ -87,21 +92,35 @@ impl Exact {
 
     /// Overwrites a right side with its solution, and returns whether the equations hold.
     pub fn solve(&mut self, primal: &mut [f64], dual: &mut [f64]) -> Result<bool> {
-        let first_row = self.kkt.matrix.primal;
-        self.kkt.right_side.fill(0.0);
-        for (start, part) in [(0, &*primal), (first_row, &*dual)] {
-            let targets = self.kkt.right_side[start..].iter_mut().zip(&self.scales[start..]);
-            targets.zip(part).for_each(|((target, scale), value)| *target = scale * value);
-        }
+        self.take_right_side(primal, dual);
         let mut holds = self.solve_balanced(WANTED);
         while !holds && self.try_harder()? {
             holds = self.solve_balanced(WANTED);
         }
-        for (start, part) in [(0, primal), (first_row, dual)] {
+        self.give_solution(primal, dual);
+        Ok(holds)
+    }
+
+    /// The same by the present factors alone.
+    pub fn solve_roughly(&mut self, primal: &mut [f64], dual: &mut [f64]) {
+        self.take_right_side(primal, dual);
+        self.kkt.solve_condensed(None);
+        self.give_solution(primal, dual);
+    }
+
+    fn take_right_side(&mut self, primal: &[f64], dual: &[f64]) {
+        self.kkt.right_side.fill(0.0);
+        for (start, part) in [(0, primal), (self.kkt.matrix.primal, dual)] {
+            let targets = self.kkt.right_side[start..].iter_mut().zip(&self.scales[start..]);
+            targets.zip(part).for_each(|((target, scale), value)| *target = scale * value);
+        }
+    }
+
+    fn give_solution(&self, primal: &mut [f64], dual: &mut [f64]) {
+        for (start, part) in [(0, primal), (self.kkt.matrix.primal, dual)] {
             let sources = self.kkt.solution[start..].iter().zip(&self.scales[start..]);
             sources.zip(part).for_each(|((source, scale), value)| *value = scale * source);
         }
-        Ok(holds)
     }
 
     fn solve_balanced(&mut self, wanted: f64) -> bool {

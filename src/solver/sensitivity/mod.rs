@@ -13,6 +13,7 @@ mod reduction;
 pub mod request;
 mod substitution;
 mod system;
+mod tangency;
 
 use std::borrow::Cow;
 use std::time::Instant;
@@ -64,6 +65,8 @@ impl Solver<'_> {
         };
         let point = Point::new(model, functions, &given)?;
         let mut analysis = Analysis::new(model, functions, point, request.moved(), kept, &self.threads)?;
+        let touching = tangency::rows(&mut analysis.system, functions);
+        analysis.note(Doubt::DependentGradients, touching);
         analysis.note(Doubt::SingularHessian, solution.flat.clone());
         analysis.caveats.extend(touches_kink.then_some(Caveat { doubt: Doubt::Kink, items: Vec::new() }));
         let found = numbering.back(answer(analysis, request, options)?);

@@ -42,6 +42,13 @@ impl System {
         self.reduction.variables.len() + self.reduction.inequalities == self.reduction.rows.len()
     }
 
+    /// A size for each variable that makes their steps comparable. It is infinite for one that an equation gives.
+    pub fn units(&self) -> Vec<f64> {
+        let mut units = vec![f64::INFINITY; self.point.variables];
+        self.reduction.variables.iter().zip(self.exact.units()).for_each(|(&variable, &unit)| units[variable] = unit);
+        units
+    }
+
     pub fn stiffness(&self) -> &[f64] {
         &self.substitution.stiffness
     }
@@ -83,6 +90,14 @@ impl System {
         let mut midway = self.substitution.forward(&self.point, &self.reduction, load);
         midway.is_exact = self.exact.solve(&mut midway.primal, &mut midway.dual)?;
         Ok(self.substitution.backward(&self.point, &self.reduction, midway, true))
+    }
+
+    /// The step alone, unrefined, after the given `(item, shift)`.
+    pub fn step(&mut self, shifts: Vec<(usize, f64)>) -> Vec<f64> {
+        let load = Load { shifts, forces: Vec::new() };
+        let mut midway = self.substitution.forward(&self.point, &self.reduction, &load);
+        self.exact.solve_roughly(&mut midway.primal, &mut midway.dual);
+        midway.into_step(&self.reduction)
     }
 
     /// Solves several side by side, without the multipliers of the variables' own bounds.
