@@ -18,7 +18,7 @@ use crate::base::text;
 use crate::diagnosis::{Check, Diagnosis};
 use crate::model::Model;
 use crate::nl;
-use crate::options::{Options, Settings, Sources, named};
+use crate::options::{Integrality, Options, Settings, Sources, named};
 use crate::report::sol::{self, Tail};
 use crate::report::{self, Record, Report, Timings};
 use crate::search::{self, Event};
@@ -76,6 +76,7 @@ pub fn run(request: &Request, identity: Identity) -> Result<()> {
     timings.writing = started.elapsed();
 
     let record = Record { path, model, settings, solution, diagnosis, history, timings };
+    report.sensitivities(model, solution);
     report.finish(&record);
     if !request.ampl {
         print_answer(&record, prints_message);
@@ -95,6 +96,12 @@ fn settings(request: &Request, identity: Identity) -> Result<Settings> {
     let mut settings = Settings::gather(&sources)?;
     if identity == Identity::Lqp {
         settings.note_unread(Identity::Ipopt.options_file());
+    }
+    if identity == Identity::Bonmin {
+        settings.options.answers_as_bonmin = true;
+        if settings.choices.iter().all(|choice| choice.name != "integers") {
+            settings.options.integers = Integrality::Enforce;
+        }
     }
     if request.function_library.is_some() {
         settings.options.function_library.clone_from(&request.function_library);

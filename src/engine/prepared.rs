@@ -44,6 +44,16 @@ impl<'a> Prepared<'a> {
         self.was_presolved
     }
 
+    /// After a solve they are differentiated at its solution.
+    pub fn functions(&mut self) -> &mut dyn Functions {
+        self.functions.as_mut()
+    }
+
+    /// That of the latest solve, with its pivot order. The next solve makes a new one.
+    pub fn take_system(&mut self) -> Option<Kkt> {
+        self.system.take()
+    }
+
     /// The options that choose the method and its Hessian must be the same in every solve.
     pub fn solve(
         &mut self,
@@ -95,6 +105,7 @@ impl<'a> Prepared<'a> {
             undefined,
             flat,
             search: None,
+            sensitivities: None,
         })
     }
 }

@@ -206,8 +206,12 @@ impl Model {
 
     /// A point within the bounds, with each integer at the nearest whole number that they allow.
     pub(crate) fn with_whole_numbers(&self, point: &[f64]) -> Vec<f64> {
-        let mut point: Vec<f64> =
-            self.variables.iter().zip(point).map(|(variable, &value)| variable.bounds.project(value)).collect();
+        let mut point: Vec<f64> = self
+            .variables
+            .iter()
+            .zip(point)
+            .map(|(variable, &value)| variable.bounds.project(if value.is_finite() { value } else { 0.0 }))
+            .collect();
         for variable in self.integers.variables.iter().map(|&variable| variable as usize) {
             let Bounds { lower, upper } = self.variables[variable].bounds;
             let (whole, nearest) = (Bounds { lower: lower.ceil(), upper: upper.floor() }, point[variable].round());

@@ -3,16 +3,16 @@
 use std::path::Path;
 
 use super::plot::{Plot, Scale};
-use super::{Record, findings};
+use super::{Record, findings, search};
 use crate::base::text::{self, number};
 use crate::report::sol::{self, Unfinished};
-use crate::solution::Status;
+use crate::solution::{Search, Status};
 
 /// The most rows in a table of values. The .sol file has them all.
 const MOST_ROWS: usize = 1000;
 
 pub fn page(record: &Record) -> String {
-    let body = [figures(record), diagnosis(record), plots(record), tables(record)].concat();
+    let body = [figures(record), searched(record), diagnosis(record), plots(record), tables(record)].concat();
     frame(record.path, record.solution.status, &body)
 }
 
@@ -54,6 +54,19 @@ fn figures(Record { model, solution, timings, .. }: &Record) -> String {
     ];
     let items = figures.map(|(label, value)| format!("<div><dt>{label}</dt><dd>{value}</dd></div>\n"));
     format!("<dl>\n{}</dl>\n", items.concat())
+}
+
+fn searched(record: &Record) -> String {
+    let Some(found) = &record.solution.search else { return String::new() };
+    let optima = if let Search::Starts(starts) = found { starts.optima.as_slice() } else { &[] };
+    let rows = optima
+        .iter()
+        .map(|optimum| vec![number(optimum.objective), optimum.count.to_string(), optimum.first_start.to_string()]);
+    format!(
+        "<p>{}</p>\n{}",
+        search::remark(found),
+        table("Local optima", &["Objective", "Starts", "First start"], rows)
+    )
 }
 
 fn diagnosis(record: &Record) -> String {

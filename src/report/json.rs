@@ -6,6 +6,7 @@ use super::Record;
 use crate::diagnosis::Diagnosis;
 use crate::options::Settings;
 use crate::report::sol::{self, Unfinished};
+use crate::report::{search, sensitivity};
 use crate::solution::{Iteration, Residuals, Status};
 
 /// Rises when a field is removed or changes its meaning.
@@ -43,6 +44,8 @@ pub fn text(record: &Record) -> String {
             "writing": timings.writing.as_secs_f64(),
         },
         "diagnosis": record.diagnosis,
+        "sensitivity": solution.sensitivities.as_ref().map(|found| sensitivity::json::value(model, found)),
+    "search": solution.search.as_ref().map(search::json),
         "history": history(record.history),
     });
     format!("{summary:#}\n")
@@ -70,6 +73,8 @@ impl Unfinished<'_> {
             "counts": null,
             "seconds": null,
             "diagnosis": Diagnosis::default(),
+            "sensitivity": null,
+        "search": null,
             "history": history(&[]),
         });
         format!("{summary:#}\n")

@@ -3,6 +3,7 @@
 //! Pyomo takes every line that starts with a digit for an iteration, so no other line may.
 
 mod check;
+mod codes;
 pub mod file;
 mod findings;
 mod html;
@@ -12,6 +13,7 @@ mod number;
 mod plot;
 mod problem;
 mod search;
+pub mod sensitivity;
 mod sink;
 pub mod sol;
 mod summary;

@@ -2,18 +2,23 @@
 
 use crate::base::text;
 use crate::model::{Bounds, Model};
-use crate::options::Options;
+use crate::options::{Integrality, Options, named};
 
 /// The ways in which the problem solved differs from the model given.
 pub fn warnings(model: &Model, options: &Options) -> Vec<String> {
     let mut warnings = Vec::new();
-    match model.integers.count {
-        0 => {}
-        1 => warnings.push("1 integer variable is relaxed: it is treated as continuous.".into()),
-        count => warnings.push(format!("{count} integer variables are relaxed: they are treated as continuous.")),
+    if options.integers == Integrality::Relax {
+        match model.integers.count {
+            0 => {}
+            1 => warnings.push("1 integer variable is relaxed: it is treated as continuous. Set integers=enforce to keep it whole.".into()),
+            count => warnings.push(format!("{count} integer variables are relaxed: they are treated as continuous. Set integers=enforce to keep them whole.")),
+        }
+        if model.suffixes.iter().any(|suffix| matches!(suffix.name.as_str(), "sosno" | "sos")) {
+            warnings.push("SOS constraints are ignored. Set integers=enforce to heed them.".into());
+        }
     }
-    if model.suffixes.iter().any(|suffix| matches!(suffix.name.as_str(), "sosno" | "sos")) {
-        warnings.push("SOS constraints are ignored.".into());
+    if options.ms_enable && options.ms_num_to_save > 0 && named(&options.json_file).is_none() {
+        warnings.push("ms_num_to_save saves nothing without json_file.".into());
     }
     let objectives = model.objectives.len();
     if objectives > 1 && (1..=objectives).contains(&options.objno) {

@@ -1,5 +1,7 @@
 //! What the log and the closing message say of a search.
 
+use serde_json::{Value, json};
+
 use super::number::scientific;
 use crate::solution::{Search, Starts, Status, Tree};
 
@@ -28,6 +30,33 @@ pub fn remark(search: &Search) -> String {
             let before = limit.map_or_else(String::new, |limit| format!(" before {}", cause(limit)));
             let found = counted(optima.len(), "distinct optimum", "distinct optima");
             format!("Multistart ran {finished} of {}{before}, and found {found}.", counted(*planned, "start", "starts"))
+        }
+    }
+}
+
+/// docs/reports.md describes each field.
+pub fn json(search: &Search) -> Value {
+    match search {
+        Search::Tree(tree) => json!({
+            "kind": "integers",
+            "nodes": tree.nodes,
+            "open_nodes": tree.open,
+            "unsolved_nodes": tree.unsolved,
+            "best": tree.best,
+            "bound": tree.bound,
+            "gap": tree.gap(),
+            "nonconvex": tree.is_nonconvex,
+        }),
+        Search::Starts(starts) => {
+            let optima = starts.optima.iter().map(|optimum| {
+                json!({
+                    "objective": optimum.objective,
+                    "starts": optimum.count,
+                    "first_start": optimum.first_start,
+                    "primals": Some(&optimum.primals).filter(|primals| !primals.is_empty()),
+                })
+            });
+            json!({ "kind": "multistart", "planned": starts.planned, "starts": starts.finished, "optima": optima.collect::<Value>() })
         }
     }
 }

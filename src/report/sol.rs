@@ -6,11 +6,12 @@ use std::path::Path;
 use anyhow::Result;
 
 use crate::base::text::{escape, quote_name};
+use crate::base::threads::Threads;
 use crate::diagnosis::Diagnosis;
 use crate::model::{Echo, Model, SuffixTarget};
 use crate::nl::Outline;
 use crate::options::{Options, Settings};
-use crate::report::file;
+use crate::report::{codes, file, search, sensitivity};
 use crate::solution::{Solution, Status};
 
 pub const SOLVER: &str = concat!("lqp ", env!("CARGO_PKG_VERSION"));
@@ -57,13 +58,22 @@ impl Unfinished<'_> {
     pub fn write_solution(&self, path: &Path, tail: Tail) -> Result<()> {
         let unknown = Outline::default();
         let Outline { echo, variables, constraints } = self.outline.unwrap_or(&unknown);
+        let options = &self.settings.options;
+        let searched = self.model.filter(|model| crate::search::enforces_integers(model, options));
+        let code = codes::of_unfinished(options, self.status, searched.is_some());
+        if !codes::has_values(options, code) {
+            return write_without_values(path, tail, &self.message(), echo, [*constraints, *variables], options, code);
+        }
+        let whole = searched.map(Model::whole_start);
         let (rows, columns) = self.model.map_or((&[][..], &[][..]), |model| (&model.constraints, &model.variables));
         let duals = rows.iter().map(|row| row.dual_start);
-        let primals = columns.iter().map(|column| column.start.max(column.bounds.lower).min(column.bounds.upper));
+        let primals = (0..columns.len()).map(|index| {
+            whole.as_ref().map_or_else(|| columns[index].bounds.project(columns[index].start), |whole| whole[index])
+        });
         file::replace(path, |out| {
             preamble(out, &self.message(), echo, [*constraints, rows.len(), *variables, columns.len()])?;
             duals.chain(primals).try_for_each(|value| number(out, value))?;
-            ending(out, tail, &self.settings.options, self.status, [&[], &[]])
+            ending(out, tail, options, code, [&[], &[]])
         })
     }
 }
@@ -82,11 +92,23 @@ pub fn write_diagnosed(
     diagnosis: &Diagnosis,
 ) -> Result<()> {
     let Solution { duals, primals, upper_multipliers, lower_multipliers, .. } = solution;
+    let code = codes::of_solution(options, solution);
+    if !codes::has_values(options, code) {
+        return write_without_values(
+            path,
+            tail,
+            &message(options, solution, diagnosis),
+            &model.echo,
+            [duals.len(), primals.len()],
+            options,
+            code,
+        );
+    }
     file::replace(path, |out| {
         let counts = [model.constraints.len(), duals.len(), model.variables.len(), primals.len()];
         preamble(out, &message(options, solution, diagnosis), &model.echo, counts)?;
         duals.iter().chain(primals).try_for_each(|&value| number(out, value))?;
-        ending(out, tail, options, solution.status, [upper_multipliers, lower_multipliers])?;
+        ending(out, tail, options, code, [upper_multipliers, lower_multipliers])?;
         if tail != Tail::CodeAndSuffixes {
             return Ok(());
         }
@@ -95,7 +117,52 @@ pub fn write_diagnosed(
             ("lqp_blocking", SuffixTarget::Variable, &diagnosis.pulls),
         ];
         let mut found = suffixes.into_iter().filter(|(.., values)| values.iter().any(|&value| value != 0.0));
-        found.try_for_each(|(name, target, values)| suffix(out, name, target, values))
+        found.try_for_each(|(name, target, values)| suffix(out, name, target, values))?;
+        solution
+            .sensitivities
+            .iter()
+            .try_for_each(|found| sensitivity::suffixes::write(out, found, &Threads::new(options.threads)))
+    })
+}
+
+/// Suffixes would have no values to belong to.
+fn write_without_values(
+    path: &Path,
+    tail: Tail,
+    message: &str,
+    echo: &Echo,
+    [m, n]: [usize; 2],
+    options: &Options,
+    code: u32,
+) -> Result<()> {
+    file::replace(path, |out| {
+        preamble(out, message, echo, [m, 0, n, 0])?;
+        ending(out, if tail == Tail::Bare { tail } else { Tail::Code }, options, code, [&[], &[]])
+    })
+}
+
+/// For the programs that do not solve: a point with the model's own duals, and an integer suffix that numbers some
+/// variables from 0.
+pub fn write_point(
+    path: &Path,
+    tail: Tail,
+    model: &Model,
+    message: &str,
+    primals: &[f64],
+    (name, numbered): (&str, &[usize]),
+) -> Result<()> {
+    let (m, duals) = (model.constraints.len(), model.constraints.iter().map(|row| row.dual_start));
+    file::replace(path, |out| {
+        preamble(out, message, &model.echo, [m, m, primals.len(), primals.len()])?;
+        duals.chain(primals.iter().copied()).try_for_each(|value| number(out, value))?;
+        if tail != Tail::Bare {
+            writeln!(out, "objno 0 0")?;
+        }
+        if tail == Tail::CodeAndSuffixes && !numbered.is_empty() {
+            writeln!(out, "suffix 0 {} {} 0 0\n{name}", numbered.len(), name.len() + 1)?;
+            numbered.iter().zip(0..).try_for_each(|(variable, place)| writeln!(out, "{variable} {place}"))?;
+        }
+        Ok(())
     })
 }
 
@@ -132,7 +199,9 @@ pub fn message(options: &Options, solution: &Solution, diagnosis: &Diagnosis) ->
             quote_name(&kink.name)
         )
     });
-    format!("{SOLVER}: {}{remark}{kink}", outcome(solution.status))
+    let doubts = solution.sensitivities.as_ref().map_or_else(String::new, |found| sensitivity::remark(&found.caveats));
+    let searched = solution.search.as_ref().map_or_else(String::new, |found| format!(" {}", search::remark(found)));
+    format!("{SOLVER}: {}{remark}{searched}{kink}{doubts}", outcome(solution.status))
 }
 
 /// Pyomo's appsi interface reads by line number: the message is line 2, and the duals start on line 13.
@@ -152,16 +221,16 @@ fn ending(
     out: &mut impl Write,
     tail: Tail,
     options: &Options,
-    status: Status,
+    code: u32,
     [upper, lower]: [&[f64]; 2],
 ) -> io::Result<()> {
     let objective = options.objno.saturating_sub(1);
     match tail {
         Tail::Bare if objective == 0 => Ok(()),
         Tail::Bare => writeln!(out, "objno {objective}"),
-        Tail::Code => writeln!(out, "objno {objective} {}", status.code()),
+        Tail::Code => writeln!(out, "objno {objective} {code}"),
         Tail::CodeAndSuffixes => {
-            writeln!(out, "objno {objective} {}", status.code())?;
+            writeln!(out, "objno {objective} {code}")?;
             // appsi wants these two first, in this order, even when they are empty.
             suffix(out, "ipopt_zU_out", SuffixTarget::Variable, upper)?;
             suffix(out, "ipopt_zL_out", SuffixTarget::Variable, lower)
@@ -215,6 +284,7 @@ mod tests {
             undefined: Default::default(),
             flat: Vec::new(),
             search: None,
+            sensitivities: None,
         };
         (crate::nl::parse(format!("{first_line}\n{rest}").as_bytes()).unwrap(), solution)
     }

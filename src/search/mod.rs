@@ -19,17 +19,23 @@ pub use watcher::{Event, Watcher};
 use crate::functions::imported;
 use crate::model::{Bounds, Model};
 use crate::options::Options;
+use crate::solution::sensitivity::Sensitivities;
 use crate::solution::{Iteration, Solution};
 use crate::solver::Local;
+use crate::solver::sensitivity::Request;
 
 /// Solves a model. A model without a solution is no error: [`Solution::status`] says how it ended.
 pub fn solve(model: &Model, options: &Options) -> Result<Solution> {
     Solver::new(model, options)?.solve()
 }
 
-/// Solves a model, showing its progress to `watcher`, which may ask to stop.
+/// Solves a model, showing its progress to `watcher`, which may ask to stop. Adds the sensitivities that the options
+/// ask for.
 pub(crate) fn solve_observed(model: &Model, options: &Options, watcher: Watcher) -> Result<Solution> {
-    Solver::new(model, options)?.solve_observed(watcher)
+    let (request, mut solver) = (Request::of(model, options)?, Solver::new(model, options)?);
+    let solution = solver.solve_observed(watcher)?;
+    let sensitivities = request.map(|request| solver.sensitivities(&request, &solution).map(Box::new)).transpose()?;
+    Ok(Solution { sensitivities, ..solution })
 }
 
 pub(crate) fn check_objective(model: &Model, options: &Options) -> Result<()> {
@@ -112,6 +118,20 @@ impl<'m> Solver<'m> {
         } else {
             self.local.solve(model, options, &mut |iteration: &Iteration| watcher(Event::Iteration(iteration)))
         }
+    }
+
+    /// They need the solver's state at the solution, so that of a search is reached again, with its choices fixed.
+    fn sensitivities(&mut self, request: &Request, solution: &Solution) -> Result<Sensitivities> {
+        if solution.search.is_none() || !solution.is_optimal() {
+            return self.local.sensitivities(&self.model, &self.options, request, solution);
+        }
+        self.start_from(solution)?;
+        if integer::is_called_for(&self.model, &self.options) {
+            self.model = Cow::Owned(integer::fixed_at(&self.model, &self.options, &solution.primals)?);
+        }
+        let warm = Options { warm_start_init_point: true, ..watcher::for_one_of_many(&self.options) };
+        let again = self.local.solve(&self.model, &warm, &mut |_: &Iteration| ControlFlow::Continue(()))?;
+        self.local.sensitivities(&self.model, &self.options, request, &again)
     }
 }
 

@@ -3,6 +3,7 @@
 mod effort;
 mod progress;
 mod search;
+pub mod sensitivity;
 
 pub use effort::{Effort, Tally};
 pub use progress::{Iteration, StepKind};
@@ -82,6 +83,8 @@ pub struct Solution {
     pub(crate) flat: Vec<usize>,
     /// How the search went, if this is the best of many solves.
     pub(crate) search: Option<Search>,
+    /// Present if the options of the executable ask for any.
+    pub(crate) sensitivities: Option<Box<sensitivity::Sensitivities>>,
 }
 
 impl Solution {

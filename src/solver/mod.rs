@@ -3,6 +3,7 @@
 mod complementarity;
 pub mod kinks;
 mod rewrite;
+pub mod sensitivity;
 mod smooth;
 
 use anyhow::Result;
@@ -39,6 +40,7 @@ impl<'m> Local<'m> {
         let in_full = || Options { bound_below: None, ..options.clone() };
         if !kinks.is_empty() {
             kinks::solve(model, &kinks, &in_full(), &mut smooth)
+                .inspect(|_| self.kept.stand_in = smooth.stand_in.take())
         } else if !model.complementarities.is_empty() {
             complementarity::solve(model, &in_full(), &mut smooth)
         } else {

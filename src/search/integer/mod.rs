@@ -124,20 +124,19 @@ fn tighten_root(domain: &mut Domain, choices: &Choices, rows: &Rows) -> Result<(
     domain.propagate()
 }
 
-/// Solves the user's model with the choices fixed at the nearest to `point`.
-fn solve_fixed(setting: &Setting, local: &mut Local, point: &[f64], lookout: &mut Lookout) -> Result<Solution> {
-    let mut fixed = setting.model.clone();
-    let point = setting.model.with_whole_numbers(point);
-    fixed
-        .variables
-        .iter_mut()
-        .zip(&point)
-        .filter(|(_, value)| value.is_finite())
-        .for_each(|(variable, &value)| variable.start = value);
-    let integers = setting.choices.integers.iter().map(|&variable| (variable, Bounds::point(point[variable as usize])));
-    for (variable, bounds) in integers.chain(setting.choices.sets.iter().flat_map(|set| set.rounding(&point))) {
+/// The model that starts at `point`, with its choices fixed at the nearest to that.
+pub fn fixed_at(model: &Model, options: &Options, point: &[f64]) -> Result<Model> {
+    let (mut fixed, point, choices) = (model.clone(), model.with_whole_numbers(point), Choices::of(model, options)?);
+    fixed.variables.iter_mut().zip(&point).for_each(|(variable, &value)| variable.start = value);
+    let integers = choices.integers.iter().map(|&variable| (variable, Bounds::point(point[variable as usize])));
+    for (variable, bounds) in integers.chain(choices.sets.iter().flat_map(|set| set.rounding(&point))) {
         fixed.variables[variable as usize].bounds = bounds;
     }
+    Ok(fixed)
+}
+
+fn solve_fixed(setting: &Setting, local: &mut Local, point: &[f64], lookout: &mut Lookout) -> Result<Solution> {
+    let fixed = fixed_at(setting.model, setting.options, point)?;
     local.solve(&fixed, &setting.for_answer(false), &mut |_: &Iteration| lookout.show(Event::Tick))
 }
 

@@ -76,7 +76,7 @@ fn a_switch_that_is_off_pins_what_depends_on_it_and_undoing_frees_it() {
     let mark = domain.mark();
     domain.try_restrict(0, Bounds::point(0.0)).unwrap();
     assert_eq!(domain.bounds(1), Bounds::point(0.0));
-assert!(domain.is_fixed(2) && domain.bounds(2).lower.abs() < 1e-14);
+    assert!(domain.is_fixed(2) && domain.bounds(2).lower.abs() < 1e-14);
     domain.undo(mark);
     domain.try_restrict(2, Bounds { lower: 0.1, upper: 9.0 }).unwrap();
     assert_eq!(domain.bounds(0), Bounds::point(1.0));

@@ -1,0 +1,119 @@
+//! How a solution changes with parameters: its derivatives, the point for other values, and the reduced Hessian.
+//!
+//! All come from the optimality conditions of the model as written, so no presolve has to be undone. An *item* is a
+//! variable or a constraint, counted through the variables and then the constraints. A parameter is an item's bounds.
+
+mod activity;
+mod analysis;
+mod estimate;
+mod hessian;
+mod numbering;
+mod point;
+mod reduction;
+pub mod request;
+mod substitution;
+mod system;
+mod tangency;
+
+use std::borrow::Cow;
+use std::time::Instant;
+
+pub use analysis::Analysis;
+use anyhow::Result;
+use numbering::Numbering;
+pub use point::{Given, Point};
+pub use request::Request;
+pub use substitution::Response;
+
+use super::{Local, kinks};
+use crate::base::threads::Threads;
+use crate::base::vector::dot;
+use crate::functions::compiled::Order;
+use crate::functions::imported::Function;
+use crate::functions::{DagFunctions, Functions};
+use crate::model::Model;
+use crate::options::Options;
+use crate::solution::Solution;
+use crate::solution::sensitivity::{Caveat, Derivative, Doubt, Sensitivities, Values};
+
+impl Local<'_> {
+    /// `solution` is that of the latest solve, whose functions and pivot order serve again where they can.
+    pub fn sensitivities(
+        &mut self,
+        own: &Model,
+        options: &Options,
+        request: &Request,
+        solution: &Solution,
+    ) -> Result<Sensitivities> {
+        if !solution.is_optimal() {
+            let caveats = vec![Caveat { doubt: Doubt::NotSolved, items: Vec::new() }];
+            return Ok(Sensitivities { caveats, ..Sensitivities::default() });
+        }
+        let started = Instant::now();
+        let touches_kink = !kinks::contacts(own, &self.imported, &solution.primals).is_empty();
+        // On a kink the model as written has no derivatives, but its restatement has.
+        let stand_in = self.kept.stand_in.take().filter(|_| touches_kink);
+        let (model, solution) = stand_in.as_ref().map_or((own, solution), |(model, solution)| (model, solution));
+        let numbering = Numbering::new(own, model);
+        let request = &numbering.forth(request);
+        let costs = solution.lower_multipliers.iter().zip(&solution.upper_multipliers);
+        let given = Given {
+            primals: &solution.primals,
+            duals: &solution.duals,
+            reduced_costs: costs.map(|(lower, upper)| lower + upper).collect(),
+            sense: options.sense(model),
+        };
+        let mut compiled = None;
+        let (kept, functions): (_, &mut dyn Functions) = match self.kept.as_written() {
+            Some(prepared) if options.uses_exact_hessian() => (prepared.take_system(), prepared.functions()),
+            _ => (None, compiled.insert(compile_at(model, given.primals, options, &self.imported, &self.threads))),
+        };
+        let point = Point::new(model, functions, &given)?;
+        let mut analysis = Analysis::new(model, functions, point, request.moved(), kept, &self.threads)?;
+        let touching = tangency::rows(&mut analysis.system, functions);
+        analysis.note(Doubt::DependentGradients, touching);
+        analysis.note(Doubt::SingularHessian, solution.flat.clone());
+        analysis.caveats.extend(touches_kink.then_some(Caveat { doubt: Doubt::Kink, items: Vec::new() }));
+        let found = numbering.back(answer(analysis, request, options)?);
+        Ok(Sensitivities { seconds: started.elapsed().as_secs_f64(), ..found })
+    }
+}
+
+/// For a model of which no solver has the second derivatives at hand.
+pub fn compile_at<'m>(
+    model: &'m Model,
+    primals: &[f64],
+    options: &Options,
+    imported: &[Function],
+    threads: &Threads,
+) -> DagFunctions<'m> {
+    let mut functions = DagFunctions::new(Cow::Borrowed(model), options.objno, imported, Order::Second, threads);
+    functions.evaluate(primals);
+    functions.differentiate();
+    functions
+}
+
+fn answer(mut analysis: Analysis, request: &Request, options: &Options) -> Result<Sensitivities> {
+    let mut found = Sensitivities::default();
+    let (point, mut gradient) = (&analysis.system.point, vec![0.0; analysis.system.point.variables]);
+    point.add_gradient(point.items(), 1.0, &mut gradient);
+    let sense = point.sense;
+    analysis.derivatives(&request.parameters, |item, Response { step, multipliers, is_exact }| {
+        let duals = multipliers[step.len()..].iter().map(|change| -sense * change + 0.0).collect();
+        let rates = Values { objective: dot(&gradient, &step), primals: step, duals };
+        found.derivatives.push(Derivative { item, rates: is_exact.then_some(rates) });
+    })?;
+    if !request.independent.is_empty() {
+        let (hessian, exists) = analysis.reduced_hessian(&request.independent, options.rh_eigendecomp, drop)?;
+        found.reduced_hessian = exists.then_some(hessian);
+    }
+    if let Some(shifts) = &request.changes {
+        found.estimates.extend(analysis.estimate(shifts, options)?);
+    }
+    for (targets, step) in request.steps.iter().zip(1..) {
+        found.estimates.extend(analysis.step_to(targets, step, options)?);
+    }
+    let effort = analysis.system.effort();
+    let (analyses, factorisations) = (effort.analyses.count, effort.factorisations.count);
+    Ok(Sensitivities { caveats: analysis.caveats, analyses, factorisations, ..found })
+}
