@@ -4,12 +4,11 @@ Each worker needs Pyomo, lqp on its PATH, and a single thread, since Pyomo is no
 """
 
 import argparse
-from contextlib import ExitStack
 
 import pyomo.environ as pyo
-from distributed import Client, LocalCluster
 
 import batch_reactor
+import cluster
 
 
 def best_yield(decay: float) -> float:
@@ -20,18 +19,12 @@ def best_yield(decay: float) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scheduler", help="the address of a running cluster (default: start one on this machine)")
-    parser.add_argument("--workers", type=int, default=2, help="the size of the cluster that is started")
+    parser = argparse.ArgumentParser(description=__doc__, parents=[cluster.arguments()])
     parser.add_argument("--scenarios", type=int, default=8)
     arguments = parser.parse_args()
     decays = [0.25 * number for number in range(1, arguments.scenarios + 1)]
 
-    with ExitStack() as stack:
-        cluster = arguments.scheduler or stack.enter_context(
-            LocalCluster(n_workers=arguments.workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-        )
-        client = stack.enter_context(Client(cluster))
+    with cluster.connect(arguments) as client:
         client.upload_file(batch_reactor.__file__)
         yields = client.gather(client.map(best_yield, decays))
     print("decay   yield")

@@ -27,7 +27,15 @@ def lqp() -> Iterator[Path]:
         pytest.fail(f"{executable} does not exist: run `cargo build --release`, or set LQP")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PATH", str(executable.parent), prepend=os.pathsep)
-        for name in ("lqp_options", "ipopt_options", "k_aug_options", "dot_sens_options", "ampl_funclibs", "AMPLFUNC"):
+        for name in (
+            "lqp_options",
+            "ipopt_options",
+            "k_aug_options",
+            "dot_sens_options",
+            "bonmin_options",
+            "ampl_funclibs",
+            "AMPLFUNC",
+        ):
             patch.delenv(name, raising=False)
         yield executable
 

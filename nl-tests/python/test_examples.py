@@ -52,6 +52,13 @@ def test_a_sweep_over_a_dask_cluster_gives_each_scenario_its_own_answer():
     assert found == pytest.approx({decay: best_yield(decay) for decay in (0.25, 0.5, 0.75, 1)}, abs=2e-4)
 
 
+def test_starts_spread_over_a_dask_cluster_find_the_best_cluster_of_atoms():
+    """The least energy of 8 Lennard-Jones atoms is -19.821489 (Hoare and Pal 1971)."""
+    *shares, best = run("many_starts.py", "--shares", "3", "--starts", "25").splitlines()
+    energies = [float(share.split()[-1]) for share in shares]
+    assert len(energies) == 3 and float(best.split()[1]) == min(energies) == pytest.approx(-19.821489, abs=1e-5)
+
+
 def test_an_idaes_flowsheet_initialises_and_solves_with_lqp_as_its_ipopt(ipopt, folder, monkeypatch):
     # IDAES would prefer an Ipopt in its own data folder.
     monkeypatch.setenv("IDAES_DATA", str(folder))

@@ -108,3 +108,25 @@ def test_nlwpy_gets_the_point_the_multipliers_and_the_code(text):
     bounds = {suffix.name_: list(suffix.values_) for suffix in answer.suffixes_}
     assert bounds["ipopt_zU_out"] == pytest.approx([-10, 0], abs=1e-6)
     assert solver.Solve(model, "lqp", "max_iter=0").solve_result_ == 400
+
+
+def test_minizinc_solves_an_integer_model(minizinc):
+    model = "var 0..9: n; var 0..9: k; constraint n * k >= 14; solve minimize 3 * n + 5 * k;"
+    point, verdict = minizinc(model, "--nl-flags", "integers=enforce").split("----------")
+    assert json.loads(point) == {"n": 5, "k": 3} and verdict.strip() == "=" * 10
+
+
+@pytest.mark.parametrize("text", [False, True], ids=["binary", "text"])
+def test_nlwpy_solves_an_integer_model(text):
+    """Minimises n² - 5.2n + x² + k with n + x + k >= 4.25, where n and k are whole."""
+    nlwpy = package("nlwpy")
+    model = nlwpy.NLModel("mixed")
+    model.SetCols([-9, -9, 0], [9, 9, 9], [1, 0, 1])
+    model.SetRows([4.25], [float("inf")], nlwpy.MatrixFormat.Rowwise, [0, 3], [0, 1, 2], [1, 1, 1])
+    model.SetLinearObjective(nlwpy.ObjSense.Minimize, 0, [-5.2, 0, 1])
+    model.SetHessian(nlwpy.HessianFormat.Square, [0, 1, 2, 2], [0, 1], [2, 2])
+    settings, solver = nlwpy.MakeNLOptionsBasic_Default(), nlwpy.NLSolver()
+    settings.n_text_mode_ = text
+    solver.SetNLOptions(settings)
+    answer = solver.Solve(model, "lqp", "integers=enforce")
+    assert answer.solve_result_ == 0 and list(answer.x_) == pytest.approx([3, 0.25, 1], abs=1e-6)

@@ -6,6 +6,9 @@ use super::tightening::Domain;
 use crate::model::{Bounds, Model};
 use crate::options::Options;
 
+/// Of a solution to the usual tolerance.
+const REMAINS: f64 = 1e-6;
+
 pub struct Sampler {
     variables: Vec<Spread>,
 }
@@ -22,6 +25,12 @@ pub fn generator(options: &Options, task: usize) -> Rng {
     Rng::with_seed(Rng::with_seed(options.ms_seed as u64).u64(..) ^ Rng::with_seed(!(task as u64)).u64(..))
 }
 
+/// Zero in place of what a barrier leaves of zero, which is less than `part`. A solve would take that for the variable's
+/// size, while from zero it infers one.
+pub fn without_remains(value: f64, range: Bounds, part: f64) -> f64 {
+    if value.abs() <= part * range.largest_magnitude().min(1.0) { 0.0 } else { value }
+}
+
 impl Sampler {
     /// `reached` is where a solve from the model's own start has led. With that start, it shows the sizes.
     pub fn new(model: &Model, options: &Options, domain: &Domain, reached: &[f64]) -> Self {
@@ -32,14 +41,14 @@ impl Sampler {
             let width = options.ms_maxbndrange.filter(|_| lacks_bound).unwrap_or(f64::INFINITY);
             let width = width.min(if options.ms_startptrange < 1e20 { options.ms_startptrange } else { f64::INFINITY });
             let range = implied.intersection(Bounds { lower: start - width / 2.0, upper: start + width / 2.0 });
-            let seen = reached.get(index).map_or(0.0, |value| value.abs());
+            let seen = reached.get(index).map_or(0.0, |&value| without_remains(value, implied, REMAINS).abs());
             Spread { range, start, size: seen.max(start.abs()) }
         };
         let mut variables: Vec<Spread> = (0..model.variables.len()).map(describe).collect();
-        let mut sizes: Vec<f64> = variables.iter().map(|spread| spread.size).filter(|&size| size > 1e-6).collect();
+        let mut sizes: Vec<f64> = variables.iter().map(|spread| spread.size).filter(|&size| size > 0.0).collect();
         sizes.sort_by(f64::total_cmp);
         let typical = sizes.get(sizes.len() / 2).copied().unwrap_or(1.0);
-        variables.iter_mut().filter(|spread| spread.size <= 1e-6).for_each(|spread| spread.size = typical);
+        variables.iter_mut().filter(|spread| spread.size == 0.0).for_each(|spread| spread.size = typical);
         Self { variables }
     }
 
@@ -63,7 +72,7 @@ impl Sampler {
         let blend = |((spread, far), &centre): ((&Spread, f64), &f64)| match moves_all {
             true => spread.range.project(centre + part * (far - centre)),
             false if random.f64() < part => far,
-            false => spread.range.project(centre),
+            false => spread.range.project(without_remains(centre, spread.range, REMAINS)),
         };
         self.variables.iter().zip(far).zip(centre).map(blend).collect()
     }

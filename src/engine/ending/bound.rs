@@ -12,7 +12,11 @@ pub const BOUND_ACCURACY: f64 = 1e-5;
 pub fn verdict(position: &Position, cutoff: f64) -> Option<Status> {
     // The pull of the multipliers on what is left is counted with the objective's error.
     const FEASIBLE: f64 = 1e-6;
-    if position.is_safeguarded() || !position.problem().has_objective() {
+    // Only after a step that is nearly whole does each variable show its size. Before, a faint slope may lead far.
+    const NEARLY_WHOLE: f64 = 0.9;
+    let arrival = position.arrival();
+    let has_arrived = arrival.by.length.min(arrival.dual_length) >= NEARLY_WHOLE;
+    if !has_arrived || position.is_safeguarded() || !position.problem().has_objective() {
         return None;
     }
     let point = position.point();
@@ -20,7 +24,7 @@ pub fn verdict(position: &Position, cutoff: f64) -> Option<Status> {
     let doubt = gap + position.gain_from_unmet_slopes();
     let cutoff = cutoff * position.problem().objective_scale().abs();
     // The Lagrangian of a convex model is a lower bound, and β shows where the model is not convex.
-    if position.arrival().by.beta == 0.0 && point.objective + pull - doubt > cutoff {
+    if arrival.by.beta == 0.0 && point.objective + pull - doubt > cutoff {
         return Some(Status::Infeasible);
     }
     let is_known = doubt + pull.abs() <= BOUND_ACCURACY * point.objective.abs();

@@ -8,6 +8,7 @@ use crate::engine::Observer;
 use crate::functions::imported::Function;
 use crate::model::{Bounds, Model};
 use crate::options::Options;
+use crate::search::sampling;
 use crate::search::tightening::Domain;
 use crate::solution::Solution;
 use crate::solver::Local;
@@ -38,8 +39,10 @@ impl<'a> Relaxation<'a> {
     ) -> Result<Solution> {
         self.take_bounds(domain);
         if let Some(start) = start {
-            let finite = self.model.variables.iter_mut().zip(&start.primals).filter(|(_, value)| value.is_finite());
-            finite.for_each(|(variable, &value)| variable.start = value);
+            for (index, &value) in start.primals.iter().enumerate().filter(|(_, value)| value.is_finite()) {
+                let (range, part) = (self.setting.root.bounds(index), 0.1 * options.warm_start_bound_push);
+                self.model.variables[index].start = sampling::without_remains(value, range, part);
+            }
             if options.warm_start_init_point {
                 self.model.set_multipliers(&start.duals, start.reduced_costs.iter().copied());
             }

@@ -13,6 +13,8 @@ use crate::solution::{Solution, Status};
 
 const INTEGERS: usize = 4;
 const VARIABLES: usize = 7;
+const SITES: usize = 5;
+const CUSTOMERS: usize = 4;
 const VALUES: [f64; 4] = [-1.0, 0.0, 1.0, 2.0];
 
 fn options(settings: &[(&str, &str)]) -> Options {
@@ -76,6 +78,44 @@ fn the_answer_is_the_best_of_all_integer_points_in_any_units() {
         infeasible += usize::from(best.is_none());
     }
     assert!((1..10).contains(&infeasible), "{infeasible} of the models are infeasible");
+}
+
+/// Sites with fixed costs and capacities serve customers, with flows in `unit`s. Most flows and switches end at zero.
+fn supply_model(random: &mut Rng, unit: f64) -> Model {
+    let flow = |site: usize, customer: usize| x(SITES + CUSTOMERS * site + customer) / unit;
+    let output = |site: usize| sum((0..CUSTOMERS).map(|customer| flow(site, customer)));
+    let mut draw = |least: f64, most: f64| least + (most - least) * random.f64();
+    let mut costs = Vec::new();
+    for site in 0..SITES {
+        costs.extend([x(site) * draw(1.0, 9.0), output(site).power(2.0) * draw(-0.3, 0.3).max(0.0)]);
+        costs.extend((0..CUSTOMERS).map(|customer| flow(site, customer) * draw(0.0, 3.0)));
+    }
+    let mut model = Model::starting_at(&[0.0; SITES * (1 + CUSTOMERS)]).minimise(sum(costs.into_iter()));
+    for site in 0..SITES {
+        model = model
+            .subject_to_zero(output(site) - x(site) * draw(2.0, 6.0))
+            .subject_to_zero(x(site) * draw(0.5, 2.0) - output(site));
+    }
+    model.constraints.iter_mut().for_each(|row| row.bounds.lower = f64::NEG_INFINITY);
+    for customer in 0..CUSTOMERS {
+        model = model.subject_to_zero(sum((0..SITES).map(|site| flow(site, customer))) - draw(0.5, 4.0));
+    }
+    model.variables.iter_mut().for_each(|variable| variable.bounds = Bounds::NONNEGATIVE);
+    model.variables[..SITES].iter_mut().for_each(|variable| variable.bounds.upper = 1.0);
+    model.integers = Integers { count: SITES, variables: (0..SITES as u32).collect() };
+    model
+}
+
+#[test]
+fn the_answer_is_the_best_of_all_switches_where_most_variables_rest_on_zero() {
+    for seed in 0..30 {
+        let [plain, scaled] =
+            [1.0, [1.0, 1e-6, 1e6][seed as usize % 3]].map(|unit| supply_model(&mut Rng::with_seed(seed), unit));
+        let best = best_of(1 << SITES, &plain, 1.0, |number, model| {
+            (0..SITES).for_each(|site| model.variables[site].bounds = Bounds::point((number >> site & 1) as f64));
+        });
+        assert_finds(&solve(&scaled, &options(&[("integers", "enforce"), ("threads", "1")])).unwrap(), 1.0, best);
+    }
 }
 
 #[test]
