@@ -78,6 +78,20 @@ def test_the_example_of_the_manual_prints_what_it_says(capsys):
     assert [float(word) for word in capsys.readouterr().out.split()] == pytest.approx([0.5, -0.5])
 
 
+@pytest.mark.parametrize("weight", [2, 3, 5])
+def test_slopes_that_vanish_at_the_solution_do_no_harm(weight):
+    """At the solution x is rounding error, and so is its slope in both constraints."""
+    model = pyo.ConcreteModel()
+    x, y, top = model.x, model.y, model.top = pyo.Var(initialize=1), pyo.Var(initialize=1), pyo.Var(initialize=5)
+    model.bowl = pyo.Constraint(expr=top - weight * x**2 - y**2 + y >= 0)
+    model.dome = pyo.Constraint(expr=top + x**2 + y**2 - 2 * y >= 0)
+    model.cost = pyo.Objective(expr=top)
+    send(model, "lqp_parameter", (model.dome, 1))
+    receive(model, "lqp_derivative_1")
+    assert solve(model, tol=1e-10)[1] == {}
+    assert rates(model) == pytest.approx([0, -1 / 3], abs=1e-8)
+
+
 def test_a_square_system():
     model = model_of(lambda x, y, p: 0, lambda x, y, p: x**3 + y == 9 * p, lambda x, y, p: x * y == 2 * p, x=(1, 5))
     assert solve(model)[1] == {}

@@ -93,6 +93,21 @@ impl KktMatrix {
         self.sum_products(x, product, |entry, x| (entry * x).abs());
     }
 
+    /// `K x` and `|K| |x|`, in one pass.
+    pub fn product_and_terms(&self, x: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let (mut product, mut terms) = (vec![0.0; x.len()], vec![0.0; x.len()]);
+        for (row, (&own, &diagonal)) in x.iter().zip(&self.diagonal).enumerate() {
+            let (mut sum, mut size) = (diagonal * own, (diagonal * own).abs());
+            for (column, entry) in self.lower.entries(row) {
+                (sum, size) = (sum + entry * x[column], size + (entry * x[column]).abs());
+                product[column] += entry * own;
+                terms[column] += (entry * own).abs();
+            }
+            (product[row], terms[row]) = (sum, size);
+        }
+        (product, terms)
+    }
+
     #[inline(always)]
     fn sum_products(&self, x: &[f64], product: &mut [f64], times: impl Fn(f64, f64) -> f64) {
         for (row, (&own, &diagonal)) in x.iter().zip(&self.diagonal).enumerate() {

@@ -7,23 +7,20 @@
 //!
 //! D and S are stiffnesses from 0 to ∞. The factors may be of a shifted matrix, but refinement is against this one.
 
+mod accuracy;
 mod balance;
 mod rank;
 
 use anyhow::Result;
 pub use rank::Defects;
 
-use super::{Accuracy, Convexity, Kkt};
+use super::{Convexity, Kkt};
 use crate::base::sparse::Matrix;
 use crate::base::threads::Threads;
-use crate::base::vector::{all_finite, max_of, norm_max};
 use crate::solution::Effort;
 
 /// Makes a singular matrix regular, and is far below the curvatures of a balanced one.
 const SHIFT: f64 = 1e-10;
-/// The residual that refinement aims at, and the one that still counts as none, as parts of the right side.
-const WANTED: f64 = 1e-10;
-const ACCEPTED: f64 = 1e-6;
 
 /// The ways to factor, in the order in which they are tried.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -93,9 +90,9 @@ impl Exact {
     /// Overwrites a right side with its solution, and returns whether the equations hold.
     pub fn solve(&mut self, primal: &mut [f64], dual: &mut [f64]) -> Result<bool> {
         self.take_right_side(primal, dual);
-        let mut holds = self.solve_balanced(WANTED);
+        let mut holds = self.solve_accurately();
         while !holds && self.try_harder()? {
-            holds = self.solve_balanced(WANTED);
+            holds = self.solve_accurately();
         }
         self.give_solution(primal, dual);
         Ok(holds)
@@ -121,30 +118,6 @@ impl Exact {
             let sources = self.kkt.solution[start..].iter().zip(&self.scales[start..]);
             sources.zip(part).for_each(|((source, scale), value)| *value = scale * source);
         }
-    }
-
-    fn solve_balanced(&mut self, wanted: f64) -> bool {
-        // The part of the unknowns in an equation that rounding may leave in it.
-        const ROUNDING: f64 = 1e-13;
-        let kkt = &mut self.kkt;
-        let size = max_of(&kkt.right_side, &kkt.matrix.diagonal, |right, entry| right.abs() / entry.abs().max(1.0));
-        if size == 0.0 {
-            kkt.solution.fill(0.0);
-            return all_finite(&kkt.right_side);
-        }
-        let excess = kkt.solve_condensed(Some(Accuracy { stationarity: wanted * size, feasibility: wanted * size }));
-        if excess == 0.0 {
-            return true;
-        }
-        // Refinement excuses the rounding of a huge solution, which is just what a singular matrix gives.
-        let mut residual = vec![0.0; kkt.matrix.size()];
-        kkt.matrix.multiply(&kkt.solution, &mut residual);
-        residual.iter_mut().zip(&kkt.right_side).for_each(|(residual, right)| *residual -= right);
-        let ((of_variables, of_rows), dual) =
-            (residual.split_at(kkt.matrix.primal), &kkt.solution[kkt.matrix.primal..]);
-        all_finite(&residual)
-            && norm_max(of_variables) <= ACCEPTED * size + ROUNDING * norm_max(dual)
-            && norm_max(of_rows) <= ACCEPTED * size
     }
 
     /// Makes more dependable factors, unless there are none.

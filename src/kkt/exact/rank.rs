@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use anyhow::Result;
 
-use super::{ACCEPTED, Exact};
+use super::Exact;
+use super::accuracy::ACCEPTED;
 use crate::base::vector::{dot, norm_max, sum_of};
 
 #[derive(Default)]

@@ -1,0 +1,87 @@
+//! Solves the balanced system for `right_side`, and judges the result.
+
+use std::mem::replace;
+
+use super::{Exact, Rung};
+use crate::base::vector::{add_scaled, all_finite, max_of, norm_max};
+use crate::kkt::Accuracy;
+
+/// The residual that refinement aims at, and the one that still counts as none, as parts of the right side.
+const WANTED: f64 = 1e-10;
+pub const ACCEPTED: f64 = 1e-6;
+
+impl Exact {
+    /// Returns whether the equations hold.
+    ///
+    /// Slopes that are only rounding error can mislead the balancing, and a residual that is small beside the whole
+    /// right side may then hide a wrong unknown. So each equation is also held against its own terms.
+    pub(super) fn solve_accurately(&mut self) -> bool {
+        const MOST_CORRECTIONS: usize = 3;
+        let size = self.size_of_right_side();
+        self.kkt.solve_condensed(None);
+        let (mut residual, mut is_even) = self.residual(size);
+        if !(all_finite(&residual) && norm_max(&residual) <= WANTED * size) {
+            if !self.solve_balanced(WANTED) {
+                return false;
+            }
+            (residual, is_even) = self.residual(size);
+        }
+        // Shifted factors would add to the parts of the solution that a singular matrix leaves open.
+        let may_correct = self.kkt.beta == 0.0 && self.rung != Rung::PivotedShifted;
+        for _ in 0..MOST_CORRECTIONS {
+            if is_even || !may_correct {
+                break;
+            }
+            let (right_side, old) = (replace(&mut self.kkt.right_side, residual), self.kkt.solution.clone());
+            self.kkt.solve_condensed(None);
+            add_scaled(&mut self.kkt.solution, 1.0, &old);
+            let before = norm_max(&replace(&mut self.kkt.right_side, right_side));
+            (residual, is_even) = self.residual(size);
+            if !(all_finite(&residual) && norm_max(&residual) <= 10.0 * before.max(WANTED * size)) {
+                self.kkt.solution = old;
+                break;
+            }
+        }
+        true
+    }
+
+    /// Refines until the residual is `wanted` beside the whole right side. Returns whether the equations hold.
+    pub(super) fn solve_balanced(&mut self, wanted: f64) -> bool {
+        // The part of the unknowns in an equation that rounding may leave in it.
+        const ROUNDING: f64 = 1e-13;
+        let (size, kkt) = (self.size_of_right_side(), &mut self.kkt);
+        if size == 0.0 {
+            kkt.solution.fill(0.0);
+            return all_finite(&kkt.right_side);
+        }
+        let excess = kkt.solve_condensed(Some(Accuracy { stationarity: wanted * size, feasibility: wanted * size }));
+        if excess == 0.0 {
+            return true;
+        }
+        // Refinement excuses the rounding of a huge solution, which is just what a singular matrix gives.
+        let mut residual = vec![0.0; kkt.matrix.size()];
+        kkt.matrix.multiply(&kkt.solution, &mut residual);
+        residual.iter_mut().zip(&kkt.right_side).for_each(|(residual, right)| *residual -= right);
+        let ((of_variables, of_rows), dual) =
+            (residual.split_at(kkt.matrix.primal), &kkt.solution[kkt.matrix.primal..]);
+        all_finite(&residual)
+            && norm_max(of_variables) <= ACCEPTED * size + ROUNDING * norm_max(dual)
+            && norm_max(of_rows) <= ACCEPTED * size
+    }
+
+    /// An entry counts for less where a stiff diagonal takes it up.
+    fn size_of_right_side(&self) -> f64 {
+        max_of(&self.kkt.right_side, &self.kkt.matrix.diagonal, |right, entry| right.abs() / entry.abs().max(1.0))
+    }
+
+    /// Also returns whether each entry is small beside the terms of its own equation.
+    fn residual(&self, size: f64) -> (Vec<f64>, bool) {
+        const OF_OWN_TERMS: f64 = 1e-7;
+        // What a correction leaves of the rounding error in an equation whose terms should all be 0.
+        const OF_WHOLE: f64 = 1e-28;
+        let (mut residual, terms) = self.kkt.matrix.product_and_terms(&self.kkt.solution);
+        residual.iter_mut().zip(&self.kkt.right_side).for_each(|(entry, right)| *entry = right - *entry);
+        let is_even = max_of(&residual, &terms, |entry, terms| entry.abs() - OF_OWN_TERMS * terms) <= OF_WHOLE * size;
+        (residual, is_even)
+    }
+}
