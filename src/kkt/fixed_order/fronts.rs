@@ -84,15 +84,19 @@ impl Numbers {
         for index in part.fronts.clone() {
             let (front, shape) = (plan.fronts[index], plan.shape(index));
             let (own, other) = if front.stack == 0 { (&mut *even, &*odd) } else { (&mut *odd, &*even) };
-            let children = plan.children.below(index as u32).iter().map(|&child| {
-                let (own, shape) = (plan.fronts[child as usize], plan.shape(child as usize));
-                let stack = if own.part == front.part { other } else { earlier[usize::from(own.part)].roots_stack() };
-                Child {
-                    shape,
-                    update: &stack[4 * own.update as usize..],
-                    rows: &plan.parent_rows[plan.span_of_rows(child as usize)],
-                }
-            });
+            let children = plan.children.below(index as u32).iter().map(
+                #[inline(always)]
+                |&child| {
+                    let (own, shape) = (plan.fronts[child as usize], plan.shape(child as usize));
+                    let stack =
+                        if own.part == front.part { other } else { earlier[usize::from(own.part)].roots_stack() };
+                    Child {
+                        shape,
+                        update: &stack[4 * own.update as usize..],
+                        rows: &plan.parent_rows[plan.span_of_rows(child as usize)],
+                    }
+                },
+            );
 
             let columns = &mut columns[..shape.panel_length()];
             if index == part.fronts.start || index == self.supply.fronts.end {

@@ -1,7 +1,8 @@
 //! How L is stored, and substitution with it.
 //!
 //! A front's columns come in blocks of up to eight. A block has its triangle and then its other rows, row by row, so
-//! that its part of the solution stays in registers.
+//! that its part of the solution stays in registers. The loops are plain ones, as a closure that is not inlined
+//! would lose the vector instructions.
 
 use super::dense::Shape;
 use super::plan::{Part, Plan};
@@ -38,7 +39,9 @@ fn store_block<const W: usize>(shape: Shape, scaled: &[f64], first: usize, value
     let column = |index: usize, start: usize, count: usize| &scaled[(first + index) * stride + start..][..count];
     let (triangle, rest) = std::mem::take(values).split_at_mut(W * (W - 1) / 2);
     for row in 1..W {
-        (0..row).for_each(|index| triangle[row * (row - 1) / 2 + index] = column(index, first, W)[row]);
+        for index in 0..row {
+            triangle[row * (row - 1) / 2 + index] = column(index, first, W)[row];
+        }
     }
     *values = rest;
     for (start, count) in [(first + W, inside), (shape.first_below(), shape.height)] {
@@ -73,11 +76,17 @@ fn forward_block<const W: usize>(first: usize, end: usize, rows: &[u32], values:
     let (pivots, later) = x[first..end].split_at_mut(W);
     let mut known: [f64; W] = std::array::from_fn(|index| pivots[index]);
     for row in 1..W {
-        (0..row).for_each(|index| known[row] -= triangle[row * (row - 1) / 2 + index] * known[index]);
+        for index in 0..row {
+            known[row] -= triangle[row * (row - 1) / 2 + index] * known[index];
+        }
     }
     pivots.copy_from_slice(&known);
-    later.iter_mut().zip(inside).for_each(|(x, entries)| *x -= dot(entries, &known));
-    rows.iter().zip(below).for_each(|(&row, entries)| x[row as usize] -= dot(entries, &known));
+    for (x, entries) in later.iter_mut().zip(inside) {
+        *x -= dot(entries, &known);
+    }
+    for (&row, entries) in rows.iter().zip(below) {
+        x[row as usize] -= dot(entries, &known);
+    }
 }
 
 /// Summed by halves, as vector instructions do.
@@ -85,7 +94,9 @@ fn forward_block<const W: usize>(first: usize, end: usize, rows: &[u32], values:
 fn dot<const W: usize>(a: &[f64; W], b: &[f64; W]) -> f64 {
     let (mut terms, mut count): ([f64; W], usize) = (std::array::from_fn(|index| a[index] * b[index]), W);
     for half in [4, 2, 1] {
-        (half..count).for_each(|index| terms[index - half] += terms[index]);
+        for index in half..count {
+            terms[index - half] += terms[index];
+        }
         count = count.min(half);
     }
     terms[0]
@@ -131,7 +142,9 @@ fn backward_block<const W: usize>(first: usize, end: usize, rows: &[u32], values
         sums = std::array::from_fn(|index| sums[index] - entries[index] * known);
     }
     for row in (1..W).rev() {
-        (0..row).for_each(|index| sums[index] -= triangle[row * (row - 1) / 2 + index] * sums[row]);
+        for index in 0..row {
+            sums[index] -= triangle[row * (row - 1) / 2 + index] * sums[row];
+        }
     }
     x[first..first + W].copy_from_slice(&sums);
 }

@@ -90,7 +90,14 @@ pub fn solve(model: &Model, options: &Options, local: &mut Local, watcher: Watch
                 best,
             )
         }
-        None if is_complete => (Status::Infeasible, solve_fixed(&setting, local, &root.primals, &mut lookout)?),
+        None if is_complete => {
+            // This shows which constraints conflict. Should none, a node of a nonconvex model was dropped in error.
+            let nearest = solve_fixed(&setting, local, &root.primals, &mut lookout)?;
+            let is_found = setting.is_answer(&nearest) && setting.sense * nearest.objective < setting.first_cutoff();
+            (summary.best, summary.is_nonconvex) =
+                (is_found.then_some(nearest.objective), summary.is_nonconvex || is_found);
+            (if is_found { Status::Acceptable } else { Status::Infeasible }, nearest)
+        }
         None => {
             let has_failed = summary.limit.is_none_or(|limit| limit == Status::Stalled);
             let status = if has_failed { Status::Stalled } else { Status::NoIntegerPoint };

@@ -57,7 +57,13 @@ impl<'a> Setting<'a> {
             }
             _ => return false,
         };
-        self.model.violations(&solution.primals, &solution.bodies).into_iter().all(|violation| violation <= limit)
+        let mut values = self.rows.first_bounds().iter().zip(&solution.primals);
+        values.all(|(bounds, &value)| bounds.violation(value) <= limit)
+            && self
+                .model
+                .violations(&solution.primals, &solution.bodies)
+                .into_iter()
+                .all(|violation| violation <= limit)
     }
 
     /// Whether two minima are farther apart than two solves of one problem would leave them.
