@@ -1,8 +1,7 @@
 //! Decides which bounds are active, by a test that is the same in any units.
 //!
 //! A barrier leaves every gap and every multiplier a little off zero. Newton's step for their products closes the whole
-//! gap of an active bound, none of an inactive one's, and half where both vanish: the indicators of El-Bakry, Tapia and
-//! Zhang.
+//! gap of an active bound, none of an inactive one's, and half where both vanish.
 
 use anyhow::Result;
 
