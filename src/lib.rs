@@ -25,16 +25,20 @@ mod report;
 mod search;
 mod solution;
 mod solver;
+#[doc(hidden)]
+pub mod stand_in;
 
 #[doc(hidden)]
 pub use cli::memory_denied;
 pub use cli::run;
+pub use functions::callbacks::Callbacks;
 pub use model::Model;
 pub use nl::read;
 pub use options::Options;
 pub use report::sol::write;
 pub use search::{Solver, solve};
-pub use solution::{Solution, Status};
+pub use solution::{Progress, Solution, Status};
+pub use solver::CallbackModel;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/library.md")]

@@ -10,6 +10,7 @@ use crate::base::text;
 pub const USAGE: &str = "\
 Usage: lqp [flags] MODEL[.nl] [-AMPL] [name=value ...]
        lqp --install-links FOLDER
+       lqp --install-library FOLDER
 
 Solves a nonlinear optimisation model in AMPL's .nl format.
 
@@ -21,6 +22,8 @@ Flags:
   -i LIBRARY      load imported functions from LIBRARY
   --check         report size, structure, scaling and trouble at the start; do not solve
   --install-links make links in FOLDER under which lqp stands in for Ipopt and its tools
+  --install-library
+                  put the stand-in for Ipopt's C library in FOLDER/lib, its headers in FOLDER/include
   -=              list the options
   -v, --version   print the version
   -?, --help      print this help
@@ -38,6 +41,7 @@ pub enum Command {
     Version,
     ListOptions,
     InstallLinks(PathBuf),
+    InstallLibrary(PathBuf),
     Check(Request),
     Solve(Request),
 }
@@ -75,7 +79,8 @@ pub fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<Command> {
             "-?" | "-h" | "--help" => return Ok(Command::Help),
             "-v" | "--version" => return Ok(Command::Version),
             "-=" | "--print-options" => return Ok(Command::ListOptions),
-            "--install-links" => return folder_for_links(arguments).map(Command::InstallLinks),
+            "--install-links" => return only_folder(&flag, arguments).map(Command::InstallLinks),
+            "--install-library" => return only_folder(&flag, arguments).map(Command::InstallLibrary),
             "--" => flags_ended = true,
             "--check" => only_check = true,
             "-s" => request.write_solution = true,
@@ -104,10 +109,10 @@ pub fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<Command> {
     Ok(if only_check { Command::Check(request) } else { Command::Solve(request) })
 }
 
-fn folder_for_links(mut rest: impl Iterator<Item = OsString>) -> Result<PathBuf> {
+fn only_folder(flag: &str, mut rest: impl Iterator<Item = OsString>) -> Result<PathBuf> {
     match (rest.next(), rest.next()) {
         (Some(folder), None) if !folder.is_empty() && !is_flag(&folder.to_string_lossy()) => Ok(folder.into()),
-        _ => bail!("--install-links needs one folder, and nothing after it"),
+        _ => bail!("{flag} needs one folder, and nothing after it"),
     }
 }
 

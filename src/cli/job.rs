@@ -77,7 +77,7 @@ pub fn run(request: &Request, identity: Identity) -> Result<()> {
 
     let record = Record { path, model, settings, solution, diagnosis, history, timings };
     report.sensitivities(model, solution);
-    report.finish(&record);
+    report.finish(solution, diagnosis, timings);
     if !request.ampl {
         print_answer(&record, prints_message);
     }

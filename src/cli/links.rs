@@ -4,9 +4,9 @@ use std::env::{self, consts::EXE_SUFFIX};
 use std::fs;
 use std::io;
 #[cfg(unix)]
-use std::os::unix::fs::symlink;
+pub use std::os::unix::fs::symlink;
 #[cfg(windows)]
-use std::os::windows::fs::symlink_file as symlink;
+pub use std::os::windows::fs::symlink_file as symlink;
 use std::path::{MAIN_SEPARATOR, Path};
 
 use anyhow::{Context, Result, ensure};

@@ -5,6 +5,7 @@ mod ending;
 mod identity;
 mod job;
 mod k_aug;
+mod library;
 mod links;
 mod places;
 mod watch;
@@ -23,8 +24,7 @@ use identity::Identity;
 ///
 /// Clients read a .sol file only after a successful exit, so any finished solve succeeds, whatever it found.
 pub fn run() -> ExitCode {
-    // An embedding program may have its own logger already.
-    let _ = env_logger::Builder::from_env(env_logger::Env::new().default_filter_or("warn")).try_init();
+    report::show_warnings();
     let mut words = std::env::args_os();
     let identity = Identity::of(words.next().unwrap_or_default().as_ref());
     match arguments::parse(words).and_then(|command| dispatch(command, identity)) {
@@ -41,6 +41,7 @@ fn dispatch(command: Command, identity: Identity) -> Result<()> {
         Command::Help | Command::ListOptions if !identity.solves() => report::print(&k_aug::listing(identity)),
         Command::Solve(request) if !identity.solves() => k_aug::run(&request, identity)?,
         Command::InstallLinks(folder) => links::install(&folder)?,
+        Command::InstallLibrary(prefix) => library::install(&prefix)?,
         Command::Help => report::print(arguments::USAGE),
         Command::Version => report::print(&identity.version_line()),
         Command::ListOptions => report::print(&options::listing()),

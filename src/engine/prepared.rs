@@ -13,7 +13,7 @@ use crate::functions::Functions;
 use crate::kkt::Kkt;
 use crate::options::{Method, Options};
 use crate::problem::{Answer, Data, Layout, Part, Problem};
-use crate::solution::{Effort, Iteration, Residuals, Solution, Status, Tally};
+use crate::solution::{Effort, Progress, Residuals, Solution, Status, Tally};
 
 pub struct Prepared<'a> {
     functions: Box<dyn Functions + 'a>,
@@ -120,7 +120,7 @@ fn run(
 ) -> Result<Ending> {
     let mut effort = Effort::default();
     let mut solve_block = |part: Part, options: &Options, whole: &Limits| {
-        let mut watch = |_: &Iteration| whole.reached().map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()));
+        let mut watch = |_: &Progress| whole.reached().map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()));
         let solution =
             Prepared::new(part.functions, threads).solve(&part.data, options, &mut Limits::new(options), &mut watch)?;
         effort.add(solution.effort);

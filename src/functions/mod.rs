@@ -1,5 +1,6 @@
-//! What the solver asks of a model's functions, and how a model's expressions give it.
+//! What the solver asks of a model's functions, and how expressions or callbacks give it.
 
+pub mod callbacks;
 pub mod compiled;
 mod dag;
 pub mod imported;

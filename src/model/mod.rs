@@ -10,6 +10,7 @@ pub mod testing;
 
 use std::ops::Range;
 
+use anyhow::{Result, bail, ensure};
 pub use dag::{Dag, Node, NodeId};
 pub use operator::{Binary, Unary, choose};
 
@@ -130,6 +131,18 @@ pub struct Echo {
     pub values_only: bool,
 }
 
+impl Variable {
+    pub fn start_all(variables: &mut [Self], primals: &[f64]) -> Result<()> {
+        let count = variables.len();
+        ensure!(primals.len() == count, "the start has {} values, and the model {count} variables", primals.len());
+        if let Some(variable) = primals.iter().position(|value| !value.is_finite()) {
+            bail!("the start of variable {variable} is {}", primals[variable]);
+        }
+        variables.iter_mut().zip(primals).for_each(|(variable, &value)| variable.start = value);
+        Ok(())
+    }
+}
+
 impl Bounds {
     pub const FREE: Self = Self { lower: f64::NEG_INFINITY, upper: f64::INFINITY };
 
@@ -137,6 +150,12 @@ impl Bounds {
     pub fn given(lower: f64, upper: f64) -> Self {
         let or_none = |bound: f64, sign: f64| if sign * bound >= 1e19 { sign * f64::INFINITY } else { bound };
         Self { lower: or_none(lower, -1.0), upper: or_none(upper, 1.0) }
+    }
+
+    /// The same, from a caller. Bounds that cross are no mistake: they make the model infeasible.
+    pub fn checked(lower: f64, upper: f64) -> Result<Self> {
+        ensure!(lower < f64::INFINITY && upper > f64::NEG_INFINITY, "no number lies between {lower} and {upper}");
+        Ok(Self::given(lower, upper))
     }
 
     pub fn is_crossed(self) -> bool {

@@ -1,7 +1,7 @@
 //! The macros that turn the table of options into a struct and its description.
 
 use super::Options;
-use super::value::Range;
+use super::value::{Kind, Range};
 
 /// All that is known of one option.
 pub struct Declaration {
@@ -10,6 +10,7 @@ pub struct Declaration {
     pub aliases: &'static [&'static str],
     /// Lines of Markdown, each opening with a blank.
     pub help: &'static str,
+    pub kind: Kind,
     pub range: Range,
     /// What values are allowed, in words.
     pub describe: fn(Range) -> String,
@@ -43,6 +44,7 @@ macro_rules! options {
             name: stringify!($name),
             aliases: &[$(stringify!($alias)),*],
             help: concat!($($help),+),
+            kind: <$type as super::value::Value>::KIND,
             range: $range,
             describe: <$type as super::value::Value>::describe,
             get: |options| super::value::Value::show(&options.$name),

@@ -1,22 +1,30 @@
 //! The options of Ipopt 3.14 that lqp lacks. Scripts written for Ipopt pass them, and should still run.
 
 use super::notice::Notice;
+use super::value::Kind::{self, Number, WholeNumber, Word};
 use super::value::{Range, Value};
 use crate::base::text;
 
-/// The options that only steer Ipopt's own path, or only qualify one of [`CONSEQUENTIAL`].
+/// The options that only steer Ipopt's own path, or only qualify one of [`CONSEQUENTIAL`]. The paragraphs list
+/// those that take a number, a whole number and a word.
 const STEERING: &str = include_str!("ipopt-names.txt");
 
 /// An option whose loss changes the answer, the ending or a file.
 struct Consequential {
     name: &'static str,
+    kind: Kind,
     /// The values that ask for what lqp does anyway.
     harmless: &'static [&'static str],
     instead: &'static str,
 }
 
-const fn unless(name: &'static str, harmless: &'static [&'static str], instead: &'static str) -> Consequential {
-    Consequential { name, harmless, instead }
+const fn unless(
+    name: &'static str,
+    kind: Kind,
+    harmless: &'static [&'static str],
+    instead: &'static str,
+) -> Consequential {
+    Consequential { name, kind, harmless, instead }
 }
 
 const EXACT_DERIVATIVES: &str = "uses exact first derivatives, which imported functions must supply";
@@ -25,39 +33,53 @@ const OWN_STALL: &str = "has its own test of when steps no longer make progress"
 
 const CONSEQUENTIAL: &[Consequential] = &[
     // The answer
-    unless("nlp_lower_bound_inf", &["-1e19"], "drops a lower bound only if it is -1e19 or less"),
-    unless("nlp_upper_bound_inf", &["1e19"], "drops an upper bound only if it is 1e19 or more"),
-    unless("mu_target", &["0"], "drives complementarity to 0, and so solves the model, not a barrier problem"),
+    unless("nlp_lower_bound_inf", Number, &["-1e19"], "drops a lower bound only if it is -1e19 or less"),
+    unless("nlp_upper_bound_inf", Number, &["1e19"], "drops an upper bound only if it is 1e19 or more"),
+    unless("mu_target", Number, &["0"], "drives complementarity to 0, and so solves the model, not a barrier problem"),
     unless(
         "fixed_variable_treatment",
+        Word,
         &["make_parameter", "make_constraint"],
         "holds fixed variables exactly and reports their multipliers",
     ),
-    unless("replace_bounds", &["no"], "keeps variables inside their bounds at every iterate"),
-    unless("dependency_detector", &["none"], "enforces dependent constraints too"),
-    unless("gradient_approximation", &["exact"], EXACT_DERIVATIVES),
-    unless("jacobian_approximation", &["exact"], EXACT_DERIVATIVES),
+    unless("replace_bounds", Word, &["no"], "keeps variables inside their bounds at every iterate"),
+    unless("dependency_detector", Word, &["none"], "enforces dependent constraints too"),
+    unless("gradient_approximation", Word, &["exact"], EXACT_DERIVATIVES),
+    unless("jacobian_approximation", Word, &["exact"], EXACT_DERIVATIVES),
     // The ending
-    unless("halt_on_ampl_error", &["no"], "tries another point where a function is undefined"),
-    unless("max_resto_iter", &[], "limits only the total of iterations, by max_iter"),
-    unless("resto_failure_feasibility_threshold", &[], "has its own test of whether a model is infeasible"),
-    unless("tiny_step_tol", &[], OWN_STALL),
-    unless("tiny_step_y_tol", &[], OWN_STALL),
-    unless("s_max", &[], "has its own measure of the error that tol bounds"),
-    unless("nlp_scaling_obj_target_gradient", &["0"], OWN_SCALING),
-    unless("nlp_scaling_constr_target_gradient", &["0"], OWN_SCALING),
-    unless("nlp_scaling_min_value", &[], OWN_SCALING),
+    unless("halt_on_ampl_error", Word, &["no"], "tries another point where a function is undefined"),
+    unless("max_resto_iter", WholeNumber, &[], "limits only the total of iterations, by max_iter"),
+    unless("resto_failure_feasibility_threshold", Number, &[], "has its own test of whether a model is infeasible"),
+    unless("tiny_step_tol", Number, &[], OWN_STALL),
+    unless("tiny_step_y_tol", Number, &[], OWN_STALL),
+    unless("s_max", Number, &[], "has its own measure of the error that tol bounds"),
+    unless("nlp_scaling_obj_target_gradient", Number, &["0"], OWN_SCALING),
+    unless("nlp_scaling_constr_target_gradient", Number, &["0"], OWN_SCALING),
+    unless("nlp_scaling_min_value", Number, &[], OWN_SCALING),
     // The log and other files
-    unless("skip_finalize_solution_call", &["no"], "returns its solution"),
-    unless("derivative_test", &["none"], "does not compare derivatives with finite differences"),
-    unless("inf_pr_output", &["original"], "shows the violation of the model as written"),
-    unless("print_info_string", &["no"], "adds nothing to the rows of the log"),
-    unless("print_options_documentation", &["no"], "lists its options when run as `lqp -=`"),
-    unless("wsmp_write_matrix_iteration", &["-1"], "writes no matrices"),
+    unless("skip_finalize_solution_call", Word, &["no"], "returns its solution"),
+    unless("derivative_test", Word, &["none"], "does not compare derivatives with finite differences"),
+    unless("inf_pr_output", Word, &["original"], "shows the violation of the model as written"),
+    unless("print_info_string", Word, &["no"], "adds nothing to the rows of the log"),
+    unless("print_options_documentation", Word, &["no"], "lists its options when run as `lqp -=`"),
+    unless("wsmp_write_matrix_iteration", WholeNumber, &["-1"], "writes no matrices"),
 ];
 
 pub fn options() -> impl Iterator<Item = &'static str> {
     STEERING.split_ascii_whitespace().chain(CONSEQUENTIAL.iter().map(|option| option.name))
+}
+
+pub fn kind(name: &str) -> Option<Kind> {
+    let mut kinds = [Number, WholeNumber, Word].into_iter();
+    let mut kind = kinds.next();
+    for line in STEERING.lines() {
+        if line.is_empty() {
+            kind = kinds.next();
+        } else if line.split(' ').any(|known| known == name) {
+            return kind;
+        }
+    }
+    CONSEQUENTIAL.iter().find(|option| option.name == name).map(|option| option.kind)
 }
 
 /// Ipopt takes any option for its restoration phase alone under the prefix `resto.`.
@@ -103,7 +125,7 @@ fn means_the_same(known: &str, given: &str) -> bool {
 /// The last table of docs/options.md.
 #[cfg(test)]
 pub fn markdown() -> String {
-    let rows = CONSEQUENTIAL.iter().map(|Consequential { name, harmless, instead }| {
+    let rows = CONSEQUENTIAL.iter().map(|Consequential { name, harmless, instead, .. }| {
         format!("| `{name}` | {} | {instead} |\n", harmless.join(", "))
     });
     let heading = "\n## Ipopt's options that draw a warning\n\n| Option | Except for | Instead, lqp |\n|---|---|---|\n";

@@ -10,6 +10,7 @@ mod syntax;
 mod table;
 #[cfg(test)]
 mod tests;
+mod typed;
 mod value;
 
 use std::path::{Path, PathBuf};
@@ -25,6 +26,8 @@ pub use reference::listing;
 pub use sources::{Settings, Sources};
 use table::DECLARATIONS;
 pub use table::{Hessian, Integrality, Method, MuStrategy, NodeFailure, Options, Scaling, Switch, Termination};
+pub use typed::check_typed;
+pub use value::Kind;
 
 impl Options {
     /// Sets an option from text, as `name=value` does on the command line.

@@ -7,9 +7,9 @@ use std::path::Path;
 use anyhow::{Context, Result};
 
 use super::notice::{Notice, Weight};
-use super::syntax::{Assignment, assignments};
+use super::syntax::assignments;
 use super::value::FILE_NAME;
-use super::{Options, declaration, without_prefix};
+use super::{DECLARATIONS, Options, declaration, without_prefix};
 use crate::base::text;
 
 const LARGEST_FILE_MIB: u64 = 1;
@@ -47,17 +47,34 @@ impl Settings {
         let arguments: Vec<_> = sources.arguments.iter().map(|argument| keep_file_name_whole(argument)).collect();
         settings.apply_all(&arguments.join(" "), "the command line")?;
 
-        match settings.options.option_file_name.clone() {
-            None => _ = settings.apply_file(sources.default_file)?,
-            Some(path) if path.as_os_str().is_empty() => {}
-            Some(path) => {
-                if !settings.apply_file(&path)? {
-                    let notice = Notice::note(format!("There is no options file {}.", text::show(&path)));
-                    settings.notify("option_file_name", notice);
-                }
+        settings.with_file(sources.default_file)
+    }
+
+    /// From the `(name, value)` that a program has set, and then the options file.
+    pub fn of_calls(calls: &[(String, String)], default_file: &Path) -> Result<Self> {
+        let mut settings = Self::default();
+        calls.iter().try_for_each(|(name, value)| settings.apply(name, value, "the program"))?;
+        settings.with_file(default_file)
+    }
+
+    /// Warns of the options that only a model from a .nl file has a use for.
+    pub fn disregard_model_options(&mut self) {
+        const SECTIONS: [&str; 3] = ["Integer variables", "Multistart", "Sensitivities"];
+        const OTHERS: [&str; 5] = ["objno", "function_library", "json_file", "html_file", "wantsol"];
+        let defaults = Options::default();
+        for known in
+            DECLARATIONS.iter().filter(|known| SECTIONS.contains(&known.section) || OTHERS.contains(&known.name))
+        {
+            if (known.get)(&self.options) != (known.get)(&defaults) {
+                let notice = format!("{} is ignored: it needs a model from a .nl file.", known.name);
+                self.notify(known.name, Notice::warning(notice));
             }
         }
-        Ok(settings)
+        self.options.ms_enable = false;
+    }
+
+    pub fn weight_of_notice(&self, name: &str) -> Option<Weight> {
+        self.notices.iter().find(|(own, _)| own == name).map(|(_, notice)| notice.weight)
     }
 
     /// Says so if there is a file that the user may expect to be read in place of the default one.
@@ -74,11 +91,25 @@ impl Settings {
         self.notices.iter().filter(move |(_, notice)| notice.weight == weight).map(|(_, notice)| notice.text.as_str())
     }
 
+    fn with_file(mut self, default_file: &Path) -> Result<Self> {
+        match self.options.option_file_name.clone() {
+            None => _ = self.apply_file(default_file)?,
+            Some(path) if path.as_os_str().is_empty() => {}
+            Some(path) => {
+                if !self.apply_file(&path)? {
+                    let notice = Notice::note(format!("There is no options file {}.", text::show(&path)));
+                    self.notify("option_file_name", notice);
+                }
+            }
+        }
+        Ok(self)
+    }
+
     fn apply_all(&mut self, text: &str, source: &str) -> Result<()> {
         let mut assignments = assignments(text)?;
         // Those meant for the options file override the others, as they would from there.
         assignments.sort_by_key(|assignment| without_prefix(assignment.name) != assignment.name);
-        assignments.iter().try_for_each(|assignment| self.apply(assignment, source))
+        assignments.iter().try_for_each(|assignment| self.apply(assignment.name, &assignment.value, source))
     }
 
     /// Returns whether the file exists. As in Ipopt, its first setting of an option wins.
@@ -95,7 +126,7 @@ impl Settings {
             if name == "option_file_name" {
                 self.notify(&name, Notice::note(format!("option_file_name is ignored inside {source}.")));
             } else if seen.insert(name) {
-                self.apply(&assignment, &source).with_context(|| {
+                self.apply(assignment.name, &assignment.value, &source).with_context(|| {
                     format!("{source}: line {}", 1 + contents[..assignment.offset].matches('\n').count())
                 })?;
             }
@@ -103,7 +134,7 @@ impl Settings {
         Ok(true)
     }
 
-    fn apply(&mut self, Assignment { name, value, .. }: &Assignment, source: &str) -> Result<()> {
+    fn apply(&mut self, name: &str, value: &str, source: &str) -> Result<()> {
         let known = declaration(name);
         let notice = match known {
             Some(known) if value == "?" => Some(Notice::note(format!("{}={}", known.name, (known.get)(&self.options)))),

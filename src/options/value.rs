@@ -40,13 +40,35 @@ impl Range {
     }
 }
 
+/// The three kinds of value that Ipopt tells apart.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Number,
+    WholeNumber,
+    Word,
+}
+
+impl Kind {
+    pub(super) fn noun(self) -> &'static str {
+        match self {
+            Self::Number => "a floating-point number",
+            Self::WholeNumber => "an integer",
+            Self::Word => "a string",
+        }
+    }
+}
+
 pub trait Value: Sized {
+    const KIND: Kind = Kind::Word;
+
     fn parse(text: &str, range: Range) -> Option<Self>;
     fn show(&self) -> String;
     fn describe(range: Range) -> String;
 }
 
 impl Value for f64 {
+    const KIND: Kind = Kind::Number;
+
     /// Ipopt's options files may have Fortran's exponents, as in `1d-3`.
     fn parse(text: &str, range: Range) -> Option<Self> {
         text.replace(['d', 'D'], "e").parse().ok().filter(|&value| range.contains(value))
@@ -62,6 +84,8 @@ impl Value for f64 {
 }
 
 impl Value for usize {
+    const KIND: Kind = Kind::WholeNumber;
+
     /// Scripts often pass a whole number as a float, as in `1e3` or `100.0`.
     fn parse(text: &str, range: Range) -> Option<Self> {
         f64::parse(text, range).filter(|value| *value >= 0.0 && value.fract() == 0.0).map(|value| value as usize)
@@ -96,6 +120,8 @@ impl Value for bool {
 
 /// `None` leaves the choice to the solver.
 impl<T: Value> Value for Option<T> {
+    const KIND: Kind = T::KIND;
+
     fn parse(text: &str, range: Range) -> Option<Self> {
         if text.eq_ignore_ascii_case("auto") { Some(None) } else { T::parse(text, range).map(Some) }
     }

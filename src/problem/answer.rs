@@ -1,9 +1,9 @@
 //! Carries a point back to the user's model, and measures the optimality conditions there.
 
 use super::Problem;
-use crate::base::sparse::Rows;
+use crate::base::sparse::{self, Rows};
 use crate::model::Bounds;
-use crate::solution::Residuals;
+use crate::solution::{Residuals, Snapshot};
 
 /// A point in the user's terms: ∇f = Jᵀ·`duals` + `reduced_costs` at a solution.
 pub struct Answer {
@@ -41,6 +41,28 @@ impl Problem<'_> {
         duals.iter_mut().chain(&mut reduced_costs).for_each(|multiplier| *multiplier = sense * *multiplier + 0.0);
         let bodies = self.functions.values()[..duals.len()].to_vec();
         Answer { primals: self.x.clone(), duals, reduced_costs, bodies, sense, residuals }
+    }
+
+    /// An answer at the point last linearized, with what else a callback may ask of it.
+    pub fn snapshot(&self, answer: Answer) -> Snapshot {
+        let of_minimum: Vec<f64> = answer.duals.iter().map(|dual| answer.sense * dual).collect();
+        let slopes = self.lagrangian_gradient(&of_minimum).0.into_iter().zip(&answer.reduced_costs);
+        let (mut constraint_factors, mut variable_factors) = (vec![1.0; of_minimum.len()], vec![1.0; self.x.len()]);
+        sparse::scatter(&self.scales.rows, &self.rows, &mut constraint_factors);
+        sparse::scatter(&self.scales.units, &self.variables, &mut variable_factors);
+        variable_factors.iter_mut().for_each(|unit| *unit = unit.recip());
+        Snapshot {
+            lagrangian_gradient: slopes.map(|(slope, cost)| answer.sense * slope - cost).collect(),
+            lower_multipliers: answer.bound_multipliers(1.0),
+            upper_multipliers: answer.bound_multipliers(-1.0),
+            primals: answer.primals,
+            duals: answer.duals,
+            bodies: answer.bodies,
+            residuals: answer.residuals,
+            objective_factor: self.scales.objective,
+            constraint_factors,
+            variable_factors,
+        }
     }
 
     /// The duals of the minimisation in the user's units, before presolve's rows get theirs.

@@ -16,7 +16,7 @@ mod verdict;
 
 pub use answer::Answer;
 pub use blocks::Part;
-pub use data::Data;
+pub use data::{Data, Factors};
 use layout::Derivatives;
 pub use layout::Layout;
 use presolve::Presolve;

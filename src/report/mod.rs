@@ -25,14 +25,14 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use crate::diagnosis::Diagnosis;
-use crate::model::Model;
+use crate::model::{Bounds, Model, Variable};
 use crate::options::{Settings, Weight, named};
 use crate::solution::{Iteration, Solution, Tree};
 pub use check::text as check;
 pub use html::page as html;
 pub use json::text as json;
 use sink::{Level, Sink};
-pub use sink::{print, print_error};
+pub use sink::{create_log, print, print_error, show_warnings};
 use sol::SOLVER;
 pub use values::{duals, primals};
 
@@ -78,6 +78,14 @@ impl<'a> Report<'a> {
         Ok(Self { settings, sinks, last_row: None, last_tree: None })
     }
 
+    /// The log also goes to the end of this file.
+    pub fn add_file(&mut self, path: &Path, print_level: usize) -> Result<()> {
+        if !self.settings.options.suppress_all_output {
+            self.sinks.push(Sink::file(path, print_level, true)?);
+        }
+        Ok(())
+    }
+
     /// Introduces the solver and its settings.
     pub fn start(&mut self, echo: bool) {
         let settings = self.settings;
@@ -110,6 +118,12 @@ impl<'a> Report<'a> {
         self.flush();
     }
 
+    /// The same for a model of callbacks, whose Jacobian has so many `entries`.
+    pub fn sizes(&mut self, variables: &[Variable], ranges: &[Bounds], entries: usize) {
+        self.write(Level::Problem, &problem::sizes(variables, ranges, 0, entries));
+        self.flush();
+    }
+
     pub fn iteration(&mut self, iteration: &Iteration) {
         // Ipopt's table has no column for the penalty.
         log::debug!("iteration {}: rho = {:e}", iteration.number, iteration.rho);
@@ -133,7 +147,7 @@ impl<'a> Report<'a> {
         }
     }
 
-    pub fn finish(mut self, &Record { solution, diagnosis, timings, .. }: &Record) {
+    pub fn finish(mut self, solution: &Solution, diagnosis: &Diagnosis, timings: Timings) {
         self.write(Level::Summary, &summary::results(solution));
         for sink in &mut self.sinks {
             sink.write(Level::Summary, &summary::total_time(&solution.effort, timings, sink.read_as_ipopt));

@@ -1,7 +1,7 @@
 //! What the log says of a model before it is solved.
 
 use crate::base::text;
-use crate::model::{Bounds, Model};
+use crate::model::{Bounds, Model, Variable};
 use crate::options::{Integrality, Options, named};
 
 /// The ways in which the problem solved differs from the model given.
@@ -29,10 +29,15 @@ pub fn warnings(model: &Model, options: &Options) -> Vec<String> {
 }
 
 pub fn statistics(model: &Model) -> String {
-    let variables = Census::of(model.variables.iter().map(|variable| variable.bounds));
-    let rows = Census::of(model.constraints.iter().map(|constraint| constraint.bounds));
-    let pairs = model.complementarities.len();
+    let ranges: Vec<Bounds> = model.constraints.iter().map(|constraint| constraint.bounds).collect();
     let entries = model.constraints.iter().map(|constraint| constraint.body.linear.len()).sum();
+    sizes(&model.variables, &ranges, model.complementarities.len(), entries)
+}
+
+/// `pairs` of the constraints complement a variable, and the Jacobian has so many `entries`.
+pub fn sizes(variables: &[Variable], ranges: &[Bounds], pairs: usize, entries: usize) -> String {
+    let (count, variables) = (variables.len(), Census::of(variables.iter().map(|variable| variable.bounds)));
+    let rows = Census::of(ranges.iter().copied());
 
     let total = |label: &str, count: usize| format!("{label:.<53}: {count:>8}\n");
     let part = |label: &str, count: usize| if count > 0 { format!("{label:>53}: {count:>8}\n") } else { String::new() };
@@ -42,11 +47,11 @@ pub fn statistics(model: &Model) -> String {
             + &part("with only upper bounds", census.upper)
     };
     [
-        total("Total number of variables", model.variables.len()),
+        total("Total number of variables", count),
         sides(&variables),
         part("fixed", variables.fixed),
         total("Total number of equality constraints", rows.fixed),
-        total("Total number of inequality constraints", model.constraints.len() - rows.fixed - pairs),
+        total("Total number of inequality constraints", ranges.len() - rows.fixed - pairs),
         sides(&rows),
         if pairs > 0 { total("Total number of complementarity constraints", pairs) } else { String::new() },
         total("Number of nonzeros in the constraint Jacobian", entries),

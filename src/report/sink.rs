@@ -78,6 +78,16 @@ impl Sink {
     }
 }
 
+/// Makes an empty file for logs to be added to.
+pub fn create_log(path: &Path) -> Result<()> {
+    Sink::file(path, 0, false).map(drop)
+}
+
+/// Sends what is logged as a warning to standard error, unless an embedding program has its own logger already.
+pub fn show_warnings() {
+    let _ = env_logger::Builder::from_env(env_logger::Env::new().default_filter_or("warn")).try_init();
+}
+
 /// Unlike `print!`, this survives a closed standard output.
 pub fn print(text: &str) {
     let mut console = Sink::console(Level::Outcome as usize, false);

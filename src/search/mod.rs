@@ -17,10 +17,10 @@ pub use integer::is_called_for as enforces_integers;
 pub use watcher::{Event, Watcher};
 
 use crate::functions::imported;
-use crate::model::{Bounds, Model};
+use crate::model::{Bounds, Model, Variable};
 use crate::options::Options;
 use crate::solution::sensitivity::Sensitivities;
-use crate::solution::{Iteration, Solution};
+use crate::solution::{Progress, Solution};
 use crate::solver::Local;
 use crate::solver::sensitivity::Request;
 
@@ -86,13 +86,7 @@ impl<'m> Solver<'m> {
 
     /// Gives each variable its starting value.
     pub fn set_start(&mut self, primals: &[f64]) -> Result<()> {
-        let count = self.model.variables.len();
-        ensure!(primals.len() == count, "the start has {} values, and the model {count} variables", primals.len());
-        if let Some(variable) = primals.iter().position(|value| !value.is_finite()) {
-            anyhow::bail!("the start of variable {variable} is {}", primals[variable]);
-        }
-        self.model.to_mut().variables.iter_mut().zip(primals).for_each(|(variable, &value)| variable.start = value);
-        Ok(())
+        Variable::start_all(&mut self.model.to_mut().variables, primals)
     }
 
     /// Starts from a solution of this model. Its multipliers count only with the option `warm_start_init_point`.
@@ -116,7 +110,7 @@ impl<'m> Solver<'m> {
         } else if options.ms_enable {
             multistart::solve(model, options, &mut self.local, watcher)
         } else {
-            self.local.solve(model, options, &mut |iteration: &Iteration| watcher(Event::Iteration(iteration)))
+            self.local.solve(model, options, &mut |progress: &Progress| watcher(Event::Iteration(progress.row())))
         }
     }
 
@@ -130,14 +124,12 @@ impl<'m> Solver<'m> {
             self.model = Cow::Owned(integer::fixed_at(&self.model, &self.options, &solution.primals)?);
         }
         let warm = Options { warm_start_init_point: true, ..watcher::for_one_of_many(&self.options) };
-        let again = self.local.solve(&self.model, &warm, &mut |_: &Iteration| ControlFlow::Continue(()))?;
+        let again = self.local.solve(&self.model, &warm, &mut |_: &Progress| ControlFlow::Continue(()))?;
         self.local.sensitivities(&self.model, &self.options, request, &again)
     }
 }
 
-/// Bounds that cross are no mistake: they make the model infeasible.
 fn checked(index: usize, count: usize, lower: f64, upper: f64) -> Result<Bounds> {
     ensure!(index < count, "the model has {count}, counted from 0");
-    ensure!(lower < f64::INFINITY && upper > f64::NEG_INFINITY, "no number lies between {lower} and {upper}");
-    Ok(Bounds::given(lower, upper))
+    Bounds::checked(lower, upper)
 }

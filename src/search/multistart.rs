@@ -12,12 +12,13 @@ use super::watcher::{self, Event, Lookout, Watcher};
 use crate::base::threads;
 use crate::model::Model;
 use crate::options::{Options, Termination};
-use crate::solution::{Effort, Iteration, Optimum, Search, Solution, Starts, Status};
+use crate::solution::{Effort, Optimum, Progress, Search, Solution, Starts, Status};
 use crate::solver::Local;
 
 pub fn solve(model: &Model, options: &Options, local: &mut Local, watcher: Watcher) -> Result<Solution> {
     let (mut lookout, plain) = (Lookout::new(options, watcher), watcher::for_one_of_many(options));
-    let first = local.solve(model, &plain, &mut |iteration: &Iteration| lookout.show(Event::Iteration(iteration)))?;
+    let first =
+        local.solve(model, &plain, &mut |progress: &Progress| lookout.show(Event::Iteration(progress.row())))?;
 
     let rows = Rows::new(model, options, &[]);
     let mut domain = Domain::new(&rows);
@@ -51,7 +52,7 @@ impl Start {
         let mut moved = model.clone();
         moved.variables.iter_mut().zip(point).for_each(|(variable, value)| variable.start = value);
         let options = Options { max_iter: options.max_iter.or(Some(self.most_iterations)), ..options.clone() };
-        Local::new(model, bench.imported.to_vec(), 1).solve(&moved, &options, &mut |_: &Iteration| (bench.poll)())
+        Local::new(model, bench.imported.to_vec(), 1).solve(&moved, &options, &mut |_: &Progress| (bench.poll)())
     }
 }
 

@@ -6,7 +6,7 @@ mod search;
 pub mod sensitivity;
 
 pub use effort::{Effort, Tally};
-pub use progress::{Iteration, StepKind};
+pub use progress::{Iteration, Progress, Snapshot, StepKind};
 pub use search::{Optimum, Search, Starts, Tree};
 
 /// How a solve ended.
@@ -95,6 +95,13 @@ impl Solution {
     /// The sum of each variable's two bound multipliers.
     pub(crate) fn reduced_costs(&self) -> impl Iterator<Item = f64> {
         self.lower_multipliers.iter().zip(&self.upper_multipliers).map(|(lower, upper)| lower + upper)
+    }
+
+    /// Takes another point of the same solve as its own.
+    pub(crate) fn move_to(&mut self, point: Snapshot) {
+        (self.objective, self.unscaled) = (point.residuals.objective, point.residuals);
+        (self.primals, self.duals, self.bodies) = (point.primals, point.duals, point.bodies);
+        (self.lower_multipliers, self.upper_multipliers) = (point.lower_multipliers, point.upper_multipliers);
     }
 
     /// Drops the variables and constraints that a stand-in has after the user's own.

@@ -1,5 +1,6 @@
 //! Takes a model to a local solution: through the restatements that it needs, to the engine, and back.
 
+mod callbacks;
 mod complementarity;
 pub mod kinks;
 mod rewrite;
@@ -7,6 +8,7 @@ pub mod sensitivity;
 mod smooth;
 
 use anyhow::Result;
+pub use callbacks::CallbackModel;
 use smooth::{Kept, SmoothSolver};
 
 use crate::base::threads::Threads;

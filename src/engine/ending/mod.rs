@@ -19,10 +19,10 @@ use super::position::Position;
 use super::step::Penalty;
 use crate::options::{Method, Options};
 use crate::problem::Rescaling;
-use crate::solution::{Iteration, Status};
+use crate::solution::{Iteration, Progress, Status};
 
 /// Sees each iterate, and may ask to stop.
-pub type Observer<'a> = &'a mut dyn FnMut(&Iteration) -> ControlFlow<()>;
+pub type Observer<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 
 pub struct Monitor<'a> {
     options: &'a Options,
@@ -110,7 +110,7 @@ impl<'a> Monitor<'a> {
 
     fn report(&mut self, position: &Position, penalty: &Penalty, violation: f64) -> ControlFlow<()> {
         let arrival = position.arrival();
-        (self.observer)(&Iteration {
+        let row = Iteration {
             number: self.limits.count_iterate(),
             safeguarded: position.is_safeguarded(),
             objective: position.point().objective / position.problem().objective_scale(),
@@ -124,7 +124,8 @@ impl<'a> Monitor<'a> {
             primal_step: arrival.by.length,
             trials: arrival.by.trials,
             kind: arrival.by.kind,
-        })
+        };
+        (self.observer)(&Progress::new(row, &|| position.problem().snapshot(position.answer())))
     }
 
     /// The status of a run that can make no further step.

@@ -16,7 +16,7 @@ use crate::model::{Model, Unary};
 use crate::options::Options;
 use crate::problem::{Data, Problem};
 use crate::search::solve;
-use crate::solution::{Iteration, Solution, Status};
+use crate::solution::{Progress, Solution, Status};
 use crate::solver::Local;
 
 const START: [f64; 3] = [1.5, -0.5, 0.8];
@@ -109,7 +109,8 @@ fn the_violation_falls_as_one_over_rho() {
         let mut options = first_order(&[("rho", rho), ("tol", 1e-7)], &["constant_rho"]);
         options.set("acceptable_tol", "1e-7").unwrap();
         let mut violation = f64::NAN;
-        let solution = Local::new(&model(), Vec::new(), 1).solve(&model(), &options, &mut |iteration: &Iteration| {
+        let solution = Local::new(&model(), Vec::new(), 1).solve(&model(), &options, &mut |progress: &Progress| {
+            let iteration = progress.row();
             violation = iteration.violation;
             ControlFlow::Continue(())
         });
@@ -134,7 +135,8 @@ fn rho_and_beta_follow_their_options() {
     let history = |options: Options| {
         let mut history = Vec::new();
         Local::new(&model(), Vec::new(), 1)
-            .solve(&model(), &options, &mut |iteration: &Iteration| {
+            .solve(&model(), &options, &mut |progress: &Progress| {
+                let iteration = progress.row();
                 history.push((iteration.rho, iteration.beta));
                 ControlFlow::Continue(())
             })

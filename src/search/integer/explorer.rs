@@ -14,7 +14,7 @@ use crate::model::Bounds;
 use crate::options::Options;
 use crate::search::crew::Bench;
 use crate::search::tightening::{Conflict, Domain, Mark};
-use crate::solution::{Effort, Iteration, Solution, Status};
+use crate::solution::{Effort, Progress, Solution, Status};
 
 pub struct Explorer<'a> {
     pub setting: &'a Setting<'a>,
@@ -180,7 +180,7 @@ impl<'a> Explorer<'a> {
 
     fn solve(&mut self, start: &Point, options: &Options) -> Result<Solution> {
         let poll = self.bench.poll;
-        let solution = self.relaxation.solve(&self.domain, Some(start), options, &mut |_: &Iteration| poll())?;
+        let solution = self.relaxation.solve(&self.domain, Some(start), options, &mut |_: &Progress| poll())?;
         log::debug!("solve {:?} {} at {:e}", solution.status, solution.iterations, solution.objective);
         self.charge(&solution);
         Ok(solution)

@@ -34,7 +34,7 @@ use crate::base::threads;
 use crate::functions::walk::Walk;
 use crate::model::{Bounds, Model, SuffixTarget};
 use crate::options::{Integrality, Options, Switch};
-use crate::solution::{Iteration, Search, Solution, Status, Tree};
+use crate::solution::{Progress, Search, Solution, Status, Tree};
 use crate::solver::Local;
 
 pub fn is_called_for(model: &Model, options: &Options) -> bool {
@@ -57,7 +57,7 @@ pub fn solve(model: &Model, options: &Options, local: &mut Local, watcher: Watch
         &setting.root,
         None,
         &watcher::for_one_of_many(options),
-        &mut |iteration: &Iteration| lookout.show(Event::Iteration(iteration)),
+        &mut |progress: &Progress| lookout.show(Event::Iteration(progress.row())),
     )?;
 
     // 2. Search the tree, with the heuristics beside it.
@@ -144,7 +144,7 @@ pub fn fixed_at(model: &Model, options: &Options, point: &[f64]) -> Result<Model
 
 fn solve_fixed(setting: &Setting, local: &mut Local, point: &[f64], lookout: &mut Lookout) -> Result<Solution> {
     let fixed = fixed_at(setting.model, setting.options, point)?;
-    local.solve(&fixed, &setting.for_answer(false), &mut |_: &Iteration| lookout.show(Event::Tick))
+    local.solve(&fixed, &setting.for_answer(false), &mut |_: &Progress| lookout.show(Event::Tick))
 }
 
 /// The search fixes what the choices force, and so hands those variables multipliers that belong to constraints.

@@ -10,7 +10,7 @@ use super::node::Point;
 use super::relaxation::Relaxation;
 use crate::model::{Binary, Body, Model, Node, Objective};
 use crate::options::Options;
-use crate::solution::Iteration;
+use crate::solution::Progress;
 
 pub fn run(explorer: &mut Explorer, start: &[f64], work: f64) -> Result<()> {
     // Nearer than this, the rounding is worth a solve of its own.
@@ -29,7 +29,7 @@ pub fn run(explorer: &mut Explorer, start: &[f64], work: f64) -> Result<()> {
         let model = projection(setting, &targets);
         seen.push(targets);
         let mut relaxation = Relaxation::new(setting, &model, explorer.bench.imported, 1);
-        let solution = relaxation.solve(&explorer.domain, Some(&point), &options, &mut |_: &Iteration| poll())?;
+        let solution = relaxation.solve(&explorer.domain, Some(&point), &options, &mut |_: &Progress| poll())?;
         explorer.charge(&solution);
         point = Point::at(solution.primals);
         if setting.choices.distance(&point.primals) <= CLOSE {

@@ -1,0 +1,107 @@
+//! The functions of a model that the caller evaluates.
+
+mod caller;
+mod linearity;
+
+use std::cell::Cell;
+use std::ops::ControlFlow;
+
+pub use caller::{Caller, Patterns};
+use linearity::Linearity;
+
+use super::{Functions, Structure};
+use crate::base::sparse::Matrix;
+use crate::model::Variable;
+use crate::solution::Progress;
+
+/// The functions of a [`CallbackModel`](crate::CallbackModel). Where one is undefined, give NaN.
+///
+/// All are called on the thread that solves, at points within the variables' bounds.
+#[allow(unused_variables, reason = "the names document the methods")]
+pub trait Callbacks {
+    fn objective(&mut self, x: &[f64]) -> f64;
+
+    fn gradient(&mut self, x: &[f64], gradient: &mut [f64]);
+
+    fn constraints(&mut self, x: &[f64], bodies: &mut [f64]) {}
+
+    /// A value for each entry of the Jacobian's pattern.
+    fn jacobian(&mut self, x: &[f64], entries: &mut [f64]) {}
+
+    /// The same for the Hessian of `objective_weight` times the objective plus `weights` times the constraints.
+    fn hessian(&mut self, x: &[f64], objective_weight: f64, weights: &[f64], entries: &mut [f64]) {
+        entries.fill(f64::NAN);
+    }
+
+    /// Sees the start and each later iterate, and may stop the solve.
+    fn iteration(&mut self, progress: &Progress) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
+}
+
+/// What the functions have found out, for those who cannot reach them during a solve.
+#[derive(Default)]
+pub struct Findings {
+    /// A slope that was taken to be constant has changed.
+    pub is_misjudged: Cell<bool>,
+    /// Whether the Hessian has been defined anywhere, once it has been asked for.
+    pub has_had_hessian: Cell<Option<bool>>,
+}
+
+pub struct CallbackFunctions<'a, 'c> {
+    caller: Caller<'a, 'c>,
+    linearity: Linearity,
+    findings: &'a Findings,
+    hessian: Matrix,
+    links: Matrix,
+}
+
+impl<'a, 'c> CallbackFunctions<'a, 'c> {
+    /// If it `may_guess`, slopes that are the same at two points near the start are taken to be constant.
+    pub fn new(mut caller: Caller<'a, 'c>, variables: &[Variable], may_guess: bool, findings: &'a Findings) -> Self {
+        let linearity = if may_guess { Linearity::probe(&mut caller, variables) } else { Linearity::none(&caller) };
+        let (hessian, links) = (caller.hessian_pattern(), Matrix::zero((0, variables.len())));
+        Self { caller, linearity, findings, hessian, links }
+    }
+}
+
+impl Functions for CallbackFunctions<'_, '_> {
+    fn structure(&self) -> &Structure {
+        &self.linearity.structure
+    }
+
+    fn evaluate(&mut self, x: &[f64]) {
+        self.caller.evaluate(x);
+    }
+
+    fn values(&self) -> &[f64] {
+        self.caller.values()
+    }
+
+    fn differentiate(&mut self) {
+        self.caller.differentiate();
+        if !self.linearity.take(self.caller.slopes()) {
+            self.findings.is_misjudged.set(true);
+        }
+    }
+
+    fn jacobian(&self) -> &Matrix {
+        &self.linearity.jacobian
+    }
+
+    fn weigh_curvature(&mut self, weights: &[f64]) {
+        let entries = self.hessian.data_mut();
+        self.caller.weigh_curvature(weights, entries);
+        if self.findings.has_had_hessian.get() != Some(true) {
+            self.findings.has_had_hessian.set(Some(entries.is_empty() || entries.iter().any(|entry| !entry.is_nan())));
+        }
+    }
+
+    fn hessian(&self) -> &Matrix {
+        &self.hessian
+    }
+
+    fn links(&self) -> &Matrix {
+        &self.links
+    }
+}

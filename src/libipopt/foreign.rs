@@ -1,0 +1,47 @@
+//! What crosses the boundary: arrays, strings, truth and failure.
+
+use std::ffi::{CStr, c_char, c_uint};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use anyhow::{Context, Result, anyhow};
+use lqp::stand_in::print_error;
+
+/// A C `bool` from a client, of which only the lowest byte is set.
+pub type Flag = u8;
+/// A C `bool` for a client. Some read it as an `int`.
+pub type Truth = c_uint;
+
+/// Runs the body of an exported function. A mistake or a panic is printed, and gives `None`.
+pub fn guard<T>(function: &str, body: impl FnOnce() -> Result<T>) -> Option<T> {
+    let outcome = catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|_| Err(anyhow!("internal error")));
+    outcome.map_err(|error| print_error(&error.context(function.to_owned()))).ok()
+}
+
+/// The same for a function that only says whether it succeeded.
+pub fn attempt(function: &str, body: impl FnOnce() -> Result<()>) -> Truth {
+    guard(function, body).is_some().into()
+}
+
+/// # Safety
+/// `values` is null or points to `count` numbers.
+pub unsafe fn read(values: *const f64, count: usize) -> Option<Vec<f64>> {
+    // SAFETY: by the caller's word.
+    (count == 0 || !values.is_null()).then(|| (0..count).map(|index| unsafe { values.add(index).read() }).collect())
+}
+
+/// # Safety
+/// `target` is null or has room for all the `values`.
+pub unsafe fn write(target: *mut f64, values: &[f64]) {
+    if !target.is_null() {
+        // SAFETY: by the caller's word. The values are ours, so the two do not overlap.
+        unsafe { target.copy_from_nonoverlapping(values.as_ptr(), values.len()) };
+    }
+}
+
+/// # Safety
+/// `text` is null or a C string that outlives the result.
+pub unsafe fn text<'a>(text: *const c_char, what: &str) -> Result<&'a str> {
+    anyhow::ensure!(!text.is_null(), "the {what} is null");
+    // SAFETY: by the caller's word.
+    unsafe { CStr::from_ptr(text) }.to_str().with_context(|| format!("the {what} is not UTF-8"))
+}

@@ -1,0 +1,133 @@
+//! A model whose functions the caller evaluates, and its solve.
+
+use std::cell::RefCell;
+use std::ops::ControlFlow;
+
+use anyhow::{Context, Result, ensure};
+
+use crate::base::threads::Threads;
+use crate::engine::{Limits, Prepared};
+use crate::functions::callbacks::{CallbackFunctions, Callbacks, Caller, Findings, Patterns};
+use crate::model::{Bounds, Variable};
+use crate::options::{Hessian, Options};
+use crate::problem::Data;
+use crate::solution::{Progress, Solution, Status};
+
+/// The bounds, start and sparsity of a model whose functions are [`Callbacks`]. The objective is minimised.
+pub struct CallbackModel {
+    pub(crate) data: Data<'static>,
+    pub(crate) patterns: Patterns,
+    has_hessian: bool,
+}
+
+impl CallbackModel {
+    /// Bounds are `(lower, upper)`; one of 1e19 or more in size is none. The patterns list `(row, column)`, counted
+    /// from 0, in any order. Repeated entries are summed, and each of the Hessian's may lie in either triangle.
+    /// Without a Hessian, a limited-memory model takes its place. The start is zero.
+    pub fn new(
+        variable_bounds: &[(f64, f64)],
+        constraint_bounds: &[(f64, f64)],
+        jacobian: &[(usize, usize)],
+        hessian: Option<&[(usize, usize)]>,
+    ) -> Result<Self> {
+        let (variables, constraints) = (variable_bounds.len(), constraint_bounds.len());
+        ensure!(variables > 0, "the model has no variables");
+        let size = variables + constraints + jacobian.len() + hessian.map_or(0, <[_]>::len);
+        ensure!(
+            u32::try_from(size).is_ok(),
+            "the model has {size} variables, constraints and entries, which is too many"
+        );
+        check_entries("Jacobian", jacobian, (constraints, variables))?;
+        check_entries("Hessian", hessian.unwrap_or_default(), (variables, variables))?;
+        let at_zero = |bounds: Bounds| Variable { bounds, start: 0.0 };
+        let data = Data {
+            variables: checked("variable", variable_bounds)?.into_iter().map(at_zero).collect(),
+            ranges: checked("constraint", constraint_bounds)?,
+            ..Data::default()
+        };
+        let patterns = Patterns::new((constraints, variables), jacobian, hessian.unwrap_or_default());
+        Ok(Self { data, patterns, has_hessian: hessian.is_some() })
+    }
+
+    /// Gives each variable its starting value.
+    pub fn set_start(&mut self, primals: &[f64]) -> Result<()> {
+        Variable::start_all(self.data.variables.to_mut(), primals)
+    }
+
+    /// Starts from a solution of this model. Its multipliers count only with the option `warm_start_init_point`.
+    pub fn start_from(&mut self, solution: &Solution) -> Result<()> {
+        let (duals, count) = (solution.duals.len(), self.data.ranges.len());
+        ensure!(duals == count, "the solution has {duals} duals, and the model {count} constraints");
+        self.set_start(&solution.primals)?;
+        self.data.duals.clone_from(&solution.duals);
+        self.data.reduced_costs = Some(solution.reduced_costs().collect());
+        Ok(())
+    }
+
+    /// A model without a solution is no error: [`Solution::status`] says how it ended.
+    pub fn solve(&self, callbacks: &mut dyn Callbacks, options: &Options) -> Result<Solution> {
+        ensure!(!options.ms_enable, "ms_enable needs a model that was read from a .nl file");
+        let hessian_approximation =
+            if self.has_hessian { options.hessian_approximation } else { Hessian::LimitedMemory };
+        let options = &Options { hessian_approximation, ..options.clone() };
+        let (callbacks, mut limits) = (&RefCell::new(callbacks), Limits::new(options));
+        let (first, is_in_doubt) = self.attempt(callbacks, options, &mut limits, true)?;
+        if !is_in_doubt {
+            return Ok(first);
+        }
+        let (mut second, _) = self.attempt(callbacks, options, &mut limits, false)?;
+        second.effort.add(first.effort);
+        Ok(second)
+    }
+
+    /// Also returns whether a guess at what is linear, or presolve's use of it, could be to blame for the ending.
+    fn attempt(
+        &self,
+        callbacks: &RefCell<&mut dyn Callbacks>,
+        options: &Options,
+        limits: &mut Limits,
+        may_guess: bool,
+    ) -> Result<(Solution, bool)> {
+        let (findings, variables) = (Findings::default(), &self.data.variables);
+        let functions =
+            CallbackFunctions::new(Caller::new(callbacks, &self.patterns, variables), variables, may_guess, &findings);
+        let mut prepared = Prepared::new(Box::new(functions), &Threads::new(options.threads));
+        // A Hessian that fails at one point counts as zero there. One that has never had a value is broken.
+        let (mut is_stopped, mut lacks_hessian) = (false, false);
+        let mut solution = prepared.solve(&self.data, options, limits, &mut |progress: &Progress| {
+            is_stopped = callbacks.borrow_mut().iteration(progress).is_break();
+            lacks_hessian = progress.number() > 0 && findings.has_had_hessian.get() == Some(false);
+            let ends = is_stopped || lacks_hessian || findings.is_misjudged.get();
+            if ends { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        })?;
+
+        let (is_misjudged, limit) = (findings.is_misjudged.get(), limits.reached());
+        solution.status = match solution.status {
+            Status::Interrupted if lacks_hessian && !is_stopped => Status::Undefined,
+            // No verdict stands on a wrong guess.
+            _ if is_misjudged => limit.filter(|_| !is_stopped).unwrap_or(Status::Interrupted),
+            status => status,
+        };
+        let has_failed = matches!(solution.status, Status::Infeasible | Status::Undefined);
+        let blames_presolve = has_failed && prepared.was_presolved() && !self.data.has_crossed_bounds();
+        Ok((solution, (is_misjudged || blames_presolve) && !is_stopped && !lacks_hessian && limit.is_none()))
+    }
+}
+
+fn checked(kind: &str, bounds: &[(f64, f64)]) -> Result<Vec<Bounds>> {
+    let check = |(index, &(lower, upper)): (usize, &(f64, f64))| {
+        Bounds::checked(lower, upper).with_context(|| format!("the bounds of {kind} {index}, counted from 0"))
+    };
+    bounds.iter().enumerate().map(check).collect()
+}
+
+fn check_entries(matrix: &str, entries: &[(usize, usize)], (rows, columns): (usize, usize)) -> Result<()> {
+    for (entry, &(row, column)) in entries.iter().enumerate() {
+        ensure!(
+            row < rows && column < columns,
+            "entry {entry} of the {matrix} is in row {row} and column {column}, but it has {rows} rows and {columns} \
+             columns, all counted from 0"
+        );
+    }
+    Ok(())
+}

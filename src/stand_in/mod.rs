@@ -1,0 +1,135 @@
+//! What the C library in `src/libipopt` needs besides the public names: Ipopt's typed options, its options file and
+//! its log, for a model of callbacks. It is no part of lqp's interface.
+
+mod logged;
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use anyhow::{Result, bail};
+use cpu_time::ProcessTime;
+use logged::Logged;
+
+use crate::functions::callbacks::Callbacks;
+pub use crate::options::Kind;
+use crate::options::{self, Options, Scaling, Settings, Weight};
+use crate::problem::Factors;
+pub use crate::report::print_error;
+use crate::report::{self, Report, Timings};
+pub use crate::solution::{Iteration, Snapshot};
+use crate::solution::{Solution, Status};
+use crate::solver::CallbackModel;
+
+/// Every file that `--install-library` places holds these words, so that it may be replaced.
+pub const MARK: &str = "lqp's stand-in for Ipopt";
+
+/// What a client has set, for all its later solves.
+#[derive(Clone, Default)]
+pub struct Setup {
+    assignments: Vec<(String, String)>,
+    /// Each with its print level.
+    log_files: Vec<(PathBuf, usize)>,
+    factors: Factors,
+}
+
+/// One solve, from its options to the end of its log.
+pub struct Run {
+    setup: Setup,
+    settings: Settings,
+}
+
+impl Setup {
+    pub fn set_option(&mut self, name: &str, kind: Kind, value: &str) -> Result<()> {
+        options::check_typed(name, kind, value)?;
+        self.assignments.retain(|(earlier, _)| earlier != name);
+        self.assignments.push((name.into(), value.into()));
+        Ok(())
+    }
+
+    /// Empties the file now. Each solve adds its log.
+    pub fn add_log_file(&mut self, path: &Path, print_level: usize) -> Result<()> {
+        report::create_log(path)?;
+        // The working directory may change before a solve.
+        let path = std::path::absolute(path)?;
+        self.log_files.retain(|(earlier, _)| *earlier != path);
+        self.log_files.push((path, print_level));
+        Ok(())
+    }
+
+    /// For `nlp_scaling_method=user-scaling`. A negative factor on the objective maximises it.
+    pub fn set_scaling(&mut self, objective: f64, variables: &[f64], constraints: &[f64]) {
+        self.factors = Factors { objective, constraints: constraints.to_vec(), variables: variables.to_vec() };
+    }
+
+    /// Reads `ipopt.opt`, which overrides what was set.
+    pub fn begin(&self) -> Result<Run> {
+        let mut settings = Settings::of_calls(&self.assignments, Path::new("ipopt.opt"))?;
+        // Such a client's derivative callbacks give no values, and no answer could be trusted.
+        if let Some(name) = ["gradient_approximation", "jacobian_approximation"]
+            .into_iter()
+            .find(|name| settings.weight_of_notice(name) == Some(Weight::Warning))
+        {
+            bail!("option {name} must be exact: {MARK} takes no finite differences");
+        }
+        settings.disregard_model_options();
+        Ok(Run { setup: self.clone(), settings })
+    }
+}
+
+impl Run {
+    pub fn uses_hessian(&self) -> bool {
+        self.options().uses_exact_hessian()
+    }
+
+    pub fn is_warm(&self) -> bool {
+        self.options().warm_start_init_point
+    }
+
+    /// The multipliers have the signs of a [`Solution`]. A solve that the callbacks stop returns the point they saw.
+    pub fn solve(
+        &self,
+        mut model: CallbackModel,
+        (duals, reduced_costs): (Vec<f64>, Option<Vec<f64>>),
+        callbacks: &mut dyn Callbacks,
+    ) -> Result<Solution> {
+        let (data, factors) = (&mut model.data, &self.setup.factors);
+        (data.duals, data.reduced_costs) = (duals, reduced_costs);
+        if self.options().nlp_scaling_method == Scaling::UserScaling {
+            data.maximise = factors.objective < 0.0;
+            data.factors = Factors { objective: factors.objective.abs(), ..factors.clone() };
+        }
+        let mut report = self.open_log()?;
+        report.sizes(&data.variables, &data.ranges, model.patterns.jacobian().nnz());
+
+        let (started, cpu_started) = (Instant::now(), ProcessTime::try_now());
+        let mut logged = Logged { callbacks, report: &mut report, stopped_at: None };
+        let mut solution = model.solve(&mut logged, self.options())?;
+        if let Some(snapshot) = logged.stopped_at.filter(|_| solution.status == Status::Interrupted) {
+            solution.move_to(snapshot);
+        }
+        let solving_cpu = cpu_started.and_then(|started| started.try_elapsed()).unwrap_or_default();
+        report.finish(
+            &solution,
+            &Default::default(),
+            Timings { solving: started.elapsed(), solving_cpu, ..Timings::default() },
+        );
+        Ok(solution)
+    }
+
+    fn options(&self) -> &Options {
+        &self.settings.options
+    }
+
+    fn open_log(&self) -> Result<Report<'_>> {
+        report::show_warnings();
+        let mut report = Report::open(&self.settings, true)?;
+        self.setup.log_files.iter().try_for_each(|(path, print_level)| report.add_file(path, *print_level))?;
+        report.start(false);
+        Ok(report)
+    }
+}
+
+/// The constraints' bodies at a solution.
+pub fn bodies(solution: &Solution) -> &[f64] {
+    &solution.bodies
+}
