@@ -1,14 +1,15 @@
-//! Calls the callbacks: once per point, never on a bound, and with repeated entries summed.
+//! Calls the callbacks: once per point, never on a bound of zero, and with repeated entries summed.
 
 use std::cell::RefCell;
 
 use super::Callbacks;
 use crate::base::sparse::{self, Matrix};
+use crate::base::vector::{all_finite, assign};
 use crate::model::{Bounds, Variable};
 
 /// Stands in for a bound of zero. Its fourth negative power is still finite.
 const HAIR: f64 = 1e-75;
-/// A value this small at such a point stands for zero. It is above the square root of [`HAIR`].
+/// A result this small at such a point stands for zero. It is above the square root of [`HAIR`].
 const HAIRS_WORTH: f64 = 1e-35;
 
 /// Each matrix, and the place in it of each of the caller's entries.
@@ -41,10 +42,10 @@ pub struct Caller<'a, 'c> {
     callbacks: &'a RefCell<&'c mut dyn Callbacks>,
     patterns: &'a Patterns,
     variables: &'a [Variable],
+    point: Vec<f64>,
     /// The points of the values and of the slopes. Empty until there are any.
     evaluated: Vec<f64>,
     differentiated: Vec<f64>,
-    next: Vec<f64>,
     values: Vec<f64>,
     slopes: Vec<f64>,
     /// The entries as the caller lists them.
@@ -59,8 +60,8 @@ impl<'a, 'c> Caller<'a, 'c> {
     ) -> Self {
         let jacobian = patterns.jacobian();
         let (values, slopes) = (vec![0.0; jacobian.rows() + 1], vec![0.0; jacobian.nnz() + variables.len()]);
-        let (evaluated, differentiated, next, entries) = Default::default();
-        Self { callbacks, patterns, variables, evaluated, differentiated, next, values, slopes, entries }
+        let (point, evaluated, differentiated, entries) = Default::default();
+        Self { callbacks, patterns, variables, point, evaluated, differentiated, values, slopes, entries }
     }
 
     pub(super) fn jacobian_pattern(&self) -> &'a Matrix {
@@ -81,15 +82,17 @@ impl<'a, 'c> Caller<'a, 'c> {
         &self.slopes
     }
 
-    pub(super) fn evaluate(&mut self, x: &[f64]) {
-        self.next.clear();
-        self.next.extend(x.iter().zip(self.variables).map(|(&value, variable)| off_bounds(value, variable.bounds)));
-        if self.next == self.evaluated {
+    pub(super) fn move_to(&mut self, x: &[f64]) {
+        assign(&mut self.point, x.iter().zip(self.variables).map(|(&value, own)| off_zero(value, own.bounds)));
+    }
+
+    pub(super) fn evaluate(&mut self) {
+        if self.evaluated == self.point {
             return;
         }
-        std::mem::swap(&mut self.next, &mut self.evaluated);
+        self.evaluated.clone_from(&self.point);
         self.values.fill(f64::NAN);
-        if !self.evaluated.iter().all(|value| value.is_finite()) {
+        if !all_finite(&self.point) {
             return;
         }
         let (mut callbacks, constraints) = (self.callbacks.borrow_mut(), self.values.len() - 1);
@@ -97,24 +100,23 @@ impl<'a, 'c> Caller<'a, 'c> {
         if constraints > 0 {
             callbacks.constraints(&self.evaluated, &mut self.values[..constraints]);
         }
-        if self.evaluated.iter().any(|value| value.abs() == HAIR) {
-            self.values.iter_mut().filter(|value| value.abs() < HAIRS_WORTH).for_each(|value| *value = 0.0);
-        }
+        take_limits(&self.evaluated, &mut self.values);
     }
 
     pub(super) fn differentiate(&mut self) {
-        if self.differentiated == self.evaluated {
+        if self.differentiated == self.point {
             return;
         }
-        self.differentiated.clone_from(&self.evaluated);
-        if !self.evaluated.iter().all(|value| value.is_finite()) {
+        self.differentiated.clone_from(&self.point);
+        if !all_finite(&self.point) {
             return self.slopes.fill(f64::NAN);
         }
         let ((pattern, places), mut callbacks) = (&self.patterns.jacobian, self.callbacks.borrow_mut());
         let (jacobian, gradient) = self.slopes.split_at_mut(pattern.nnz());
         gradient.fill(0.0);
-        callbacks.gradient(&self.evaluated, gradient);
-        gather(&mut self.entries, places, jacobian, |entries| callbacks.jacobian(&self.evaluated, entries));
+        callbacks.gradient(&self.point, gradient);
+        gather(&mut self.entries, places, jacobian, |entries| callbacks.jacobian(&self.point, entries));
+        take_limits(&self.point, &mut self.slopes);
     }
 
     /// `weights` ends with the objective's.
@@ -123,6 +125,7 @@ impl<'a, 'c> Caller<'a, 'c> {
         gather(&mut self.entries, &self.patterns.hessian.1, hessian, |entries| {
             self.callbacks.borrow_mut().hessian(&self.differentiated, of_objective, weights, entries);
         });
+        take_limits(&self.differentiated, hessian);
     }
 }
 
@@ -137,12 +140,24 @@ fn gather(entries: &mut Vec<f64>, places: &[u32], sums: &mut [f64], fill: impl F
     }
 }
 
-/// Callbacks written for an interior-point method may fail on a bound, as a logarithm does at zero.
-fn off_bounds(value: f64, Bounds { lower, upper }: Bounds) -> f64 {
+/// The solver tries variables at exactly zero, where callbacks with a logarithm or a quotient may raise an exception.
+fn off_zero(value: f64, Bounds { lower, upper }: Bounds) -> f64 {
     match value {
-        _ if lower >= upper => value,
-        _ if value <= lower => lower.next_up().max(lower + HAIR).min(upper),
-        _ if value >= upper => upper.next_down().min(upper - HAIR).max(lower),
+        0.0 if lower == 0.0 && upper > HAIR => HAIR,
+        0.0 if upper == 0.0 && lower < -HAIR => -HAIR,
         _ => value,
+    }
+}
+
+/// Gives the `results` at `x` the values that they tend to as its hairs go to zero. Sizes are read from them.
+fn take_limits(x: &[f64], results: &mut [f64]) {
+    if x.iter().any(|value| value.abs() == HAIR) {
+        for result in results {
+            if result.abs() < HAIRS_WORTH {
+                *result = 0.0;
+            } else if result.abs() > HAIRS_WORTH.recip() {
+                *result *= f64::INFINITY;
+            }
+        }
     }
 }

@@ -31,16 +31,17 @@ impl Linearity {
             let step = STEP * (0.5 + random.f64()) * size.min(bounds.upper - bounds.lower).max(0.0);
             if value + step < bounds.upper { value + step } else { value - step }
         });
-        caller.evaluate(&moved.collect::<Vec<_>>());
+        caller.move_to(&start);
         caller.differentiate();
-        let elsewhere = caller.slopes().to_vec();
-        caller.evaluate(&start);
+        caller.evaluate();
+        let at_start = caller.slopes().to_vec();
+        caller.move_to(&moved.collect::<Vec<_>>());
         caller.differentiate();
-        let is_constant = caller.slopes().iter().zip(elsewhere).map(|(&own, other)| own == other && own.is_finite());
+        let is_constant = caller.slopes().iter().zip(at_start).map(|(&own, other)| own == other && own.is_finite());
         Self::new(caller, &is_constant.collect::<Vec<_>>(), &start)
     }
 
-    /// The caller is at `x`, if any slope `is_constant`.
+    /// The caller has its values at `x`, if any slope `is_constant`.
     fn new(caller: &Caller, is_constant: &[bool], x: &[f64]) -> Self {
         let (pattern, slopes) = (caller.jacobian_pattern(), caller.slopes());
         let (rows, variables, gradient_start) = (pattern.rows(), pattern.cols(), pattern.nnz());

@@ -71,7 +71,8 @@ impl Functions for CallbackFunctions<'_, '_> {
     }
 
     fn evaluate(&mut self, x: &[f64]) {
-        self.caller.evaluate(x);
+        self.caller.move_to(x);
+self.caller.evaluate();
     }
 
     fn values(&self) -> &[f64] {
