@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-NAMES = ["dot_sens", "ipopt", "ipopt_sens", "k_aug"]
+NAMES = ["bonmin", "dot_sens", "ipopt", "ipopt_sens", "k_aug"]
 
 
 def install(program, *words):

@@ -1,5 +1,8 @@
 //! A model whose functions the caller evaluates, and its solve.
 
+#[cfg(test)]
+mod tests;
+
 use std::cell::RefCell;
 use std::ops::ControlFlow;
 
