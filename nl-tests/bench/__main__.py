@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import asl
-from bench import models, oscillator, performance_profile, solvers, tables
+from bench import models, oscillator, performance_profile, sensitivity, solvers, tables
 from bench.runner import Runner
 
 SOLVER_HELP = "lqp, ipopt, pounce or an executable, with any options inside the quotes: 'lqp threads=1'"
@@ -42,6 +42,10 @@ def parser() -> argparse.ArgumentParser:
     resolve.add_argument("--size", type=float, default=0.005, help="a factor on the variables of each generated model")
     resolve.add_argument("--only", default="", help="keep the models whose name matches this regular expression")
     resolve.set_defaults(folder=None)
+    purpose = "what the derivatives by 10 parameters add to the time of a solve"
+    derive = commands.add_parser("sensitivity", help=purpose, description=purpose)
+    derive.add_argument("--variables", type=int, default=100_000, help="the size of the model")
+    derive.add_argument("--repeats", type=int, default=7, help="how many pairs of runs the medians are taken over")
     return main
 
 
@@ -76,6 +80,8 @@ def main() -> None:
     arguments = parser().parse_args()
     if arguments.command == "resolve":
         return solve_again(arguments)
+    if arguments.command == "sensitivity":
+        return sensitivity.compare(arguments.variables, arguments.repeats)
     names = list(dict.fromkeys(arguments.solvers))
     baseline = getattr(arguments, "baseline", None) or ("ipopt" if "ipopt" in names else names[-1])
     if baseline not in names:

@@ -1,6 +1,5 @@
 """What the derivatives by 10 parameters add to the time of a solve, from reading the model to writing the answer."""
 
-import argparse
 import statistics
 import subprocess
 import tempfile
@@ -52,20 +51,12 @@ def seconds(lqp: Path, model: Path, wanted: bool) -> float:
     return elapsed
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--variables", type=int, default=100_000, help="the size of the model")
-    parser.add_argument("--repeats", type=int, default=7, help="how many pairs of runs the medians are taken over")
-    arguments = parser.parse_args()
+def compare(variables: int, repeats: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         lqp, model = solvers.program("lqp", Path(folder)), Path(folder) / "reactor.nl"
-        model_with_parameters(arguments.variables).write(str(model))
-        pairs = [(seconds(lqp, model, False), seconds(lqp, model, True)) for _ in range(arguments.repeats)]
+        model_with_parameters(variables).write(str(model))
+        pairs = [(seconds(lqp, model, False), seconds(lqp, model, True)) for _ in range(repeats)]
     alone, both = (statistics.median(times) for times in zip(*pairs, strict=True))
     print("| Variables | Parameters | Solve (s) | With derivatives (s) | Added, as a part of the solve |")
     print("|---|---|---|---|---|")
-    print(f"| {arguments.variables} | {PARAMETERS} | {alone:.2f} | {both:.2f} | {both / alone - 1:.2f} |")
-
-
-if __name__ == "__main__":
-    main()
+    print(f"| {variables} | {PARAMETERS} | {alone:.2f} | {both:.2f} | {both / alone - 1:.2f} |")

@@ -212,6 +212,11 @@ impl<'a> Problem<'a> {
         &self.scales.rows
     }
 
+    /// The larger of a row's right side and its first size, scaled. Its factor may date from when it was far larger.
+    pub fn row_ceiling(&self, row: usize) -> f64 {
+        self.scales.rows[row] * self.ceiling(self.rows[row] as usize)
+    }
+
     /// What the user's objective is multiplied by.
     pub fn objective_scale(&self) -> f64 {
         self.scales.objective

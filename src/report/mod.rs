@@ -63,6 +63,8 @@ pub struct Report<'a> {
     /// Standard output, then `output_file` if there is one.
     sinks: Vec<Sink>,
     last_row: Option<Instant>,
+    /// The number of the latest iterate. A search shows only those of its first solve.
+    iterations: usize,
     /// The search as of its last line.
     last_tree: Option<Tree>,
 }
@@ -75,7 +77,7 @@ impl<'a> Report<'a> {
         if let Some(path) = named(&options.output_file).filter(|_| is_wanted) {
             sinks.push(Sink::file(path, options.file_print_level, options.file_append)?);
         }
-        Ok(Self { settings, sinks, last_row: None, last_tree: None })
+        Ok(Self { settings, sinks, last_row: None, iterations: 0, last_tree: None })
     }
 
     /// The log also goes to the end of this file.
@@ -125,6 +127,7 @@ impl<'a> Report<'a> {
     }
 
     pub fn iteration(&mut self, iteration: &Iteration) {
+        self.iterations = iteration.number;
         // Ipopt's table has no column for the penalty.
         log::debug!("iteration {}: rho = {:e}", iteration.number, iteration.rho);
         if !self.sinks.iter().any(|sink| sink.wants(Level::Iterations)) || !self.is_row_due(iteration) {
@@ -148,7 +151,7 @@ impl<'a> Report<'a> {
     }
 
     pub fn finish(mut self, solution: &Solution, diagnosis: &Diagnosis, timings: Timings) {
-        self.write(Level::Summary, &summary::results(solution));
+        self.write(Level::Summary, &summary::results(solution, self.iterations));
         for sink in &mut self.sinks {
             sink.write(Level::Summary, &summary::total_time(&solution.effort, timings, sink.read_as_ipopt));
         }

@@ -6,9 +6,9 @@ use super::Timings;
 use super::number::scientific;
 use crate::solution::{Effort, Solution};
 
-/// parmest expects exactly one line between the last iteration and the count.
-pub fn results(solution: &Solution) -> String {
-    let Solution { scaled, unscaled, effort, iterations, .. } = solution;
+/// parmest expects exactly one line between the last row and the count of `iterations`, and Pyomo that they agree.
+pub fn results(solution: &Solution, iterations: usize) -> String {
+    let Solution { scaled, unscaled, effort, .. } = solution;
     let mut text = format!("\nNumber of Iterations....: {iterations}\n\n{:>49} {:>24}\n", "(scaled)", "(unscaled)");
     for (label, scaled, unscaled) in [
         ("Objective", scaled.objective, unscaled.objective),
@@ -27,6 +27,9 @@ pub fn results(solution: &Solution) -> String {
         ("factorisations", effort.factorisations),
     ] {
         text += &format!("Number of {task:<42} = {}\n", tally.count);
+    }
+    if solution.search.is_some() {
+        text += &format!("Number of {:<42} = {}\n", "iterations in all solves", solution.iterations);
     }
     text
 }

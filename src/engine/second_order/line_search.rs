@@ -86,11 +86,14 @@ impl LineSearch {
         None
     }
 
-    /// Whether the step raises φ by more than the little violation that is left could cost.
+    /// Whether the step raises φ by more than the violation could cost. Newton's own step never does.
     pub fn climbs_for_nothing(&self, position: &Position, stepper: &Stepper, mu: f64) -> bool {
+        // Far from feasible a corrector earns its climb by centring, unless that is this many times the cost.
+        const LEEWAY: f64 = 10.0;
         let violation = position.point().violation;
+        let leeway = if violation <= self.small_violation { 1.0 } else { LEEWAY };
         let price = max_of(position.lambda(), &stepper.step().lambda, |lambda, change| (lambda + change).abs());
-        violation <= self.small_violation && stepper.slope(position, mu) > price * violation
+        stepper.slope(position, mu) > leeway * price * violation
     }
 
     fn refresh_filter(&mut self, mu: f64) {
