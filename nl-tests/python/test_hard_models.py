@@ -8,7 +8,7 @@ import re
 import pyomo.environ as pyo
 import pytest
 
-from known_models import build, point
+from known_models import build, every_multiplier, point
 from pyomo_log import iterations, solve_to_optimum
 
 pytestmark = pytest.mark.usefixtures("lqp", "folder")
@@ -159,3 +159,8 @@ def test_a_feasible_start_with_large_multipliers_wastes_no_factorisation():
     assert point(model) == pytest.approx([-5] * 6)
     # One for each step, and one for the first multipliers.
     assert int(re.search(r"Number of factorisations *= (\d+)", log)[1]) == iterations(log) + 1
+
+
+def test_a_steep_inequality_does_not_lead_the_corrector_astray():
+    """A corrected step may climb far up exp(w) >= 1, whose slack hides the curvature, and take long to come down."""
+    assert iterations(solve_to_optimum(every_multiplier())) <= 15

@@ -38,7 +38,9 @@ impl Trend {
         let (point, jacobian) = (position.point(), position.problem().jacobian());
         let is_met = |row: usize| {
             let size: f64 = jacobian.entries(row).map(|(column, entry)| (entry * point.w[column]).abs()).sum();
-            point.residual[row].abs() <= options.acceptable_tol * size.max(position.problem().row_ceiling(row).min(1.0))
+            let (violation, tol) = (point.residual[row].abs(), options.acceptable_tol);
+            // A small factor can hide a row that has lost its slopes and is missed by all of its right side.
+            violation <= tol * size.max(1.0) && violation <= size.max(tol * position.problem().row_ceiling(row))
         };
         let objective = position.user_objective();
         self.0.is_some_and(|(first, _)| objective < first)

@@ -72,7 +72,7 @@ impl Functions for CallbackFunctions<'_, '_> {
 
     fn evaluate(&mut self, x: &[f64]) {
         self.caller.move_to(x);
-self.caller.evaluate();
+        self.caller.evaluate();
     }
 
     fn values(&self) -> &[f64] {
