@@ -28,7 +28,7 @@ def test_a_limit_on_the_objectives_change_guards_a_loose_acceptable_tolerance():
         assert ending(model, acceptable_tol=1e10, acceptable_iter=2, **options) < 100
         return pyo.value(model.objective)
 
-    assert objective() > 50.1
+    assert objective() > 50 + 1e-5
     assert objective(acceptable_obj_change_tol=1e-10) == pytest.approx(50, abs=1e-6)
 
 

@@ -1,6 +1,6 @@
 //! The client's C functions, as lqp's callbacks.
 
-use std::ffi::{c_int, c_void};
+use std::ffi::c_int;
 use std::ops::ControlFlow;
 use std::ptr::null_mut;
 
@@ -8,30 +8,7 @@ use lqp::{Callbacks, Progress};
 
 use crate::foreign::Flag;
 use crate::problem::Problem;
-
-type Data = *mut c_void;
-type Indices = *mut c_int;
-
-/// The objective or its gradient.
-pub type EvalF = unsafe extern "C" fn(c_int, *mut f64, bool, *mut f64, Data) -> Flag;
-pub type EvalG = unsafe extern "C" fn(c_int, *mut f64, bool, c_int, *mut f64, Data) -> Flag;
-pub type EvalJacobian =
-    unsafe extern "C" fn(c_int, *mut f64, bool, c_int, c_int, Indices, Indices, *mut f64, Data) -> Flag;
-pub type EvalHessian = unsafe extern "C" fn(
-    c_int,
-    *mut f64,
-    bool,
-    f64,
-    c_int,
-    *mut f64,
-    bool,
-    c_int,
-    Indices,
-    Indices,
-    *mut f64,
-    Data,
-) -> Flag;
-pub type Intermediate = unsafe extern "C" fn(c_int, c_int, f64, f64, f64, f64, f64, f64, f64, f64, c_int, Data) -> Flag;
+use crate::signatures::{Data, EvalHessian, Indices};
 
 /// The row and the column of each entry, as the client counts them.
 pub type Entries = Vec<(c_int, c_int)>;

@@ -10,17 +10,18 @@ mod client;
 mod foreign;
 mod point;
 mod problem;
+mod signatures;
 mod solve;
 
 use std::ffi::{c_char, c_int, c_void};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use client::{EvalF, EvalG, EvalHessian, EvalJacobian, Intermediate};
 use foreign::{Flag, Truth, attempt, guard, read, text, write};
 use lqp::stand_in::{self, Kind};
 use point::{Point, negated};
 use problem::Problem;
+use signatures::{EvalF, EvalG, EvalHessian, EvalJacobian, Intermediate};
 
 #[unsafe(no_mangle)]
 unsafe extern "C" fn CreateIpoptProblem(

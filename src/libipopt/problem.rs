@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use lqp::Progress;
 use lqp::stand_in::{Setup, Snapshot};
 
-use crate::client::{EvalF, EvalG, EvalHessian, EvalJacobian, Intermediate};
+use crate::signatures::{EvalF, EvalG, EvalHessian, EvalJacobian, Intermediate};
 
 pub struct Problem {
     /// `(lower, upper)`

@@ -42,6 +42,10 @@ impl Options {
         self.method == Method::SecondOrder && self.hessian_approximation == Hessian::Exact
     }
 
+    pub(crate) fn wants_sensitivities(&self) -> bool {
+        self.sensitivity || self.run_sens || self.compute_red_hessian
+    }
+
     /// A solve that is only to give a bound makes no second attempt at a verdict.
     pub(crate) fn is_hasty(&self) -> bool {
         self.bound_below.is_some()

@@ -163,6 +163,14 @@ pub fn scatter(values: &[f64], places: &[u32], target: &mut [f64]) {
     }
 }
 
+/// Moves the entries of a row from a dense `accumulator`, which is left zero there.
+pub fn drain(accumulator: &mut [f64], matrix: &mut Matrix, row: usize) {
+    for place in matrix.span(row) {
+        let column = matrix.indices()[place] as usize;
+        matrix.data_mut()[place] = std::mem::take(&mut accumulator[column]);
+    }
+}
+
 /// `y += A x`, over the first `y.len()` rows.
 pub fn add_product(matrix: &Matrix, x: &[f64], y: &mut [f64]) {
     for (row, y) in y.iter_mut().enumerate() {

@@ -4,12 +4,10 @@
 //! Where E would be far larger than either, `elimination` first takes its long rows out.
 
 use super::elimination::Elimination;
-use crate::base::sparse::{self, Matrix, NONE, PatternBuilder, Rows};
+use super::links::worthwhile_links;
+use crate::base::sparse::{self, Matrix, NONE, PatternBuilder, Rows, drain};
 use crate::base::threads::Threads;
 use crate::base::vector::add_scaled;
-
-/// An intermediate of fewer variables is cheaper to multiply out than to keep as a link.
-pub const SHORTEST_LINK: usize = 100;
 
 pub struct Chain {
     elimination: Option<Elimination>,
@@ -155,20 +153,6 @@ fn choose_links(expansion: &Matrix, hessian: &Matrix) -> Vec<usize> {
     worthwhile_links((0..curved.len()).filter(|&input| curved[input]), |input| expansion.span(input).len())
 }
 
-/// Each link adds a dense row to the linear system, so they pay only while they are much fewer than they are long.
-pub fn worthwhile_links(candidates: impl Iterator<Item = usize>, length: impl Fn(usize) -> usize) -> Vec<usize> {
-    let mut long: Vec<usize> = candidates.filter(|&input| length(input) >= SHORTEST_LINK).collect();
-    long.sort_by_key(|&input| std::cmp::Reverse(length(input)));
-    let worthwhile = long.iter().enumerate().take_while(|&(rank, &input)| 8 * rank < length(input)).count();
-    // Links gain nothing if intermediates about as long are left to fill the Hessian anyway.
-    if long.get(worthwhile).is_some_and(|&left| 4 * length(left) > length(long[0])) {
-        return Vec::new();
-    }
-    long.truncate(worthwhile);
-    long.sort_unstable();
-    long
-}
-
 /// The pattern of the first `rows` rows of `left · right`, or of their lower triangle.
 fn product_pattern(left: &Matrix, rows: usize, right: &Matrix, lower: bool) -> Matrix {
     let mut builder = PatternBuilder::new();
@@ -227,12 +211,5 @@ fn accumulate(left: &Matrix, row: usize, right: &Matrix, last_column: usize, acc
         for (column, value) in right.entries(inner).take_while(|&(column, _)| column <= last_column) {
             accumulator[column] += factor * value;
         }
-    }
-}
-
-pub fn drain(accumulator: &mut [f64], matrix: &mut Matrix, row: usize) {
-    for place in matrix.span(row) {
-        let column = matrix.indices()[place] as usize;
-        matrix.data_mut()[place] = std::mem::take(&mut accumulator[column]);
     }
 }

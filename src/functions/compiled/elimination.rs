@@ -4,7 +4,7 @@
 //! backwards costs instead what the users need: a reverse sweep for each row of the Jacobian, and edge pushing
 //! for the Hessian. An eliminated intermediate keeps its number, with an empty row and column.
 
-use super::chain::{self, SHORTEST_LINK};
+use super::links::{SHORTEST_LINK, worthwhile_links};
 use crate::base::sparse::{self, Matrix, NONE, PatternBuilder, Rows};
 
 /// An expansion of this many entries is cheap whatever the model.
@@ -89,7 +89,7 @@ impl Elimination {
                     }
                 }
             }
-            chain::drain(&mut self.adjoints, &mut self.jacobian, sum);
+            sparse::drain(&mut self.adjoints, &mut self.jacobian, sum);
         }
     }
 
@@ -203,7 +203,7 @@ fn likely_links(hessian: &Matrix, lengths: &[usize], is_long: &[bool]) -> Vec<us
         partners[column as usize] += lengths[row as usize];
     }
     let filling = (0..lengths.len()).filter(|&input| is_long[input] && partners[input] >= SHORTEST_LINK);
-    chain::worthwhile_links(filling, |input| lengths[input])
+    worthwhile_links(filling, |input| lengths[input])
 }
 
 /// The pattern of the Jacobian that is left, and the sweep that fills each row.

@@ -11,6 +11,7 @@ mod elementary;
 mod elimination;
 mod formula;
 mod group;
+mod links;
 mod program;
 mod shape;
 mod split;

@@ -20,7 +20,6 @@ use crate::model::Model;
 use crate::options::Options;
 use crate::solution::{Solution, Status};
 use crate::solver::complementarity;
-use crate::solver::sensitivity::Request;
 use crate::solver::smooth::SmoothSolver;
 
 pub fn find(model: &Model, options: &Options) -> Kinks {
@@ -39,7 +38,7 @@ pub fn solve(model: &Model, kinks: &Kinks, options: &Options, solver: &mut Smoot
         }
         let restated = restatement::restate(model, solver.functions, start, chosen, split);
         let solution = complementarity::solve(&restated, options, solver)?;
-        solver.stand_in = Request::is_made(options).then(|| (restated, solution.clone()));
+        solver.stand_in = options.wants_sensitivities().then(|| (restated, solution.clone()));
         Ok(restore(model, options, solver, &pressures, solution))
     };
 

@@ -27,10 +27,6 @@ pub struct Target {
 }
 
 impl Request {
-    pub fn is_made(options: &Options) -> bool {
-        options.sensitivity || options.run_sens || options.compute_red_hessian
-    }
-
     /// `None` if the options ask for no sensitivities.
     pub fn of(model: &Model, options: &Options) -> Result<Option<Self>> {
         let mut request = Self::default();
@@ -45,7 +41,7 @@ impl Request {
             let found = numbered(model, "red_hessian", &[SuffixTarget::Variable]);
             request.independent = found.context("compute_red_hessian=yes")?;
         }
-        Ok(Self::is_made(options).then_some(request))
+        Ok(options.wants_sensitivities().then_some(request))
     }
 
     /// Every item whose bounds move.
