@@ -55,7 +55,11 @@ pub fn run(request: &Request, identity: Identity) -> Result<()> {
     let watch = Watch::start(Arc::clone(run))?;
 
     let (mut timings, started) = (Timings::default(), Instant::now());
-    let model = nl::read_observed(path, |outline| _ = run.outline.set(outline))?;
+    let model = nl::read_observed(path, |outline| {
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        super::pages::clear_ahead(&outline, path, options.threads);
+        _ = run.outline.set(outline);
+    })?;
     let model = run.model.get_or_init(|| model);
     timings.reading = started.elapsed();
     search::check_objective(model, options)?;

@@ -7,6 +7,8 @@ mod job;
 mod k_aug;
 mod library;
 mod links;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod pages;
 mod places;
 mod watch;
 

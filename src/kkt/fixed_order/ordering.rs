@@ -16,7 +16,7 @@ pub fn order(matrix: &KktMatrix, graph: &Graph) -> Tree {
     const WORK_FOR_MINIMUM_FILL: f64 = 400.0;
     const WORK_FOR_DISSECTION: f64 = 40_000.0;
     // From this many entries in the factor, a time horizon is eliminated from both ends, for two threads to share.
-    const LEAST_HALVED_ENTRIES: usize = 100_000;
+    const LEAST_HALVED_ENTRIES: usize = 30_000;
     // The part of a reversed horizon that keeps its direction. It carries the turn past any side branches.
     const UNREVERSED_PART: f64 = 0.02;
     let mut tree = Tree::new(graph, minimum_degree(graph));

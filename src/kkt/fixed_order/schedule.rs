@@ -70,23 +70,26 @@ fn amalgamate(tree: &Tree) -> (Vec<Group>, Vec<u32>, Vec<u32>) {
     let (size, children) = (tree.parents.len(), Children::of(&tree.parents));
     let mut groups: Vec<Group> =
         tree.widths.iter().zip(&tree.heights).map(|(&width, &height)| Group { width: width.into(), height }).collect();
-    let mut has_joined = vec![false; size];
+    let (mut joined, mut last_lone) = (vec![NONE; size], None);
     for parent in 0..size {
         // The tallest child has the most to save, and each child that joins adds zeros for the next.
         let own = children.below(parent as u32);
         let tallest = own.iter().copied().max_by_key(|&child| groups[child as usize].height);
-        for child in tallest.into_iter().chain(own.iter().copied().filter(|&child| Some(child) != tallest)) {
+        // Nodes with no neighbours, as in a separable model, share fronts among themselves.
+        let is_lone = own.is_empty() && tree.parents[parent] == NONE;
+        let first = if is_lone { last_lone.replace(parent as u32) } else { tallest };
+        for child in first.into_iter().chain(own.iter().copied().filter(|&child| Some(child) != tallest)) {
             if groups[child as usize].joins(groups[parent]) {
                 groups[parent].width += groups[child as usize].width;
-                has_joined[child as usize] = true;
+                joined[child as usize] = parent as u32;
             }
         }
     }
-    let leaders: Vec<usize> = (0..size).filter(|&rank| !has_joined[rank]).collect();
+    let leaders: Vec<usize> = (0..size).filter(|&rank| joined[rank] == NONE).collect();
     let mut group_of = vec![NONE; size];
     leaders.iter().zip(0..).for_each(|(&leader, group)| group_of[leader] = group);
-    for rank in (0..size).rev().filter(|&rank| has_joined[rank]) {
-        group_of[rank] = group_of[tree.parents[rank] as usize];
+    for rank in (0..size).rev().filter(|&rank| joined[rank] != NONE) {
+        group_of[rank] = group_of[joined[rank] as usize];
     }
     let parent = |&leader: &usize| group_of.get(tree.parents[leader] as usize).copied().unwrap_or(NONE);
     let parents = leaders.iter().map(parent).collect();
@@ -96,7 +99,7 @@ fn amalgamate(tree: &Tree) -> (Vec<Group>, Vec<u32>, Vec<u32>) {
 /// The roots of each part's subtrees, the costliest part first. The last part has the roots of the whole tree.
 fn share(groups: &[Group], parents: &[u32], children: &Children) -> Vec<Vec<u32>> {
     // Below this cost a second thread gains less than waking it takes.
-    const LEAST_SHARED_COST: u64 = 300_000;
+    const LEAST_SHARED_COST: u64 = 200_000;
     let mut below: Vec<u64> = groups.iter().map(|group| group.cost()).collect();
     for (group, &parent) in parents.iter().enumerate().filter(|&(_, &parent)| parent != NONE) {
         below[parent as usize] += below[group];
