@@ -261,6 +261,11 @@ impl Kkt {
 
     /// Returns the residual as a multiple of the wanted one.
     fn solve_condensed(&mut self, accuracy: Option<Accuracy>) -> f64 {
+        // More corrections would cost as much as a pivot search.
+        const MOST_DIRECTIONS: usize = 24;
+        // Stale pairs that need more than this are cheaper to replace, and each correction holds two vectors.
+        const MOST_WHEN_STALE: usize = 4;
+        let most = if self.is_stale() && !self.pivoted { MOST_WHEN_STALE } else { MOST_DIRECTIONS };
         let mut apply = |right_side: &[f64], solution: &mut [f64]| {
             self.effort.solves.record(|| match (&mut self.fixed_order, &mut self.pivoting) {
                 (_, Some(pivoting)) if self.pivoted => pivoting.solve(right_side, solution),
@@ -270,7 +275,7 @@ impl Kkt {
         };
         apply(&self.right_side, &mut self.solution);
         accuracy.map_or(0.0, |accuracy| {
-            self.refiner.refine(&self.matrix, &self.right_side, &mut self.solution, accuracy, apply)
+            self.refiner.refine(&self.matrix, &self.right_side, &mut self.solution, accuracy, most, apply)
         })
     }
 }

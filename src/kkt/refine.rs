@@ -25,12 +25,11 @@ impl Refiner {
         right_side: &[f64],
         solution: &mut [f64],
         accuracy: Accuracy,
+        most_directions: usize,
         mut precondition: impl FnMut(&[f64], &mut [f64]),
     ) -> f64 {
         // Good factors need far fewer corrections.
         const ORDINARY_DIRECTIONS: usize = 8;
-        // More would cost as much as a pivot search.
-        const MOST_DIRECTIONS: usize = 24;
         // A residual this small beside the terms of its row is rounding error.
         const ROUNDING: f64 = 1e-13;
         let size = matrix.size();
@@ -52,7 +51,7 @@ impl Refiner {
             *weight = 1.0 / (wanted + ROUNDING * *weight).max(1e-100);
             *residual *= *weight;
         }
-        for count in 0..MOST_DIRECTIONS {
+        for count in 0..most_directions {
             if norm_max(&self.residual) <= if count < ORDINARY_DIRECTIONS { 1.0 } else { TOLERABLE_EXCESS } {
                 break;
             }

@@ -49,8 +49,7 @@ impl FixedOrder {
             "{size} unknowns in {fronts} fronts: {entries} entries, {stored} stored, {work:.1e} multiplications"
         );
 
-        // Fresh pages take a while to clear, so the threads share that too.
-        let numbers = threads.map(plan.parts.iter().collect(), Numbers::new).into_iter().collect::<Option<_>>();
+        let numbers = plan.parts.iter().map(Numbers::new).collect::<Option<_>>();
         let numbers = numbers.context("the factor of the linear system does not fit in memory")?;
         let (mut slots, mut length) = (vec![0; size], 0);
         for (index, part) in plan.parts.iter().enumerate() {

@@ -91,3 +91,16 @@ fn a_horizon_is_eliminated_backwards_whichever_way_it_is_numbered() {
         assert!(ranks[graph.node_of[late] as usize] < ranks[graph.node_of[early] as usize]);
     }
 }
+
+#[test]
+fn unknowns_with_no_neighbours_share_fronts() {
+    let size = 1000;
+    let diagonal: Vec<_> = (0..size).map(|index| (index, index, 1.0 + index as f64)).collect();
+    let (matrix, _) = analysed(&matrix((size, size), &diagonal), &matrix((0, size), &[]));
+    let mut factor = FixedOrder::analyse(&matrix, &Threads::new(1)).unwrap();
+    assert!(factor.plan.fronts.len() < size / 8);
+    assert_eq!(factor.factor(&matrix, 0.0, 0.0), Some(size));
+    let mut solution = vec![0.0; size];
+    factor.solve(&vec![1.0; size], &mut solution);
+    assert!(solution.iter().zip(&diagonal).all(|(x, (_, _, pivot))| (x * pivot - 1.0).abs() < 1e-15));
+}
