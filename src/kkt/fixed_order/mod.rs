@@ -1,11 +1,13 @@
 //! The fast factorisation: LDLᵀ in one pivot order for all iterations, with no pivot search.
 //!
 //! A variable and its paired row form a 2×2 pivot `[h a; a -δ]`, in which both h and δ may vanish. The analysis goes
-//! through `pairing`, `graph`, `ordering`, `schedule` and `plan`, and the numbers through `fronts` and `substitution`.
+//! through `pairing`, `graph`, `ordering`, `grouping`, `schedule` and `plan`, and the numbers through `fronts` and
+//! `substitution`.
 
 mod dense;
 mod fronts;
 mod graph;
+mod grouping;
 mod ordering;
 mod pairing;
 mod plan;

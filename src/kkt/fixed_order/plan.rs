@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use super::dense::{Shape, stored_length};
 use super::graph::Graph;
-use super::schedule::{Children, Schedule};
+use super::schedule::Schedule;
+use super::tree::Children;
 use crate::base::sparse::{self, NONE, Rows};
 use crate::kkt::matrix::KktMatrix;
 

@@ -104,3 +104,30 @@ fn unknowns_with_no_neighbours_share_fronts() {
     factor.solve(&vec![1.0; size], &mut solution);
     assert!(solution.iter().zip(&diagonal).all(|(x, (_, _, pivot))| (x * pivot - 1.0).abs() < 1e-15));
 }
+
+#[test]
+fn many_variables_in_a_few_shared_rows_need_little_room_and_are_solved() {
+    let (variables, rows, mut random) = (3000, 200, fastrand::Rng::with_seed(3));
+    let hessian = matrix((variables, variables), &(0..variables).map(|own| (own, own, 1.0)).collect::<Vec<_>>());
+    for density in [0.3, 1.0] {
+        let mut entries = Vec::new();
+        for (row, column) in (0..rows).flat_map(|row| (0..variables).map(move |column| (row, column))) {
+            entries.extend((random.f64() < density).then(|| (row, column, random.f64() - 0.5)));
+        }
+        let (mut matrix, _) = analysed(&hessian, &matrix((rows, variables), &entries));
+        // As inequalities, the rows are paired with nothing.
+        matrix.inequalities = variables..variables + rows;
+        matrix.diagonal[variables..].fill(-1.0);
+        let mut factor = FixedOrder::analyse(&matrix, &Threads::new(1)).unwrap();
+        let waiting: usize = factor.plan.parts.iter().flat_map(|part| part.stacks).sum();
+        let all_at_once = variables as f64 * (density * rows as f64).powi(2);
+        assert!((waiting as f64) < 0.4 * all_at_once, "{waiting} of {all_at_once}");
+
+        assert_eq!(factor.factor(&matrix, 0.0, 0.0), Some(variables));
+        let wanted: Vec<f64> = (0..matrix.size()).map(|index| (index as f64).sin()).collect();
+        let (mut right_side, mut solution) = (wanted.clone(), vec![0.0; wanted.len()]);
+        matrix.multiply(&wanted, &mut right_side);
+        factor.solve(&right_side, &mut solution);
+        assert!(solution.iter().zip(&wanted).all(|(found, wanted)| (found - wanted).abs() < 1e-9));
+    }
+}

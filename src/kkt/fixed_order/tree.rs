@@ -108,3 +108,33 @@ impl Tree {
         Some(order.map(|column| self.nodes[column as usize]).collect())
     }
 }
+
+pub struct Children {
+    pub starts: Vec<u32>,
+    pub all: Vec<u32>,
+}
+
+impl Children {
+    pub fn of(parents: &[u32]) -> Self {
+        let links = parents.iter().copied().zip(0..).filter(|&(parent, _)| parent != NONE);
+        let (starts, all) = sparse::grouped(parents.len(), links);
+        Self { starts, all }
+    }
+
+    #[inline]
+    pub fn below(&self, parent: u32) -> &[u32] {
+        &self.all[self.starts[parent as usize] as usize..self.starts[parent as usize + 1] as usize]
+    }
+
+    /// Appends what is not placed yet of a subtree, with each subtree of it in one piece.
+    pub fn postorder(&self, root: u32, is_placed: &mut [bool], order: &mut Vec<u32>) {
+        let (first, mut pending) = (order.len(), vec![root]);
+        while let Some(group) = pending.pop() {
+            if !std::mem::replace(&mut is_placed[group as usize], true) {
+                order.push(group);
+                pending.extend(self.below(group));
+            }
+        }
+        order[first..].reverse();
+    }
+}

@@ -1,0 +1,149 @@
+//! Gathers the nodes of the elimination tree into fronts.
+//!
+//! The costs are measured ones, in nanoseconds per iteration, with those of stored zeros doubled for their memory.
+
+use super::tree::{Children, Tree};
+use crate::base::sparse::NONE;
+
+/// The most pivots of one front. A wider one would spend its time outside the fast matrix product.
+const WIDEST: u32 = 128;
+
+/// Nodes that are eliminated together. The height may be an upper bound.
+#[derive(Clone, Copy)]
+pub struct Group {
+    width: u32,
+    height: u32,
+}
+
+pub struct Grouping {
+    /// Each comes after its children.
+    pub groups: Vec<Group>,
+    /// The group of each rank, and each group's parent.
+    pub group_of: Vec<u32>,
+    pub parents: Vec<u32>,
+}
+
+/// A group stands at the rank of its last node.
+struct Draft {
+    groups: Vec<Group>,
+    /// The rank whose group this one's has joined, if any.
+    joined: Vec<u32>,
+}
+
+impl Group {
+    /// A factorisation and a few solves.
+    pub fn cost(self) -> u64 {
+        let (width, height) = (u64::from(self.width), u64::from(self.height));
+        100 + 4 * width * (height + width / 2) + height * height / 4 + width * (height + width / 2).pow(2) / 30
+    }
+
+    /// What it costs to be a front at all, and to hand an update on.
+    fn overhead(self) -> u64 {
+        100 + 2 * u64::from(self.height) + self.update() / 4
+    }
+
+    fn update(self) -> u64 {
+        u64::from(self.height).pow(2)
+    }
+
+    fn cost_of_zeros(self, zeros: u64) -> u64 {
+        zeros * (8 + u64::from(self.width + self.height) / 16)
+    }
+
+    /// Whether joining its parent saves more than the zeros cost that it then stores.
+    fn joins(self, parent: Self) -> bool {
+        let zeros = u64::from(self.width) * u64::from(parent.width + parent.height - self.height);
+        self.width + parent.width <= WIDEST && parent.cost_of_zeros(zeros) <= self.overhead()
+    }
+
+    /// The same for a sibling, with which it has at most `reach` rows. Returns the group of both.
+    fn beside(self, other: Self, reach: u32) -> Option<Self> {
+        let both = Self { width: self.width + other.width, height: reach.min(self.height + other.height) };
+        let below = |own: Self| u64::from(own.width) * u64::from(both.height - own.height);
+        let zeros = below(self) + below(other) + u64::from(self.width * other.width);
+        let pays = both.cost_of_zeros(zeros) + both.overhead() <= self.overhead() + other.overhead();
+        (both.width <= WIDEST && pays).then_some(both)
+    }
+}
+
+impl Grouping {
+    pub fn of(tree: &Tree) -> Self {
+        let (size, children) = (tree.parents.len(), Children::of(&tree.parents));
+        let groups =
+            tree.widths.iter().zip(&tree.heights).map(|(&width, &height)| Group { width: width.into(), height });
+        let mut draft = Draft { groups: groups.collect(), joined: vec![NONE; size] };
+        for parent in 0..size {
+            let (own, reach) = (children.below(parent as u32), u32::from(tree.widths[parent]) + tree.heights[parent]);
+            draft.absorb_children(parent, own);
+            draft.merge_siblings(own, reach);
+        }
+        let roots: Vec<u32> = (0..size as u32).filter(|&rank| tree.parents[rank as usize] == NONE).collect();
+        draft.merge_siblings(&roots, 0);
+        let mut grouping = draft.finish(tree);
+        grouping.batch_updates();
+        grouping
+    }
+
+    /// Updates wait in memory until their parent's turn. Where they are many, the last of each batch sums the rest.
+    fn batch_updates(&mut self) {
+        // Fewer numbers than this, or than this many of the sums, may wait.
+        const LEAST_WAITING: u64 = 500_000;
+        const LEAST_SUMS: u64 = 16;
+        let children = Children::of(&self.parents);
+        for parent in 0..self.groups.len() {
+            let (own, reach) = (children.below(parent as u32), self.groups[parent].width + self.groups[parent].height);
+            let all: u64 = own.iter().map(|&child| self.groups[child as usize].update()).sum();
+            if all < LEAST_WAITING.max(LEAST_SUMS * u64::from(reach).pow(2)) {
+                continue;
+            }
+            // One batch then takes as much room as all the sums.
+            let (room, mut first, mut waiting) = (all.isqrt() * u64::from(reach), 0, 0);
+            for (place, &child) in own.iter().enumerate() {
+                waiting += self.groups[child as usize].update();
+                if waiting >= room {
+                    own[first..place].iter().for_each(|&other| self.parents[other as usize] = child);
+                    (self.groups[child as usize].height, first, waiting) = (reach, place + 1, 0);
+                }
+            }
+        }
+    }
+}
+
+impl Draft {
+    fn absorb_children(&mut self, parent: usize, children: &[u32]) {
+        // The tallest child has the most to save, and each child that joins adds zeros for the next.
+        let tallest = children.iter().copied().max_by_key(|&child| self.groups[child as usize].height);
+        for child in tallest.into_iter().chain(children.iter().copied().filter(|&child| Some(child) != tallest)) {
+            if self.groups[child as usize].joins(self.groups[parent]) {
+                self.groups[parent].width += self.groups[child as usize].width;
+                self.joined[child as usize] = parent as u32;
+            }
+        }
+    }
+
+    /// Many variables of a separable model meet only in the same few rows, or in none.
+    fn merge_siblings(&mut self, siblings: &[u32], reach: u32) {
+        let mut previous = None;
+        for own in siblings.iter().map(|&own| own as usize) {
+            if self.joined[own] == NONE
+                && let Some(other) = previous.replace(own)
+                && let Some(both) = self.groups[own].beside(self.groups[other], reach)
+            {
+                (self.groups[own], self.joined[other]) = (both, own as u32);
+            }
+        }
+    }
+
+    fn finish(self, tree: &Tree) -> Grouping {
+        let Self { groups, joined } = self;
+        let leaders: Vec<usize> = (0..joined.len()).filter(|&rank| joined[rank] == NONE).collect();
+        let mut group_of = vec![NONE; joined.len()];
+        leaders.iter().zip(0..).for_each(|(&leader, group)| group_of[leader] = group);
+        for rank in (0..joined.len()).rev().filter(|&rank| joined[rank] != NONE) {
+            group_of[rank] = group_of[joined[rank] as usize];
+        }
+        let parent = |&leader: &usize| group_of.get(tree.parents[leader] as usize).copied().unwrap_or(NONE);
+        let parents = leaders.iter().map(parent).collect();
+        Grouping { groups: leaders.iter().map(|&leader| groups[leader]).collect(), group_of, parents }
+    }
+}
