@@ -21,17 +21,22 @@ def results(lqp, tmp_path_factory):
     return json.loads((folder / "results.json").read_text())
 
 
-def vapour_by_raoult(temperature):
-    """Of 2 mol/s with 30% benzene in toluene, by Antoine's equation, which is not the correlation that IDAES uses."""
+def vapour_by_raoult(temperature, flow=2, part=0.3):
+    """Of benzene in toluene, by Antoine's equation, which is not the correlation that IDAES uses."""
     benzene = 10 ** (4.01814 - 1203.835 / (temperature - 53.226)) / 1.01325
     toluene = 10 ** (4.07827 - 1343.943 / (temperature - 53.773)) / 1.01325
-    return -2 * (0.3 * (benzene - 1) + 0.7 * (toluene - 1)) / ((benzene - 1) * (toluene - 1))
+    return -flow * (part * (benzene - 1) + (1 - part) * (toluene - 1)) / ((benzene - 1) * (toluene - 1))
 
 
 def test_a_flash_finds_each_phase_region(results):
     assert results["vapour"]["340"] == pytest.approx(0, abs=1e-5)
     assert results["vapour"]["374"] == pytest.approx(vapour_by_raoult(374), abs=0.05)
     assert results["vapour"]["400"] == pytest.approx(2, abs=1e-5)
+
+
+def test_a_flash_is_solved_from_a_singular_start(results):
+    wanted = {str(temperature): vapour_by_raoult(temperature, 1, 0.5) for temperature in (366, 367, 369)}
+    assert results["even"] == pytest.approx(wanted, abs=0.03)
 
 
 def test_a_recycle_closes_without_initialisation(results):

@@ -6,13 +6,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 from idaes.core import FlowsheetBlock
+from idaes.core.initialization import BlockTriangularizationInitializer
 from idaes.core.solvers import get_solver
 from idaes.core.solvers.homotopy import homotopy
 from idaes.core.util.convergence.convergence_base import _run_ipopt_with_stats
 from idaes.models.properties.activity_coeff_models.BTX_activity_coeff_VLE import BTXParameterBlock
 from idaes.models.properties.examples.saponification_reactions import SaponificationReactionParameterBlock
 from idaes.models.properties.examples.saponification_thermo import SaponificationParameterBlock
-from idaes.models.unit_models import CSTR, Flash, HeatExchanger, Mixer, MomentumMixingType, Separator
+from idaes.models.unit_models import CSTR, FeedFlash, Flash, HeatExchanger, Mixer, MomentumMixingType, Separator
 from pyomo.network import Arc
 
 
@@ -97,6 +98,19 @@ def heat_by_homotopy() -> dict[str, Any]:
     return {"condition": str(condition), "progress": progress, "vapour": vapour(model)}
 
 
+def even_feed_by_blocks(temperature: float) -> float:
+    """IDAES starts both phases at the feed's composition, where the Jacobian is singular."""
+    model = flowsheet()
+    model.fs.btx = BTXParameterBlock(valid_phase=("Liq", "Vap"), activity_coeff_model="Ideal")
+    feed = model.fs.feed = FeedFlash(property_package=model.fs.btx)
+    feed.flow_mol.fix(1)
+    feed.temperature.fix(temperature)
+    feed.pressure.fix(101325)
+    feed.mole_frac_comp.fix(0.5)
+    BlockTriangularizationInitializer(constraint_tolerance=2e-5).initialize(feed)
+    return float(feed.control_volume.properties_out[0].flow_mol_phase["Vap"].value)
+
+
 def read_statistics() -> dict[str, Any]:
     """With the parser of IDAES's convergence analysis, whose public entry needs a library that PyPI lacks."""
     model = flash_drum(373)
@@ -107,6 +121,7 @@ def read_statistics() -> dict[str, Any]:
 
 results = {
     "vapour": {temperature: vapour(flash_drum(temperature)) for temperature in (340, 374, 400)},
+    "even": {temperature: even_feed_by_blocks(temperature) for temperature in (366, 367, 369)},
     "recycle": reactor_with_recycle(),
     "exchanger": balanced_exchanger(),
     "homotopy": heat_by_homotopy(),

@@ -63,8 +63,17 @@ impl<'a> System<'a> {
         self.factor(NEGLIGIBLE)
     }
 
-    /// Changes to the model of [`Self::misfit`].
+    /// Changes to the model of [`Self::misfit`]. A variable that its descent leads to a near bound moves the less
+    /// (Coleman and Li 1996).
     pub fn weigh_as_misfit(&mut self, position: &Position) {
+        let pulls = position.point().residual.iter().zip(&self.row_sizes).map(|(value, size)| -value / size / size);
+        let mut descent = vec![0.0; self.units.len()];
+        position.problem().add_transposed_product(&pulls.collect::<Vec<_>>(), &mut descent);
+        for ((index, sign), gap) in position.barrier().sides().zip(&position.point().gaps) {
+            if sign * descent[index] < 0.0 {
+                self.units[index] = self.units[index].min((gap * self.units[index]).sqrt());
+            }
+        }
         self.divisors.clone_from(&self.row_sizes);
         self.load(position);
     }
