@@ -7,7 +7,6 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use anyhow::{Context, Result, bail};
-use cpu_time::ProcessTime;
 
 use super::arguments::Request;
 use super::ending::{Guard, Run};
@@ -65,11 +64,11 @@ pub fn run(request: &Request, identity: Identity) -> Result<()> {
     search::check_objective(model, options)?;
     report.model(model);
 
-    let (started, cpu_started) = (Instant::now(), ProcessTime::try_now());
-    let (solution, history) = &solve(model, run, &watch, &mut report)?;
-    let diagnosis = &Diagnosis::of(model, options, solution)?;
-    timings.solving = started.elapsed();
-    timings.solving_cpu = cpu_started.and_then(|started| started.try_elapsed()).unwrap_or_default();
+    let (solution, history, diagnosis) = &timings.time_solving(|| -> Result<_> {
+        let (solution, history) = solve(model, run, &watch, &mut report)?;
+        let diagnosis = Diagnosis::of(model, options, &solution)?;
+        Ok((solution, history, diagnosis))
+    })?;
 
     let (started, tail) = (Instant::now(), Tail::wanted(&model.echo, request.ampl));
     let write = |path| sol::write_diagnosed(path, tail, model, options, solution, diagnosis);

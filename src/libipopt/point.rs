@@ -1,11 +1,8 @@
 //! An iterate with Ipopt's signs, in the user's units or the engine's, and its errors.
 
-use lqp::stand_in::Snapshot;
+use lqp::stand_in::{self, Snapshot};
 
 use crate::problem::Problem;
-
-/// A bound of this size or more is none.
-const NO_BOUND: f64 = 1e19;
 
 /// ∇f + Jᵀ·`row_multipliers` - `lower_multipliers` + `upper_multipliers` = `lagrangian_gradient`
 pub struct Point {
@@ -41,14 +38,8 @@ impl Point {
             values.iter().zip(factors).map(|(value, by)| own.objective_factor * value / by + 0.0).collect()
         };
         let bounds = |bounds: &[(f64, f64)], factors: &[f64]| {
-            let side = |bound: f64, sign: f64, by: f64| {
-                if sign * bound < NO_BOUND { bound * by } else { sign * f64::INFINITY }
-            };
-            bounds
-                .iter()
-                .zip(factors)
-                .map(|(&(lower, upper), &by)| (side(lower, -1.0, by), side(upper, 1.0, by)))
-                .collect()
+            let scaled = |((lower, upper), by): ((f64, f64), &f64)| (lower * by, upper * by);
+            bounds.iter().copied().map(stand_in::bounds).zip(factors).map(scaled).collect()
         };
         Self {
             x: primal(&own.primals, of_variables),

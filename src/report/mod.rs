@@ -23,6 +23,7 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use cpu_time::ProcessTime;
 
 use crate::diagnosis::Diagnosis;
 use crate::model::{Bounds, Model, Variable};
@@ -44,6 +45,17 @@ pub struct Timings {
     /// The processor time of all threads while solving.
     pub solving_cpu: Duration,
     pub writing: Duration,
+}
+
+impl Timings {
+    /// Notes the wall and processor time that `solve` takes.
+    pub fn time_solving<T>(&mut self, solve: impl FnOnce() -> T) -> T {
+        let (started, cpu_started) = (Instant::now(), ProcessTime::try_now());
+        let result = solve();
+        self.solving = started.elapsed();
+        self.solving_cpu = cpu_started.and_then(|started| started.try_elapsed()).unwrap_or_default();
+        result
+    }
 }
 
 /// All that is known of a finished run.
@@ -122,7 +134,7 @@ impl<'a> Report<'a> {
 
     /// The same for a model of callbacks, whose Jacobian has so many `entries`.
     pub fn sizes(&mut self, variables: &[Variable], ranges: &[Bounds], entries: usize) {
-        self.write(Level::Problem, &problem::sizes(variables, ranges, 0, entries));
+        self.write(Level::Problem, &problem::sizes(variables, ranges.iter().copied(), 0, entries));
         self.flush();
     }
 

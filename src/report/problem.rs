@@ -29,15 +29,20 @@ pub fn warnings(model: &Model, options: &Options) -> Vec<String> {
 }
 
 pub fn statistics(model: &Model) -> String {
-    let ranges: Vec<Bounds> = model.constraints.iter().map(|constraint| constraint.bounds).collect();
+    let ranges = model.constraints.iter().map(|constraint| constraint.bounds);
     let entries = model.constraints.iter().map(|constraint| constraint.body.linear.len()).sum();
-    sizes(&model.variables, &ranges, model.complementarities.len(), entries)
+    sizes(&model.variables, ranges, model.complementarities.len(), entries)
 }
 
 /// `pairs` of the constraints complement a variable, and the Jacobian has so many `entries`.
-pub fn sizes(variables: &[Variable], ranges: &[Bounds], pairs: usize, entries: usize) -> String {
+pub fn sizes(
+    variables: &[Variable],
+    ranges: impl ExactSizeIterator<Item = Bounds>,
+    pairs: usize,
+    entries: usize,
+) -> String {
     let (count, variables) = (variables.len(), Census::of(variables.iter().map(|variable| variable.bounds)));
-    let rows = Census::of(ranges.iter().copied());
+    let (constraints, rows) = (ranges.len(), Census::of(ranges));
 
     let total = |label: &str, count: usize| format!("{label:.<53}: {count:>8}\n");
     let part = |label: &str, count: usize| if count > 0 { format!("{label:>53}: {count:>8}\n") } else { String::new() };
@@ -51,7 +56,7 @@ pub fn sizes(variables: &[Variable], ranges: &[Bounds], pairs: usize, entries: u
         sides(&variables),
         part("fixed", variables.fixed),
         total("Total number of equality constraints", rows.fixed),
-        total("Total number of inequality constraints", ranges.len() - rows.fixed - pairs),
+        total("Total number of inequality constraints", constraints - rows.fixed - pairs),
         sides(&rows),
         if pairs > 0 { total("Total number of complementarity constraints", pairs) } else { String::new() },
         total("Number of nonzeros in the constraint Jacobian", entries),

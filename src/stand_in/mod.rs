@@ -4,13 +4,12 @@
 mod logged;
 
 use std::path::{Path, PathBuf};
-use std::time::Instant;
 
 use anyhow::{Result, bail};
-use cpu_time::ProcessTime;
 use logged::Logged;
 
 use crate::functions::callbacks::Callbacks;
+use crate::model::Bounds;
 pub use crate::options::Kind;
 use crate::options::{self, Options, Scaling, Settings, Weight};
 use crate::problem::Factors;
@@ -101,18 +100,13 @@ impl Run {
         let mut report = self.open_log()?;
         report.sizes(&data.variables, &data.ranges, model.patterns.jacobian().nnz());
 
-        let (started, cpu_started) = (Instant::now(), ProcessTime::try_now());
+        let mut timings = Timings::default();
         let mut logged = Logged { callbacks, report: &mut report, stopped_at: None };
-        let mut solution = model.solve(&mut logged, self.options())?;
+        let mut solution = timings.time_solving(|| model.solve(&mut logged, self.options()))?;
         if let Some(snapshot) = logged.stopped_at.filter(|_| solution.status == Status::Interrupted) {
             solution.move_to(snapshot);
         }
-        let solving_cpu = cpu_started.and_then(|started| started.try_elapsed()).unwrap_or_default();
-        report.finish(
-            &solution,
-            &Default::default(),
-            Timings { solving: started.elapsed(), solving_cpu, ..Timings::default() },
-        );
+        report.finish(&solution, &Default::default(), timings);
         Ok(solution)
     }
 
@@ -132,4 +126,10 @@ impl Run {
 /// The constraints' bodies at a solution.
 pub fn bodies(solution: &Solution) -> &[f64] {
     &solution.bodies
+}
+
+/// `(lower, upper)` as the solver takes them: infinite where there is none.
+pub fn bounds((lower, upper): (f64, f64)) -> (f64, f64) {
+    let Bounds { lower, upper } = Bounds::given(lower, upper);
+    (lower, upper)
 }
