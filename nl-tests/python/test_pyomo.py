@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 from known_models import assert_answer, every_multiplier, import_multipliers
-from pyomo_log import solve_to_optimum
+from pyomo_log import ending, solve_to_optimum
 
 pytestmark = pytest.mark.usefixtures("lqp", "folder")
 senses = pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize], ids=["minimise", "maximise"])
@@ -24,6 +24,39 @@ def test_objective_duals_and_bound_multipliers(sense, options):
     model = import_multipliers(every_multiplier(sense))
     solve_to_optimum(model, **options)
     assert_answer(model, sense)
+
+
+@senses
+@pytest.mark.parametrize(
+    ("options", "code"),
+    [({}, 0), ({"presolve": "no"}, 0), ({"integers": "enforce"}, 0), ({"max_iter": 0}, 400)],
+    ids=str,
+)
+def test_every_finite_bound_has_a_multiplier_even_if_it_is_zero(sense, options, code):
+    bounds = {"free": (None, None), "floor": (-9, None), "cap": (None, 9), "box": (-9, 9), "fixed": (2, 2)}
+    bounds |= {"presolved": (-9, 9), "count": (0, 9), "active": (2, None)}
+    model = import_multipliers(pyo.ConcreteModel())
+    model.x = pyo.Var(list(bounds), bounds=lambda _, name: bounds[name], initialize=2)
+    model.x["count"].domain = pyo.Integers
+    model.given = pyo.Constraint(expr=model.x["presolved"] == 3)
+    model.objective = pyo.Objective(expr=int(sense) * sum((x - 1) ** 2 for x in model.x.values()), sense=sense)
+    assert ending(model, **options) == code
+    lower, upper = ({x.index(): z for x, z in suffix.items()} for suffix in (model.ipopt_zL_out, model.ipopt_zU_out))
+    assert set(lower) == set(bounds) - {"free", "cap"}
+    assert set(upper) == set(bounds) - {"free", "floor", "active"}
+    if code == 0:
+        assert lower == pytest.approx(
+            dict.fromkeys(lower, 0) | dict.fromkeys(["fixed", "active"], 2 * int(sense)), abs=1e-6
+        )
+        assert upper == pytest.approx(dict.fromkeys(upper, 0), abs=1e-6)
+
+
+def test_a_square_system_has_zero_multipliers_on_its_bounds():
+    model = import_multipliers(pyo.ConcreteModel())
+    model.x = pyo.Var(bounds=(0, 10), initialize=5)
+    model.root = pyo.Constraint(expr=model.x**2 == 2)
+    solve_to_optimum(model)
+    assert [model.ipopt_zL_out[model.x], model.ipopt_zU_out[model.x]] == pytest.approx([0, 0], abs=1e-6)
 
 
 @senses

@@ -8,7 +8,7 @@ use anyhow::Result;
 use crate::base::text::{escape, quote_name};
 use crate::base::threads::Threads;
 use crate::diagnosis::Diagnosis;
-use crate::model::{Echo, Model, SuffixTarget};
+use crate::model::{Echo, Model, SuffixTarget, Variable};
 use crate::nl::Outline;
 use crate::options::{Options, Settings};
 use crate::report::{codes, file, search, sensitivity};
@@ -73,7 +73,7 @@ impl Unfinished<'_> {
         file::replace(path, |out| {
             preamble(out, &self.message(), echo, [*constraints, rows.len(), *variables, columns.len()])?;
             duals.chain(primals).try_for_each(|value| number(out, value))?;
-            ending(out, tail, options, code, [&[], &[]])
+            ending(out, tail, options, code, columns, [&[], &[]])
         })
     }
 }
@@ -108,7 +108,7 @@ pub fn write_diagnosed(
         let counts = [model.constraints.len(), duals.len(), model.variables.len(), primals.len()];
         preamble(out, &message(options, solution, diagnosis), &model.echo, counts)?;
         duals.iter().chain(primals).try_for_each(|&value| number(out, value))?;
-        ending(out, tail, options, code, [upper_multipliers, lower_multipliers])?;
+        ending(out, tail, options, code, &model.variables, [upper_multipliers, lower_multipliers])?;
         if tail != Tail::CodeAndSuffixes {
             return Ok(());
         }
@@ -117,7 +117,9 @@ pub fn write_diagnosed(
             ("lqp_blocking", SuffixTarget::Variable, &diagnosis.pulls),
         ];
         let mut found = suffixes.into_iter().filter(|(.., values)| values.iter().any(|&value| value != 0.0));
-        found.try_for_each(|(name, target, values)| suffix(out, name, target, values))?;
+        found.try_for_each(|(name, target, values)| {
+            suffix(out, name, target, values.iter().copied().enumerate().filter(|&(_, value)| value != 0.0))
+        })?;
         solution
             .sensitivities
             .iter()
@@ -137,7 +139,7 @@ fn write_without_values(
 ) -> Result<()> {
     file::replace(path, |out| {
         preamble(out, message, echo, [m, 0, n, 0])?;
-        ending(out, if tail == Tail::Bare { tail } else { Tail::Code }, options, code, [&[], &[]])
+        ending(out, if tail == Tail::Bare { tail } else { Tail::Code }, options, code, &[], [&[], &[]])
     })
 }
 
@@ -222,6 +224,7 @@ fn ending(
     tail: Tail,
     options: &Options,
     code: u32,
+    variables: &[Variable],
     [upper, lower]: [&[f64]; 2],
 ) -> io::Result<()> {
     let objective = options.objno.saturating_sub(1);
@@ -232,23 +235,43 @@ fn ending(
         Tail::CodeAndSuffixes => {
             writeln!(out, "objno {objective} {code}")?;
             // appsi wants these two first, in this order, even when they are empty.
+            let upper = bound_multipliers(variables.iter().map(|variable| variable.bounds.upper), upper);
+            let lower = bound_multipliers(variables.iter().map(|variable| variable.bounds.lower), lower);
             suffix(out, "ipopt_zU_out", SuffixTarget::Variable, upper)?;
             suffix(out, "ipopt_zL_out", SuffixTarget::Variable, lower)
         }
     }
 }
 
-/// A real-valued suffix, of which only the non-zeros are listed.
-fn suffix(out: &mut impl Write, name: &str, target: SuffixTarget, values: &[f64]) -> io::Result<()> {
+/// The `(variable, multiplier)` entries for one side of the bounds. Every finite bound has one, zeros included: Ipopt's
+/// multipliers are never exactly zero, so its clients do not expect a missing entry. `multipliers` is empty if the run
+/// gave none.
+fn bound_multipliers(
+    bounds: impl Iterator<Item = f64> + Clone,
+    multipliers: &[f64],
+) -> impl Iterator<Item = (usize, f64)> + Clone {
+    bounds.enumerate().filter_map(|(variable, bound)| {
+        // Adding 0 turns -0 into 0.
+        let multiplier = multipliers.get(variable).map_or(0.0, |multiplier| multiplier + 0.0);
+        (bound.is_finite() || multiplier != 0.0).then_some((variable, multiplier))
+    })
+}
+
+/// A real-valued suffix with the given `(index, value)` entries.
+fn suffix(
+    out: &mut impl Write,
+    name: &str,
+    target: SuffixTarget,
+    entries: impl Iterator<Item = (usize, f64)> + Clone,
+) -> io::Result<()> {
     let kind = match target {
         SuffixTarget::Variable => 4,
         SuffixTarget::Constraint => 5,
         SuffixTarget::Objective => 6,
         SuffixTarget::Problem => 7,
     };
-    let listed = values.iter().enumerate().filter(|(_, value)| **value != 0.0);
-    writeln!(out, "suffix {kind} {} {} 0 0\n{name}", listed.clone().count(), name.len() + 1)?;
-    for (index, &value) in listed {
+    writeln!(out, "suffix {kind} {} {} 0 0\n{name}", entries.clone().count(), name.len() + 1)?;
+    for (index, value) in entries {
         write!(out, "{index} ")?;
         number(out, value)?;
     }
@@ -268,7 +291,7 @@ mod tests {
     use super::*;
 
     fn example(first_line: &str) -> (Model, Solution) {
-        let rest = "2 1 0\n0 0\n0 0\n0 0 0\n0 0 0 1\n0 0 0 0 0\n0 0\n0 0\n0 0 0 0 0\nC0\nn0\nr\n3\nb\n3\n3\n";
+        let rest = "2 1 0\n0 0\n0 0\n0 0 0\n0 0 0 1\n0 0 0 0 0\n0 0\n0 0\n0 0 0 0 0\nC0\nn0\nr\n3\nb\n3\n0 -1 1\n";
         let solution = Solution {
             status: Status::Solved,
             objective: 0.0,
@@ -302,7 +325,7 @@ mod tests {
     fn the_layout_is_the_one_that_every_reader_accepts() {
         let expected = format!(
             " \n{SOLVER}: Optimal Solution Found.\n\nOptions\n3\n1\n1\n0\n1\n1\n2\n2\n2.5\n0.30000000000000004\n\
-             -1e-300\nobjno 0 0\nsuffix 4 0 13 0 0\nipopt_zU_out\nsuffix 4 1 13 0 0\nipopt_zL_out\n1 0.75\n"
+             -1e-300\nobjno 0 0\nsuffix 4 1 13 0 0\nipopt_zU_out\n1 0.0\nsuffix 4 1 13 0 0\nipopt_zL_out\n1 0.75\n"
         );
         assert_eq!(written("g3 1 1 0"), expected);
     }
