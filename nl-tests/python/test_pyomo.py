@@ -16,6 +16,10 @@ def test_the_solver_is_found_on_the_path(name):
     assert pyo.check_optimal_termination(pyo.SolverFactory(name).solve(every_multiplier()))
 
 
+def test_the_banner_names_the_linear_solver_in_the_words_of_ipopt():
+    assert ", running with linear solver multifrontal-ldlt.\n" in solve_to_optimum(every_multiplier())
+
+
 @senses
 @pytest.mark.parametrize(
     "options", [{}, {"presolve": "no"}, {"mu_strategy": "monotone"}, {"obj_scaling_factor": 50}], ids=str
