@@ -1,10 +1,19 @@
-//! The dependable factorisation: scaled, with a pivot search and delayed pivots, by `feral`.
+//! The fallback factorisation, by `feral`: LDLᵀ with scaling, threshold pivoting and delayed pivots.
 
 use feral::symbolic::{OrderingMethod, OrderingPreprocess, SupernodeParams};
 use feral::{CscMatrix, FactorStatus, NumericParams, Solver};
 
+use super::factorisation::{Factorisation, Regularisation};
 use super::matrix::KktMatrix;
 use crate::base::sparse;
+
+/// Pivoting delays the equalities in excess of the variables into one dense block, which must not be too large.
+pub fn is_affordable(matrix: &KktMatrix) -> bool {
+    // A dense block of this many entries costs little.
+    const LARGEST_DENSE_BLOCK: usize = 100_000;
+    let equalities = matrix.size() - matrix.primal - matrix.inequalities.len();
+    equalities.saturating_sub(matrix.primal).pow(2) <= LARGEST_DENSE_BLOCK.max(10 * matrix.lower.nnz())
+}
 
 pub struct Pivoting {
     solver: Solver,
@@ -38,13 +47,14 @@ impl Pivoting {
             places,
         }
     }
+}
 
-    /// The number of positive eigenvalues, unless the matrix is singular.
-    pub fn factor(&mut self, matrix: &KktMatrix) -> Option<usize> {
+impl Factorisation for Pivoting {
+    fn factor(&mut self, matrix: &KktMatrix, regularisation: Regularisation) -> Option<usize> {
         // Floors for the rows' diagonal, tried in turn while dependent rows leave pivots of mere rounding error.
         const ROW_PIVOT_FLOORS: [f64; 5] = [0.0, 1e-13, 1e-10, 1e-7, 1e-4];
         let (lower_places, diagonal_places) = self.places.split_at(matrix.lower.nnz());
-        for floor in ROW_PIVOT_FLOORS {
+        for floor in ROW_PIVOT_FLOORS.map(|floor| floor.max(regularisation.dual_floor)) {
             self.matrix.values.fill(0.0);
             sparse::scatter(matrix.lower.data(), lower_places, &mut self.matrix.values);
             for (unknown, (&place, &diagonal)) in diagonal_places.iter().zip(&matrix.diagonal).enumerate() {
@@ -62,7 +72,7 @@ impl Pivoting {
         None
     }
 
-    pub fn solve(&mut self, right_side: &[f64], solution: &mut [f64]) {
+    fn solve(&mut self, right_side: &[f64], solution: &mut [f64]) {
         if self.solver.solve_into(right_side, solution).is_err() {
             solution.fill(f64::NAN);
         }

@@ -5,7 +5,7 @@ use super::matrix::KktMatrix;
 use crate::base::vector::{add_scaled, all_finite, assign, dot, norm_2, norm_max, scale};
 
 /// After the ordinary number of corrections, a residual this many times the wanted one will do.
-pub const TOLERABLE_EXCESS: f64 = 1e3;
+pub const ACCEPTABLE_RESIDUAL_RATIO: f64 = 1e3;
 
 #[derive(Default)]
 pub struct Refiner {
@@ -52,7 +52,7 @@ impl Refiner {
             *residual *= *weight;
         }
         for count in 0..most_directions {
-            if norm_max(&self.residual) <= if count < ORDINARY_DIRECTIONS { 1.0 } else { TOLERABLE_EXCESS } {
+            if norm_max(&self.residual) <= if count < ORDINARY_DIRECTIONS { 1.0 } else { ACCEPTABLE_RESIDUAL_RATIO } {
                 break;
             }
             if self.directions.len() == count {

@@ -2,9 +2,13 @@
 
 use faer::{Mat, Side};
 
+use super::factorisation::{Factorisation, Regularisation};
+use super::fixed_order::FixedOrder;
+use super::pivoting::Pivoting;
 use super::{Accuracy, Convexity, Kkt};
 use crate::base::sparse::{self, Matrix, PatternBuilder};
 use crate::base::threads::Threads;
+use crate::base::vector::{all_finite, max_of, norm_max};
 
 const ACCURACY: Option<Accuracy> = Some(Accuracy { stationarity: 1e-10, feasibility: 1e-10 });
 
@@ -42,8 +46,8 @@ fn solve_error(kkt: &mut Kkt, hessian: &Matrix, jacobian: &Matrix, diagonal: &[f
     let mut solution = right_side.clone();
     let (primal, dual) = solution.split_at_mut(size);
     assert_eq!(kkt.solve(primal, dual, ACCURACY), Convexity::Convex);
-    assert!(crate::base::vector::all_finite(&solution));
-    crate::base::vector::max_of(&multiply(&solution), &right_side, |a, b| (a - b).abs())
+    assert!(all_finite(&solution));
+    max_of(&multiply(&solution), &right_side, |a, b| (a - b).abs())
 }
 
 #[test]
@@ -86,6 +90,27 @@ fn convexity_and_steps_agree_with_dense_algebra() {
     assert!(verdicts.contains(&true) && verdicts.contains(&false));
 }
 
+#[test]
+fn both_factorisations_give_the_inertia_and_the_solution() {
+    let (hessian, jacobian) = mesh(12);
+    let mut matrix = loaded(&hessian, &jacobian, 0).matrix;
+    let mut fixed_order = FixedOrder::analyse(&matrix, &Threads::new(1)).unwrap();
+    let mut pivoting = Pivoting::new(&matrix);
+    let expected: Vec<f64> = (0..matrix.size()).map(|index| (index as f64).sin()).collect();
+    let (mut right_side, mut solution) = (expected.clone(), vec![0.0; matrix.size()]);
+    for factorisation in [&mut fixed_order as &mut dyn Factorisation, &mut pivoting] {
+        matrix.diagonal[..matrix.primal].fill(0.0);
+        matrix.diagonal[matrix.primal..].fill(-1e-8);
+        assert_eq!(factorisation.factor(&matrix, Regularisation::default()), Some(matrix.primal));
+        matrix.multiply(&expected, &mut right_side);
+        factorisation.solve(&right_side, &mut solution);
+        assert!(all_finite(&solution) && max_of(&solution, &expected, |a, b| (a - b).abs()) < 1e-8);
+
+        matrix.diagonal[..matrix.primal].fill(-2.0);
+        assert!(factorisation.factor(&matrix, Regularisation::default()).unwrap() < matrix.primal);
+    }
+}
+
 /// States with no curvature at all, each tied to the one before it and to a control.
 pub fn control_chain(steps: usize, copies: usize) -> (Matrix, Matrix) {
     let hessian: Vec<_> = (steps..2 * steps).map(|control| (control, control, 1e-3)).collect();
@@ -105,7 +130,7 @@ fn a_long_horizon_at_a_huge_penalty_needs_no_pivot_search() {
         let (mut kkt, diagonal) = (loaded(&hessian, &jacobian, 0), vec![0.0; hessian.rows()]);
         assert_eq!(kkt.factor(&diagonal, 0.0, |_| 1e-20).unwrap(), Convexity::Convex);
         assert!(solve_error(&mut kkt, &hessian, &jacobian, &diagonal, 1e-20) < 1e-9);
-        assert!(!kkt.pivoted);
+        assert!(!kkt.solver.is_pivoting());
     }
 }
 
@@ -145,12 +170,18 @@ pub fn mesh(side: usize) -> (Matrix, Matrix) {
 }
 
 #[test]
-fn a_mesh_with_wide_fronts_is_solved_with_one_refinement() {
+fn a_mesh_with_wide_fronts_is_solved_accurately_without_pivoting() {
     let (hessian, jacobian) = mesh(110);
     let (mut kkt, diagonal) = (loaded(&hessian, &jacobian, 0), vec![0.0; hessian.rows()]);
     assert_eq!(kkt.factor(&diagonal, 0.0, |_| 1e-8).unwrap(), Convexity::Convex);
     assert!(solve_error(&mut kkt, &hessian, &jacobian, &diagonal, 1e-8) < 1e-11);
-    assert!(!kkt.pivoted && kkt.effort.solves.count <= 2);
+    assert!(!kkt.solver.is_pivoting());
+    let (mut primal, mut dual) = (vec![1.0; hessian.rows()], vec![1.0; jacobian.rows()]);
+    let (mut refined_primal, mut refined_dual) = (primal.clone(), dual.clone());
+    kkt.solve(&mut primal, &mut dual, None);
+    kkt.solve(&mut refined_primal, &mut refined_dual, ACCURACY);
+    let error = max_of(&primal, &refined_primal, |a, b| (a - b).abs());
+    assert!(error < 1e-6 * norm_max(&refined_primal), "the factors alone are off by {error}");
     assert_eq!(kkt.factor(&diagonal, -1.1, |_| 1e-8).unwrap(), Convexity::NotConvex);
 }
 
@@ -165,6 +196,6 @@ fn rounding_after_tiny_pivots_is_not_taken_for_negative_curvature() {
         let jacobian = matrix((1, 5), &[(0, 0, 1e3 * (1.0 + random.f64())), (0, 1, 1e3 * (1.0 + random.f64()))]);
         let mut kkt = loaded(&matrix((5, 5), &hessian), &jacobian, 1);
         let verdict = kkt.factor(&[0.0, 0.0, 0.0, 0.0, 0.0, 1e14], 0.0, |_| 1e-14).unwrap();
-        assert_eq!((verdict, kkt.pivoted), (Convexity::Convex, false), "case {case}");
+        assert_eq!((verdict, kkt.solver.is_pivoting()), (Convexity::Convex, false), "case {case}");
     }
 }

@@ -2,7 +2,7 @@
 
 use std::mem::replace;
 
-use super::{Exact, Rung};
+use super::{Exact, Fallback};
 use crate::base::vector::{add_scaled, all_finite, max_of, norm_max};
 use crate::kkt::Accuracy;
 
@@ -18,27 +18,27 @@ impl Exact {
     pub(super) fn solve_accurately(&mut self) -> bool {
         const MOST_CORRECTIONS: usize = 3;
         let size = self.size_of_right_side();
-        self.kkt.solve_condensed(None);
-        let (mut residual, mut is_even) = self.residual(size);
+        self.solve_scaled(None);
+        let (mut residual, mut is_componentwise_small) = self.residual(size);
         if !(all_finite(&residual) && norm_max(&residual) <= WANTED * size) {
-            if !self.solve_balanced(WANTED) {
+            if !self.solve_refined(WANTED) {
                 return false;
             }
-            (residual, is_even) = self.residual(size);
+            (residual, is_componentwise_small) = self.residual(size);
         }
         // Shifted factors would add to the parts of the solution that a singular matrix leaves open.
-        let may_correct = self.kkt.beta == 0.0 && self.rung != Rung::PivotedShifted;
+        let may_correct = self.beta == 0.0 && self.fallback != Fallback::PivotedShifted;
         for _ in 0..MOST_CORRECTIONS {
-            if is_even || !may_correct {
+            if is_componentwise_small || !may_correct {
                 break;
             }
-            let (right_side, old) = (replace(&mut self.kkt.right_side, residual), self.kkt.solution.clone());
-            self.kkt.solve_condensed(None);
-            add_scaled(&mut self.kkt.solution, 1.0, &old);
-            let before = norm_max(&replace(&mut self.kkt.right_side, right_side));
-            (residual, is_even) = self.residual(size);
+            let (right_side, old) = (replace(&mut self.right_side, residual), self.solution.clone());
+            self.solve_scaled(None);
+            add_scaled(&mut self.solution, 1.0, &old);
+            let before = norm_max(&replace(&mut self.right_side, right_side));
+            (residual, is_componentwise_small) = self.residual(size);
             if !(all_finite(&residual) && norm_max(&residual) <= 10.0 * before.max(WANTED * size)) {
-                self.kkt.solution = old;
+                self.solution = old;
                 break;
             }
         }
@@ -46,24 +46,25 @@ impl Exact {
     }
 
     /// Refines until the residual is `wanted` beside the whole right side. Returns whether the equations hold.
-    pub(super) fn solve_balanced(&mut self, wanted: f64) -> bool {
+    pub(super) fn solve_refined(&mut self, wanted: f64) -> bool {
         // The part of the unknowns in an equation that rounding may leave in it.
         const ROUNDING: f64 = 1e-13;
-        let (size, kkt) = (self.size_of_right_side(), &mut self.kkt);
+        let size = self.size_of_right_side();
         if size == 0.0 {
-            kkt.solution.fill(0.0);
-            return all_finite(&kkt.right_side);
+            self.solution.fill(0.0);
+            return all_finite(&self.right_side);
         }
-        let excess = kkt.solve_condensed(Some(Accuracy { stationarity: wanted * size, feasibility: wanted * size }));
-        if excess == 0.0 {
+        let residual_ratio =
+            self.solve_scaled(Some(Accuracy { stationarity: wanted * size, feasibility: wanted * size }));
+        if residual_ratio == 0.0 {
             return true;
         }
         // Refinement excuses the rounding of a huge solution, which is just what a singular matrix gives.
-        let mut residual = vec![0.0; kkt.matrix.size()];
-        kkt.matrix.multiply(&kkt.solution, &mut residual);
-        residual.iter_mut().zip(&kkt.right_side).for_each(|(residual, right)| *residual -= right);
+        let mut residual = vec![0.0; self.matrix.size()];
+        self.matrix.multiply(&self.solution, &mut residual);
+        residual.iter_mut().zip(&self.right_side).for_each(|(residual, right)| *residual -= right);
         let ((of_variables, of_rows), dual) =
-            (residual.split_at(kkt.matrix.primal), &kkt.solution[kkt.matrix.primal..]);
+            (residual.split_at(self.matrix.primal), &self.solution[self.matrix.primal..]);
         all_finite(&residual)
             && norm_max(of_variables) <= ACCEPTED * size + ROUNDING * norm_max(dual)
             && norm_max(of_rows) <= ACCEPTED * size
@@ -71,17 +72,19 @@ impl Exact {
 
     /// An entry counts for less where a stiff diagonal takes it up.
     fn size_of_right_side(&self) -> f64 {
-        max_of(&self.kkt.right_side, &self.kkt.matrix.diagonal, |right, entry| right.abs() / entry.abs().max(1.0))
+        max_of(&self.right_side, &self.matrix.diagonal, |right, entry| right.abs() / entry.abs().max(1.0))
     }
 
     /// Also returns whether each entry is small beside the terms of its own equation.
     fn residual(&self, size: f64) -> (Vec<f64>, bool) {
-        const OF_OWN_TERMS: f64 = 1e-7;
+        const COMPONENTWISE_TOLERANCE: f64 = 1e-7;
         // What a correction leaves of the rounding error in an equation whose terms should all be 0.
-        const OF_WHOLE: f64 = 1e-28;
-        let (mut residual, terms) = self.kkt.matrix.product_and_terms(&self.kkt.solution);
-        residual.iter_mut().zip(&self.kkt.right_side).for_each(|(entry, right)| *entry = right - *entry);
-        let is_even = max_of(&residual, &terms, |entry, terms| entry.abs() - OF_OWN_TERMS * terms) <= OF_WHOLE * size;
-        (residual, is_even)
+        const NORMWISE_FLOOR: f64 = 1e-28;
+        let (mut residual, terms) = self.matrix.product_and_terms(&self.solution);
+        residual.iter_mut().zip(&self.right_side).for_each(|(entry, right)| *entry = right - *entry);
+        let is_componentwise_small =
+            max_of(&residual, &terms, |entry, terms| entry.abs() - COMPONENTWISE_TOLERANCE * terms)
+                <= NORMWISE_FLOOR * size;
+        (residual, is_componentwise_small)
     }
 }

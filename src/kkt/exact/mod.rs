@@ -1,142 +1,174 @@
-//! Solves the system with neither β nor ρ in it, in any units, as sensitivities need:
+//! Solves the unregularised KKT system, with neither β nor ρ in it, in any units, as sensitivities need:
 //!
 //! ```text
 //! [ H + D    Jᵀ  ]
 //! [ J      -1/S  ]
 //! ```
 //!
-//! D and S are stiffnesses from 0 to ∞. The factors may be of a shifted matrix, but refinement is against this one.
+//! D and S are diagonal weights, from 0 for an inactive bound or row to ∞ for an active one. The factors may be of a
+//! regularised matrix, but iterative refinement is against this one.
 
 mod accuracy;
-mod balance;
+mod equilibration;
 mod rank;
 
 use anyhow::Result;
-pub use rank::Defects;
+pub use rank::Degeneracy;
 
-use super::{Convexity, Kkt};
+use super::linear_solver::LinearSolver;
+use super::matrix::KktMatrix;
+use super::{Accuracy, Convexity, Kkt, pivoting};
 use crate::base::sparse::Matrix;
 use crate::base::threads::Threads;
 use crate::solution::Effort;
 
-/// Makes a singular matrix regular, and is far below the curvatures of a balanced one.
+/// The regularisation of a singular matrix. It is far below the curvatures of an equilibrated one.
 const SHIFT: f64 = 1e-10;
 
 /// The ways to factor, in the order in which they are tried.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-enum Rung {
+enum Fallback {
     Fixed,
-    /// With a shift on the variables.
+    /// With primal regularisation.
     FixedShifted,
     Pivoted,
-    /// With a shift on the rows as well.
+    /// With primal and dual regularisation.
     PivotedShifted,
 }
 
 pub struct Exact {
-    kkt: Kkt,
-    /// Those of the lower triangle, in the user's units.
+    /// Equilibrated by `scales`, as are `right_side` and `solution`.
+    matrix: KktMatrix,
+    solver: LinearSolver,
+    right_side: Vec<f64>,
+    solution: Vec<f64>,
+    /// How many variables there are, without those of the Hessian's links.
+    variables: usize,
+    /// The entries of the lower triangle, in the user's units.
     entries: Vec<f64>,
-    /// Those that suit H and J, and those of the present factors.
+    /// The scale factors that equilibrate H and J alone.
     natural: Vec<f64>,
+    /// The scale factors of the present factorisation, which also allow for the diagonal.
     scales: Vec<f64>,
-    rung: Rung,
+    fallback: Fallback,
+    /// The primal regularisation in the present factors.
+    beta: f64,
     is_convex: bool,
+    /// Whether the reduced Hessian has been found to be singular.
     is_flat: bool,
+    effort: Effort,
 }
 
 impl Exact {
-    /// The blocks are as for [`Kkt::new`]. The pivot order of `kept` serves if its pattern is the same.
+    /// The blocks are as for [`Kkt::new`]. The pivot order of `kept` is reused if its pattern is the same.
     pub fn new([hessian, links, jacobian]: [&Matrix; 3], slacks: usize, kept: Option<Kkt>, threads: &Threads) -> Self {
-        let mut kkt = Kkt::new(hessian, links, jacobian, slacks, threads);
-        if let Some(kept) = kept.filter(|kept| kept.matrix.has_pattern_of(&kkt.matrix)) {
-            (kkt.fixed_order, kkt.refiner) = (kept.fixed_order, kept.refiner);
-        }
-        let (entries, natural, scales) = (Vec::new(), vec![1.0; kkt.matrix.size()], Vec::new());
-        let mut exact = Self { kkt, entries, natural, scales, rung: Rung::Fixed, is_convex: true, is_flat: false };
+        let matrix = KktMatrix::new(hessian, links, jacobian, slacks);
+        let solver = match kept.and_then(|kept| kept.into_solver_for(&matrix)) {
+            Some(earlier) => LinearSolver::with_order_of(earlier, threads),
+            None => LinearSolver::new(threads),
+        };
+        let size = matrix.size();
+        let mut exact = Self {
+            matrix,
+            solver,
+            right_side: vec![0.0; size],
+            solution: vec![0.0; size],
+            variables: jacobian.cols(),
+            entries: Vec::new(),
+            natural: vec![1.0; size],
+            scales: Vec::new(),
+            fallback: Fallback::Fixed,
+            beta: 0.0,
+            is_convex: true,
+            is_flat: false,
+            effort: Effort::default(),
+        };
         exact.load([hessian, links, jacobian]);
         exact
     }
 
     /// Takes other values in the same patterns.
     pub fn load(&mut self, [hessian, links, jacobian]: [&Matrix; 3]) {
-        self.kkt.load(Some(hessian), links, jacobian);
-        self.kkt.matrix.lower.data().clone_into(&mut self.entries);
-        self.natural = balance::natural_scales(&self.kkt.matrix, &self.natural);
+        self.matrix.load(Some(hessian), links, jacobian);
+        self.matrix.lower.data().clone_into(&mut self.entries);
+        self.natural = equilibration::natural_scales(&self.matrix, &self.natural);
     }
 
     pub fn effort(&self) -> Effort {
-        self.kkt.effort
+        self.effort
     }
 
-    /// The user's value of one balanced unit of each unknown.
+    /// The user's value of one equilibrated unit of each unknown.
     pub fn units(&self) -> &[f64] {
         &self.natural
     }
 
     /// Takes D and S.
     pub fn factor(&mut self, of_variables: &[f64], of_rows: impl Iterator<Item = f64>) -> Result<()> {
-        let matrix = &mut self.kkt.matrix;
+        let matrix = &mut self.matrix;
         matrix.lower.data_mut().copy_from_slice(&self.entries);
         matrix.diagonal.fill(0.0);
         matrix.diagonal[..of_variables.len()].copy_from_slice(of_variables);
         let rows = matrix.diagonal[matrix.primal..].iter_mut().zip(of_rows);
-        rows.for_each(|(entry, stiffness)| *entry = -1.0 / stiffness);
-        self.scales = balance::apply(matrix, &self.natural);
-        (self.rung, self.is_flat, self.kkt.floor_level) = (Rung::Fixed, false, 0);
-        self.factor_from_rung()
+        rows.for_each(|(entry, weight)| *entry = -1.0 / weight);
+        self.scales = equilibration::apply(matrix, &self.natural);
+        (self.fallback, self.is_flat) = (Fallback::Fixed, false);
+        self.solver.reset_dual_floor();
+        self.factor_with_fallbacks()
     }
 
     /// Overwrites a right side with its solution, and returns whether the equations hold.
     pub fn solve(&mut self, primal: &mut [f64], dual: &mut [f64]) -> Result<bool> {
-        self.take_right_side(primal, dual);
+        self.scale_right_side(primal, dual);
         let mut holds = self.solve_accurately();
-        while !holds && self.try_harder()? {
+        while !holds && self.fall_back()? {
             holds = self.solve_accurately();
         }
-        self.give_solution(primal, dual);
+        self.unscale_solution(primal, dual);
         Ok(holds)
     }
 
-    /// The same by the present factors alone.
-    pub fn solve_roughly(&mut self, primal: &mut [f64], dual: &mut [f64]) {
-        self.take_right_side(primal, dual);
-        self.kkt.solve_condensed(None);
-        self.give_solution(primal, dual);
+    /// The same with the present factors, and without iterative refinement.
+    pub fn solve_unrefined(&mut self, primal: &mut [f64], dual: &mut [f64]) {
+        self.scale_right_side(primal, dual);
+        self.solve_scaled(None);
+        self.unscale_solution(primal, dual);
     }
 
-    fn take_right_side(&mut self, primal: &[f64], dual: &[f64]) {
-        self.kkt.right_side.fill(0.0);
-        for (start, part) in [(0, primal), (self.kkt.matrix.primal, dual)] {
-            let targets = self.kkt.right_side[start..].iter_mut().zip(&self.scales[start..]);
+    fn scale_right_side(&mut self, primal: &[f64], dual: &[f64]) {
+        self.right_side.fill(0.0);
+        for (start, part) in [(0, primal), (self.matrix.primal, dual)] {
+            let targets = self.right_side[start..].iter_mut().zip(&self.scales[start..]);
             targets.zip(part).for_each(|((target, scale), value)| *target = scale * value);
         }
     }
 
-    fn give_solution(&self, primal: &mut [f64], dual: &mut [f64]) {
-        for (start, part) in [(0, primal), (self.kkt.matrix.primal, dual)] {
-            let sources = self.kkt.solution[start..].iter().zip(&self.scales[start..]);
+    fn unscale_solution(&self, primal: &mut [f64], dual: &mut [f64]) {
+        for (start, part) in [(0, primal), (self.matrix.primal, dual)] {
+            let sources = self.solution[start..].iter().zip(&self.scales[start..]);
             sources.zip(part).for_each(|((source, scale), value)| *value = scale * source);
         }
     }
 
-    /// Makes more dependable factors, unless there are none.
-    fn try_harder(&mut self) -> Result<bool> {
-        if self.rung < Rung::Pivoted && self.kkt.is_stale() {
-            self.kkt.fixed_order = None;
-        } else if self.rung == Rung::PivotedShifted {
+    /// Factors again with a new pivot order or at the next fallback level. Returns false if the last level was in use.
+    fn fall_back(&mut self) -> Result<bool> {
+        if self.fallback < Fallback::Pivoted && self.solver.is_order_stale() {
+            self.solver.discard_order();
+        } else if self.fallback == Fallback::PivotedShifted {
             return Ok(false);
         } else {
-            self.rung = if self.rung < Rung::Pivoted { Rung::Pivoted } else { Rung::PivotedShifted };
+            self.fallback =
+                if self.fallback < Fallback::Pivoted { Fallback::Pivoted } else { Fallback::PivotedShifted };
         }
-        self.factor_from_rung().map(|()| true)
+        self.factor_with_fallbacks().map(|()| true)
     }
 
-    fn factor_from_rung(&mut self) -> Result<()> {
-        for rung in [Rung::Fixed, Rung::FixedShifted, Rung::Pivoted, Rung::PivotedShifted] {
-            if rung >= self.rung {
-                self.rung = rung;
-                if self.factor_on_rung()? {
+    /// Tries each fallback level from the present one on, until the factors can be used.
+    fn factor_with_fallbacks(&mut self) -> Result<()> {
+        for fallback in [Fallback::Fixed, Fallback::FixedShifted, Fallback::Pivoted, Fallback::PivotedShifted] {
+            if fallback >= self.fallback {
+                self.fallback = fallback;
+                if self.factor_at_level()? {
                     break;
                 }
             }
@@ -144,35 +176,39 @@ impl Exact {
         Ok(())
     }
 
-    /// Returns whether the factors are whole.
-    fn factor_on_rung(&mut self) -> Result<bool> {
-        // An inequality has no partner in the fixed order, so its diagonal is a pivot.
-        const LEAST_LONE_PIVOT: f64 = 1e-9;
-        let (kkt, rung) = (&mut self.kkt, self.rung);
-        let (truth, primal) = (kkt.matrix.diagonal.clone(), kkt.matrix.primal);
-        let searches = rung >= Rung::Pivoted && kkt.can_pivot();
-        kkt.beta = if self.is_flat || matches!(rung, Rung::FixedShifted | Rung::PivotedShifted) { SHIFT } else { 0.0 };
-        for (unknown, entry) in kkt.matrix.diagonal.iter_mut().enumerate() {
+    /// Factors at the present fallback level, and returns whether the factors can be used.
+    fn factor_at_level(&mut self) -> Result<bool> {
+        // An inequality is in no 2×2 pivot of the fixed order, so its diagonal entry is a pivot and must not vanish.
+        const LEAST_UNPAIRED_PIVOT: f64 = 1e-9;
+        let Self { matrix, solver, effort, fallback, .. } = self;
+        let (unshifted, primal) = (matrix.diagonal.clone(), matrix.primal);
+        let pivots = *fallback >= Fallback::Pivoted && pivoting::is_affordable(matrix);
+        let is_shifted = self.is_flat || matches!(fallback, Fallback::FixedShifted | Fallback::PivotedShifted);
+        self.beta = if is_shifted { SHIFT } else { 0.0 };
+        for (unknown, entry) in matrix.diagonal.iter_mut().enumerate() {
             if unknown < primal {
-                *entry += kkt.beta;
-            } else if !searches && kkt.matrix.inequalities.contains(&unknown) {
-                *entry = entry.min(-LEAST_LONE_PIVOT);
-            } else if rung == Rung::PivotedShifted {
+                *entry += self.beta;
+            } else if !pivots && matrix.inequalities.contains(&unknown) {
+                *entry = entry.min(-LEAST_UNPAIRED_PIVOT);
+            } else if *fallback == Fallback::PivotedShifted {
                 *entry = entry.min(-SHIFT);
             }
         }
-        let is_whole = if searches {
-            let positive = kkt.positive_pivots_by_search();
+        let is_usable = if pivots {
+            let positive = solver.factor_with_pivoting(matrix, effort);
             self.is_convex = positive.is_none_or(|positive| positive == primal);
             positive.is_some()
         } else {
-            if kkt.fixed_order.is_none() {
-                kkt.pair_afresh()?;
-            }
-            self.is_convex = kkt.factor_in_fixed_order(kkt.beta == 0.0) == Some(Convexity::Convex);
+            self.is_convex =
+                solver.factor_in_fixed_order(matrix, self.beta, !is_shifted, effort)? == Some(Convexity::Convex);
             self.is_convex
         };
-        kkt.matrix.diagonal = truth;
-        Ok(is_whole)
+        matrix.diagonal = unshifted;
+        Ok(is_usable)
+    }
+
+    /// Solves the equilibrated system for `right_side`, as [`LinearSolver::solve`] does.
+    fn solve_scaled(&mut self, accuracy: Option<Accuracy>) -> f64 {
+        self.solver.solve(&self.matrix, &self.right_side, &mut self.solution, accuracy, &mut self.effort)
     }
 }

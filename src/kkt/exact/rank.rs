@@ -9,7 +9,7 @@ use super::accuracy::ACCEPTED;
 use crate::base::vector::{dot, norm_max, sum_of};
 
 #[derive(Default)]
-pub struct Defects {
+pub struct Degeneracy {
     /// The variables of a direction that keeps the constraints and has no curvature.
     pub flat: Vec<usize>,
     /// Rows whose gradients are dependent.
@@ -20,23 +20,23 @@ pub struct Defects {
 
 impl Exact {
     /// Leaves factors that suit what it finds.
-    pub fn examine(&mut self) -> Result<Defects> {
+    pub fn examine(&mut self) -> Result<Degeneracy> {
         if self.scales.is_empty() {
-            return Ok(Defects::default());
+            return Ok(Degeneracy::default());
         }
         let mut flat = Vec::new();
         loop {
             if !self.is_flat {
                 flat = self.flat_variables();
                 self.is_flat = !flat.is_empty();
-                if self.is_flat && self.kkt.beta == 0.0 {
-                    self.factor_from_rung()?;
+                if self.is_flat && self.beta == 0.0 {
+                    self.factor_with_fallbacks()?;
                 }
             }
             let dependent = self.dependent_rows();
-            if dependent.is_none() || !self.try_harder()? {
+            if dependent.is_none() || !self.fall_back()? {
                 let is_saddle = !self.is_convex && !self.is_flat;
-                return Ok(Defects { flat, dependent: dependent.unwrap_or_default(), is_saddle });
+                return Ok(Degeneracy { flat, dependent: dependent.unwrap_or_default(), is_saddle });
             }
         }
     }
@@ -48,10 +48,10 @@ impl Exact {
         // Curvature is none if its terms cancel to this part, or if it is below rounding in the balanced matrix.
         const CANCELLED: f64 = 1e-9;
         const ROUNDING: f64 = 1e-14;
-        let primal = self.kkt.matrix.primal;
+        let primal = self.matrix.primal;
         self.randomise(0..primal);
-        self.kkt.solve_condensed(None);
-        let (matrix, direction) = (&self.kkt.matrix, &mut self.kkt.solution);
+        self.solve_scaled(None);
+        let (matrix, direction) = (&self.matrix, &mut self.solution);
         if norm_max(&direction[..primal]) < FAR {
             return Vec::new();
         }
@@ -60,25 +60,25 @@ impl Exact {
         matrix.multiply(direction, &mut product);
         matrix.multiply_magnitudes(direction, &mut terms);
         let none = sum_of(direction, &terms, |entry, terms| CANCELLED * entry.abs() * terms + ROUNDING * entry * entry);
-        if dot(direction, &product).abs() <= none { leading(&direction[..self.kkt.variables]) } else { Vec::new() }
+        if dot(direction, &product).abs() <= none { leading(&direction[..self.variables]) } else { Vec::new() }
     }
 
     /// Independent rows can take any right sides. The multipliers of dependent ones grow against each other.
     fn dependent_rows(&mut self) -> Option<Vec<usize>> {
         // Rows that need this long a step are dependent within the accuracy of a solution.
         const TOO_FAR: f64 = 1e9;
-        let (primal, rows_end) = (self.kkt.matrix.primal, self.kkt.matrix.inequalities.end);
+        let (primal, rows_end) = (self.matrix.primal, self.matrix.inequalities.end);
         self.randomise(primal..rows_end);
-        let holds = self.solve_balanced(0.1 * ACCEPTED);
-        let (step, multipliers) = self.kkt.solution[..rows_end].split_at(primal);
+        let holds = self.solve_refined(0.1 * ACCEPTED);
+        let (step, multipliers) = self.solution[..rows_end].split_at(primal);
         (!holds || norm_max(step) > TOO_FAR).then(|| leading(multipliers))
     }
 
     fn randomise(&mut self, unknowns: Range<usize>) {
         let mut random = fastrand::Rng::with_seed(1);
-        self.kkt.right_side.fill(0.0);
+        self.right_side.fill(0.0);
         for unknown in unknowns.filter(|&unknown| self.scales[unknown] != 0.0) {
-            self.kkt.right_side[unknown] = (0.5 + random.f64()) * if random.bool() { 1.0 } else { -1.0 };
+            self.right_side[unknown] = (0.5 + random.f64()) * if random.bool() { 1.0 } else { -1.0 };
         }
     }
 }

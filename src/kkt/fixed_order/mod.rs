@@ -24,6 +24,7 @@ use graph::Graph;
 use plan::Plan;
 use schedule::Schedule;
 
+use super::factorisation::{Factorisation, Regularisation};
 use super::matrix::KktMatrix;
 use crate::base::threads::Threads;
 use crate::base::vector::{add_scaled, vectorised};
@@ -64,21 +65,6 @@ impl FixedOrder {
         Ok(Self { plan, numbers, vectors: vec![0.0; length], slots, threads: threads.clone() })
     }
 
-    /// The number of positive eigenvalues, or too few if they are, unless a pivot vanished. In the factor, each δ is at
-    /// least `floor`. The diagonal has `beta` in it.
-    pub fn factor(&mut self, matrix: &KktMatrix, floor: f64, beta: f64) -> Option<usize> {
-        // Terms up to this leave four digits of a curvature of 1.
-        const MOST_GROWTH: f64 = 1e12;
-        let mut growth = Growth { limit: f64::INFINITY, largest: 0.0 };
-        let positive = self.factor_within(matrix, floor, &mut growth);
-        let is_in_doubt = growth.largest > MOST_GROWTH && 50.0 * f64::EPSILON * growth.largest > beta;
-        if positive == Some(matrix.primal) || !is_in_doubt {
-            return positive;
-        }
-        growth.limit = MOST_GROWTH;
-        self.factor_within(matrix, floor, &mut growth).filter(|&tamed| tamed == matrix.primal).or(positive)
-    }
-
     fn factor_within(&mut self, matrix: &KktMatrix, floor: f64, growth: &mut Growth) -> Option<usize> {
         let task = Task { plan: &self.plan, matrix, floor, threads: &self.threads };
         let (top, rest) = self.numbers.split_last_mut()?;
@@ -92,8 +78,25 @@ impl FixedOrder {
         }
         Some(matrix.size() - negative)
     }
+}
 
-    pub fn solve(&mut self, right_side: &[f64], solution: &mut [f64]) {
+impl Factorisation for FixedOrder {
+    /// If the inertia is wrong and element growth may be the cause, it factors again with the tiny pivots enlarged.
+    fn factor(&mut self, matrix: &KktMatrix, regularisation: Regularisation) -> Option<usize> {
+        // Terms up to this leave four digits of a curvature of 1.
+        const MOST_GROWTH: f64 = 1e12;
+        let Regularisation { primal: beta, dual_floor: floor } = regularisation;
+        let mut growth = Growth { limit: f64::INFINITY, largest: 0.0 };
+        let positive = self.factor_within(matrix, floor, &mut growth);
+        let is_in_doubt = growth.largest > MOST_GROWTH && 50.0 * f64::EPSILON * growth.largest > beta;
+        if positive == Some(matrix.primal) || !is_in_doubt {
+            return positive;
+        }
+        growth.limit = MOST_GROWTH;
+        self.factor_within(matrix, floor, &mut growth).filter(|&count| count == matrix.primal).or(positive)
+    }
+
+    fn solve(&mut self, right_side: &[f64], solution: &mut [f64]) {
         let (plan, numbers, mut vectors) = (&self.plan, &self.numbers, self.vectors.as_mut_slice());
         let mut jobs: Vec<_> = (0..plan.parts.len())
             .filter_map(|index| Some((index, vectors.split_off_mut(..plan.vector_length(index))?)))

@@ -6,6 +6,7 @@ use super::tree::Tree;
 use super::{FixedOrder, ordering, pairing};
 use crate::base::sparse::{self, Matrix};
 use crate::base::threads::Threads;
+use crate::kkt::factorisation::{Factorisation, Regularisation};
 use crate::kkt::matrix::KktMatrix;
 use crate::kkt::tests::{control_chain, loaded, matrix, mesh};
 
@@ -48,7 +49,7 @@ fn the_solution_has_the_same_bits_on_any_number_of_threads() {
         let [alone, shared] = [1, 2].map(|threads| {
             let mut factor = FixedOrder::analyse(&matrix, &Threads::new(threads)).unwrap();
             assert!(factor.plan.parts.len() > 2, "nothing is shared");
-            assert_eq!(factor.factor(&matrix, 0.0, 0.0), Some(matrix.primal));
+            assert_eq!(factor.factor(&matrix, Regularisation::default()), Some(matrix.primal));
             let mut solution = vec![0.0; matrix.size()];
             factor.solve(&right_side, &mut solution);
             solution
@@ -99,7 +100,7 @@ fn unknowns_with_no_neighbours_share_fronts() {
     let (matrix, _) = analysed(&matrix((size, size), &diagonal), &matrix((0, size), &[]));
     let mut factor = FixedOrder::analyse(&matrix, &Threads::new(1)).unwrap();
     assert!(factor.plan.fronts.len() < size / 8);
-    assert_eq!(factor.factor(&matrix, 0.0, 0.0), Some(size));
+    assert_eq!(factor.factor(&matrix, Regularisation::default()), Some(size));
     let mut solution = vec![0.0; size];
     factor.solve(&vec![1.0; size], &mut solution);
     assert!(solution.iter().zip(&diagonal).all(|(x, (_, _, pivot))| (x * pivot - 1.0).abs() < 1e-15));
@@ -123,7 +124,7 @@ fn many_variables_in_a_few_shared_rows_need_little_room_and_are_solved() {
         let all_at_once = variables as f64 * (density * rows as f64).powi(2);
         assert!((waiting as f64) < 0.4 * all_at_once, "{waiting} of {all_at_once}");
 
-        assert_eq!(factor.factor(&matrix, 0.0, 0.0), Some(variables));
+        assert_eq!(factor.factor(&matrix, Regularisation::default()), Some(variables));
         let wanted: Vec<f64> = (0..matrix.size()).map(|index| (index as f64).sin()).collect();
         let (mut right_side, mut solution) = (wanted.clone(), vec![0.0; wanted.len()]);
         matrix.multiply(&wanted, &mut right_side);

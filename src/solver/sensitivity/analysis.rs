@@ -37,16 +37,16 @@ impl Analysis {
         let (stiffness, weak) = activity::settle(&mut system)?;
         system.forget_free_rows(functions, &stiffness);
         system.factor(stiffness)?;
-        let defects = system.examine()?;
+        let degeneracy = system.examine()?;
 
         let mut analysis = Self { system, caveats: Vec::new() };
         analysis.note(Doubt::Complementarity, undecided);
         analysis.note(Doubt::WeaklyActive, weak);
-        analysis.note(Doubt::DependentGradients, defects.dependent);
-        analysis.note(Doubt::SingularHessian, defects.flat);
+        analysis.note(Doubt::DependentGradients, degeneracy.dependent);
+        analysis.note(Doubt::SingularHessian, degeneracy.flat);
         analysis
             .caveats
-            .extend(defects.is_saddle.then_some(Caveat { doubt: Doubt::NegativeCurvature, items: Vec::new() }));
+            .extend(degeneracy.is_saddle.then_some(Caveat { doubt: Doubt::NegativeCurvature, items: Vec::new() }));
         Ok(analysis)
     }
 

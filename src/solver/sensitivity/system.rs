@@ -14,7 +14,7 @@ use super::reduction::Reduction;
 use super::substitution::{Load, Response, Substitution};
 use crate::base::threads::Threads;
 use crate::functions::Functions;
-use crate::kkt::{Defects, Exact, Kkt};
+use crate::kkt::{Degeneracy, Exact, Kkt};
 use crate::solution::Effort;
 
 pub struct System {
@@ -78,12 +78,12 @@ impl System {
     }
 
     /// Its variables and rows are items.
-    pub fn examine(&mut self) -> Result<Defects> {
-        let mut defects = self.exact.examine()?;
-        defects.flat.iter_mut().for_each(|variable| *variable = self.reduction.variables[*variable]);
-        defects.dependent.iter_mut().for_each(|row| *row = self.reduction.rows[*row]);
-        defects.dependent.extend(&self.substitution.spare);
-        Ok(defects)
+    pub fn examine(&mut self) -> Result<Degeneracy> {
+        let mut degeneracy = self.exact.examine()?;
+        degeneracy.flat.iter_mut().for_each(|variable| *variable = self.reduction.variables[*variable]);
+        degeneracy.dependent.iter_mut().for_each(|row| *row = self.reduction.rows[*row]);
+        degeneracy.dependent.extend(&self.substitution.spare);
+        Ok(degeneracy)
     }
 
     pub fn solve(&mut self, load: &Load) -> Result<Response> {
@@ -96,7 +96,7 @@ impl System {
     pub fn step(&mut self, shifts: Vec<(usize, f64)>) -> Vec<f64> {
         let load = Load { shifts, forces: Vec::new() };
         let mut midway = self.substitution.forward(&self.point, &self.reduction, &load);
-        self.exact.solve_roughly(&mut midway.primal, &mut midway.dual);
+        self.exact.solve_unrefined(&mut midway.primal, &mut midway.dual);
         midway.into_step(&self.reduction)
     }
 

@@ -65,7 +65,7 @@ pub fn apply(matrix: &mut KktMatrix, natural: &[f64]) -> Vec<f64> {
     let is_present = matrix.diagonal.iter().map(|entry| f64::from(entry.is_finite()));
     let mut scales: Vec<f64> = is_present.zip(natural).map(|(is_present, scale)| is_present * scale).collect();
     matrix.diagonal.iter_mut().filter(|entry| entry.is_infinite()).for_each(|entry| *entry = 0.0);
-    limit_largest(matrix, &mut scales);
+    ruiz_scaling(matrix, &mut scales);
 
     for (unknown, (entry, &scale)) in matrix.diagonal.iter_mut().zip(&scales).enumerate() {
         let sign = if unknown < matrix.primal { 1.0 } else { -1.0 };
@@ -81,7 +81,7 @@ pub fn apply(matrix: &mut KktMatrix, natural: &[f64]) -> Vec<f64> {
 }
 
 /// Ruiz's iteration, which halves the exponent of each row's error.
-fn limit_largest(matrix: &KktMatrix, scales: &mut [f64]) {
+fn ruiz_scaling(matrix: &KktMatrix, scales: &mut [f64]) {
     const MOST_SWEEPS: usize = 2;
     const NEAR_ENOUGH: f64 = 1e3;
     let mut largest = vec![0.0f64; matrix.size()];
