@@ -1,20 +1,20 @@
 //! The `Solver`, and the searches that it makes of many local solves: for integer points, and from many starts.
 
-mod crew;
 mod integer;
+mod monitor;
 mod multistart;
+mod pool;
 mod sampling;
 #[cfg(test)]
 mod tests;
 mod tightening;
-mod watcher;
 
 use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use anyhow::{Context, Result, ensure};
-pub use integer::is_called_for as enforces_integers;
-pub use watcher::{Event, Watcher};
+pub use integer::is_required as enforces_integers;
+pub use monitor::{Event, EventHandler};
 
 use crate::functions::imported;
 use crate::model::{Bounds, Model, Variable};
@@ -29,11 +29,11 @@ pub fn solve(model: &Model, options: &Options) -> Result<Solution> {
     Solver::new(model, options)?.solve()
 }
 
-/// Solves a model, showing its progress to `watcher`, which may ask to stop. Adds the sensitivities that the options
+/// Solves a model, reporting its progress to `handler`, which may ask to stop. Adds the sensitivities that the options
 /// ask for.
-pub(crate) fn solve_observed(model: &Model, options: &Options, watcher: Watcher) -> Result<Solution> {
+pub(crate) fn solve_observed(model: &Model, options: &Options, handler: EventHandler) -> Result<Solution> {
     let (request, mut solver) = (Request::of(model, options)?, Solver::new(model, options)?);
-    let solution = solver.solve_observed(watcher)?;
+    let solution = solver.solve_observed(handler)?;
     let sensitivities = request.map(|request| solver.sensitivities(&request, &solution).map(Box::new)).transpose()?;
     Ok(Solution { sensitivities, ..solution })
 }
@@ -103,27 +103,28 @@ impl<'m> Solver<'m> {
         self.solve_observed(&mut |_| ControlFlow::Continue(()))
     }
 
-    fn solve_observed(&mut self, watcher: Watcher) -> Result<Solution> {
+    fn solve_observed(&mut self, handler: EventHandler) -> Result<Solution> {
         let (model, options) = (&*self.model, &self.options);
-        if integer::is_called_for(model, options) {
-            integer::solve(model, options, &mut self.local, watcher)
+        if integer::is_required(model, options) {
+            integer::solve(model, options, &mut self.local, handler)
         } else if options.ms_enable {
-            multistart::solve(model, options, &mut self.local, watcher)
+            multistart::solve(model, options, &mut self.local, handler)
         } else {
-            self.local.solve(model, options, &mut |progress: &Progress| watcher(Event::Iteration(progress.row())))
+            self.local.solve(model, options, &mut |progress: &Progress| handler(Event::Iteration(progress.row())))
         }
     }
 
-    /// They need the solver's state at the solution, so that of a search is reached again, with its choices fixed.
+    /// Sensitivities need the solver's state at the solution. After a search, the solution is therefore solved for
+    /// again, from a warm start and with the discrete variables fixed.
     fn sensitivities(&mut self, request: &Request, solution: &Solution) -> Result<Sensitivities> {
         if solution.search.is_none() || !solution.is_optimal() {
             return self.local.sensitivities(&self.model, &self.options, request, solution);
         }
         self.start_from(solution)?;
-        if integer::is_called_for(&self.model, &self.options) {
+        if integer::is_required(&self.model, &self.options) {
             self.model = Cow::Owned(integer::fixed_at(&self.model, &self.options, &solution.primals)?);
         }
-        let warm = Options { warm_start_init_point: true, ..watcher::for_one_of_many(&self.options) };
+        let warm = Options { warm_start_init_point: true, ..monitor::subproblem_options(&self.options) };
         let again = self.local.solve(&self.model, &warm, &mut |_: &Progress| ControlFlow::Continue(()))?;
         self.local.sensitivities(&self.model, &self.options, request, &again)
     }

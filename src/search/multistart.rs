@@ -5,20 +5,20 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use super::crew::{self, Bench, Foreman};
+use super::monitor::{self, Event, EventHandler, Monitor};
+use super::pool::{self, Scheduler, TaskContext};
 use super::sampling::{self, Sampler};
 use super::tightening::{Domain, Rows};
-use super::watcher::{self, Event, Lookout, Watcher};
 use crate::base::threads;
 use crate::model::Model;
 use crate::options::{Options, Termination};
 use crate::solution::{Effort, Optimum, Progress, Search, Solution, Starts, Status};
 use crate::solver::Local;
 
-pub fn solve(model: &Model, options: &Options, local: &mut Local, watcher: Watcher) -> Result<Solution> {
-    let (mut lookout, plain) = (Lookout::new(options, watcher), watcher::for_one_of_many(options));
+pub fn solve(model: &Model, options: &Options, local: &mut Local, handler: EventHandler) -> Result<Solution> {
+    let (mut monitor, plain) = (Monitor::new(options, handler), monitor::subproblem_options(options));
     let first =
-        local.solve(model, &plain, &mut |progress: &Progress| lookout.show(Event::Iteration(progress.row())))?;
+        local.solve(model, &plain, &mut |progress: &Progress| monitor.show(Event::Iteration(progress.row())))?;
 
     let rows = Rows::new(model, options, &[]);
     let mut domain = Domain::new(&rows);
@@ -26,12 +26,14 @@ pub fn solve(model: &Model, options: &Options, local: &mut Local, watcher: Watch
         domain = Domain::new(&rows);
     }
     let sampler = Sampler::new(model, options, &domain, if first.is_optimal() { &first.primals } else { &[] });
-    let mut campaign = Campaign::new(model, options, lookout, first);
+    let mut multistart = Multistart::new(model, options, monitor, first);
     let drawn = Options { warm_start_init_point: false, ..plain };
     let threads = threads::count(if options.ms_numthreads > 0 { options.ms_numthreads } else { options.threads });
-    campaign.most_under_way = 4 * threads;
-    crew::run(&mut campaign, threads, local.imported(), |start, bench| start.solve(model, &drawn, &sampler, bench))?;
-    Ok(campaign.finish())
+    multistart.most_in_flight = 4 * threads;
+    pool::run(&mut multistart, threads, local.imported(), |start, context| {
+        start.solve(model, &drawn, &sampler, context)
+    })?;
+    Ok(multistart.finish())
 }
 
 struct Start {
@@ -42,8 +44,9 @@ struct Start {
 }
 
 impl Start {
-    /// Each start has a solver of its own, as a kept pivot order would make its result depend on the thread's past.
-    fn solve(self, model: &Model, options: &Options, sampler: &Sampler, bench: Bench) -> Result<Solution> {
+    /// Each start gets a new solver. A reused pivot order would make the result depend on which starts the thread ran
+    /// before.
+    fn solve(self, model: &Model, options: &Options, sampler: &Sampler, context: TaskContext) -> Result<Solution> {
         let random = &mut sampling::generator(options, self.number);
         let point = match self.centre {
             Some(centre) => sampler.near(&centre, random),
@@ -52,50 +55,50 @@ impl Start {
         let mut moved = model.clone();
         moved.variables.iter_mut().zip(point).for_each(|(variable, value)| variable.start = value);
         let options = Options { max_iter: options.max_iter.or(Some(self.most_iterations)), ..options.clone() };
-        Local::new(model, bench.imported.to_vec(), 1).solve(&moved, &options, &mut |_: &Progress| (bench.poll)())
+        Local::new(model, context.imported.to_vec(), 1).solve(&moved, &options, &mut |_: &Progress| (context.poll)())
     }
 }
 
-struct Campaign<'a, 'w> {
+struct Multistart<'a, 'w> {
     options: &'a Options,
     sense: f64,
-    lookout: Lookout<'w>,
+    monitor: Monitor<'w>,
     summary: Starts,
     issued: usize,
-    most_under_way: usize,
+    most_in_flight: usize,
     is_over: bool,
     best: Solution,
-    /// The best optimum after each start that improved on it.
-    leaders: Vec<(usize, Arc<[f64]>)>,
+    /// The successive best optima, each with the number of the start that found it.
+    incumbents: Vec<(usize, Arc<[f64]>)>,
     most_iterations: usize,
     iterations: usize,
     effort: Effort,
 }
 
-impl<'a, 'w> Campaign<'a, 'w> {
-    fn new(model: &Model, options: &'a Options, lookout: Lookout<'w>, first: Solution) -> Self {
+impl<'a, 'w> Multistart<'a, 'w> {
+    fn new(model: &Model, options: &'a Options, monitor: Monitor<'w>, first: Solution) -> Self {
         // A start that needs several times the steps of the model's own seldom ends well.
         let most_iterations = if first.is_optimal() { (3 * first.iterations).max(300) } else { 1000 };
         let usual = (10 * model.variables.len()).clamp(1, 200);
         let planned = if options.ms_maxsolves > 0 { options.ms_maxsolves } else { usual };
-        let mut campaign = Self {
+        let mut multistart = Self {
             options,
             sense: options.sense(model),
-            lookout,
+            monitor,
             summary: Starts { planned, ..Starts::default() },
             issued: 1,
-            most_under_way: 1,
+            most_in_flight: 1,
             is_over: false,
             best: first.clone(),
-            leaders: Vec::new(),
+            incumbents: Vec::new(),
             most_iterations,
             iterations: 0,
             effort: Effort::default(),
         };
-        // No other start can change either verdict.
+        // No other start can make an unbounded model bounded, or crossed bounds feasible.
         let is_settled = first.status == Status::Unbounded || model.has_crossed_bounds();
-        campaign.is_over = campaign.accept(first).is_break() || is_settled;
-        campaign
+        multistart.is_over = multistart.accept(first).is_break() || is_settled;
+        multistart
     }
 
     fn is_feasible(&self, solution: &Solution) -> bool {
@@ -103,12 +106,12 @@ impl<'a, 'w> Campaign<'a, 'w> {
     }
 
     fn is_same(&self, a: f64, b: f64) -> bool {
-        // An optimum of zero is found only to within the barrier's remains.
+        // An optimal value of zero is found only to within the final barrier parameter.
         (a - b).abs() <= self.options.ms_savetol * a.abs().max(b.abs())
             || a.abs().max(b.abs()) <= 10.0 * self.options.tol
     }
 
-    /// An optimum beats any other ending. Of the others, a feasible point beats the rest, and then the least violation.
+    /// Local optima rank first, by objective. Then come feasible points, by objective, and then the rest, by violation.
     fn is_better(&self, new: &Solution) -> bool {
         let (old, gain) = (&self.best, self.sense * (self.best.objective - new.objective));
         match (new.is_optimal(), old.is_optimal()) {
@@ -140,7 +143,7 @@ impl<'a, 'w> Campaign<'a, 'w> {
         }
     }
 
-    /// By the Bayesian estimate of how many optima there are (Boender and Rinnooy Kan 1987).
+    /// The stopping rule of Boender and Rinnooy Kan (1987), from a Bayesian estimate of the number of local optima.
     fn has_seen_all(&self) -> bool {
         let solves = self.summary.optima.iter().map(|optimum| optimum.count).sum::<usize>() as f64;
         let found = self.summary.optima.len() as f64;
@@ -149,7 +152,7 @@ impl<'a, 'w> Campaign<'a, 'w> {
 
     fn finish(mut self) -> Solution {
         let is_cut_short = !self.is_over && self.summary.finished < self.summary.planned;
-        self.summary.limit = self.lookout.ending().filter(|_| is_cut_short);
+        self.summary.limit = self.monitor.ending().filter(|_| is_cut_short);
         let status = match self.summary.limit {
             Some(limit) if !self.best.is_optimal() => limit,
             _ => self.best.status,
@@ -159,23 +162,23 @@ impl<'a, 'w> Campaign<'a, 'w> {
     }
 }
 
-impl Foreman for Campaign<'_, '_> {
+impl Scheduler for Multistart<'_, '_> {
     type Task = Start;
     type Report = Solution;
 
-    /// Every other start lies near the best optimum of the first half of those before it. Which starts those are does
-    /// not depend on the number of threads.
-    fn next_task(&mut self, under_way: usize) -> Option<Start> {
+    /// Start k, for odd k, lies near the best optimum of starts 1 to (k - 1) / 2. It waits for those to finish, so it
+    /// does not depend on the number of threads.
+    fn next_task(&mut self, in_flight: usize) -> Option<Start> {
         let (number, known) = (self.issued + 1, self.issued.div_ceil(2));
-        let must_wait = under_way >= self.most_under_way || self.summary.finished < known;
-        if self.is_over || must_wait || number > self.summary.planned || self.lookout.ending().is_some() {
+        let must_wait = in_flight >= self.most_in_flight || self.summary.finished < known;
+        if self.is_over || must_wait || number > self.summary.planned || self.monitor.ending().is_some() {
             return None;
         }
         self.issued = number;
-        let leader = self.leaders.iter().rfind(|(start, _)| *start <= known).filter(|_| number % 2 == 1);
+        let incumbent = self.incumbents.iter().rfind(|(start, _)| *start <= known).filter(|_| number % 2 == 1);
         Some(Start {
             number,
-            centre: leader.map(|(_, point)| Arc::clone(point)),
+            centre: incumbent.map(|(_, point)| Arc::clone(point)),
             most_iterations: self.most_iterations,
         })
     }
@@ -199,13 +202,13 @@ impl Foreman for Campaign<'_, '_> {
             Termination::RuleBased => self.has_seen_all(),
         };
         if number == 1 || self.is_better(&solution) {
-            self.leaders.extend(solution.is_optimal().then(|| (number, solution.primals.as_slice().into())));
+            self.incumbents.extend(solution.is_optimal().then(|| (number, solution.primals.as_slice().into())));
             self.best = solution;
         }
         if self.is_over { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
     fn poll(&mut self) -> ControlFlow<()> {
-        self.lookout.show(Event::Tick)
+        self.monitor.show(Event::Tick)
     }
 }

@@ -1,18 +1,18 @@
-//! Looks for a chord that lies on the wrong side of a function. Finding none is no proof of convexity.
+//! Tests midpoint convexity, f((a + b) / 2) <= (f(a) + f(b)) / 2, on random chords. Passing is no proof of convexity.
 
-use super::Setting;
+use super::Instance;
 use crate::functions::imported::Function;
 use crate::functions::walk::Walk;
 use crate::model::{Body, Bounds};
 use crate::search::sampling::{self, Sampler};
 use crate::solution::Solution;
 
-pub fn is_refuted(setting: &Setting, imported: &[Function], sampler: &Sampler, root: &Solution) -> bool {
-    // A saddle escapes each with a probability of about a half.
+pub fn detects_nonconvexity(instance: &Instance, imported: &[Function], sampler: &Sampler, root: &Solution) -> bool {
+    // Each chord misses a saddle with a probability of about a half.
     const CHORDS: usize = 8;
-    // A smaller part of the values may be rounding.
+    // A smaller relative violation may be rounding error.
     const VISIBLE: f64 = 1e-9;
-    let Setting { model, options, sense, .. } = *setting;
+    let Instance { model, options, sense, .. } = *instance;
     let random = &mut sampling::generator(options, 0);
     let mut is_wrong_chord = |number: usize| {
         // Far from the root many functions are undefined.
@@ -33,10 +33,11 @@ pub fn is_refuted(setting: &Setting, imported: &[Function], sampler: &Sampler, r
     !model.complementarities.is_empty() || (0..CHORDS).any(&mut is_wrong_chord)
 }
 
-/// 1 if the body must be convex, and -1 if concave. An equation that defines a cost only ever presses from one side.
+/// 1 if the body must be convex, and -1 if concave. An equation counts as the inequality that the sign of its
+/// multiplier selects, as when it defines a cost.
 fn sides(bounds: Bounds, dual: f64) -> impl Iterator<Item = f64> {
-    let is_pressed = move |sign: f64| !bounds.is_point() || sign * dual <= 0.0;
+    let is_binding = move |sign: f64| !bounds.is_point() || sign * dual <= 0.0;
     [(1.0, bounds.upper), (-1.0, bounds.lower)]
         .into_iter()
-        .filter_map(move |(sign, bound)| (bound.is_finite() && is_pressed(sign)).then_some(sign))
+        .filter_map(move |(sign, bound)| (bound.is_finite() && is_binding(sign)).then_some(sign))
 }

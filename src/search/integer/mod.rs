@@ -1,35 +1,35 @@
 //! Branch and bound for integer variables and special ordered sets. `docs/integers.md` follows the same order.
 //!
-//! The `director` hands out `task`s: parts of the `tree`, and heuristics that look for good points early.
+//! The `coordinator` hands out `task`s to `worker`s: subtrees to search, and primal heuristics.
 
 mod branching;
-mod choices;
 mod convexity;
-mod director;
+mod coordinator;
+mod discrete;
 mod dive;
-mod explorer;
+mod instance;
 mod neighbourhood;
 mod node;
 mod pseudocosts;
 mod pump;
 mod relaxation;
 mod schedule;
-mod setting;
 mod task;
 #[cfg(test)]
 mod tests;
 mod tree;
+mod worker;
 
 use anyhow::Result;
-use choices::Choices;
-use director::{Director, Verdict};
+use coordinator::{Coordinator, SearchResult};
+use discrete::Discrete;
+use instance::Instance;
 use relaxation::Relaxation;
-use setting::Setting;
 
-use super::crew;
+use super::monitor::{self, Event, EventHandler, Monitor};
+use super::pool;
 use super::sampling::Sampler;
 use super::tightening::{Conflict, Domain, Rows};
-use super::watcher::{self, Event, Lookout, Watcher};
 use crate::base::threads;
 use crate::functions::walk::Walk;
 use crate::model::{Bounds, Model, SuffixTarget};
@@ -37,50 +37,50 @@ use crate::options::{Integrality, Options, Switch};
 use crate::solution::{Progress, Search, Solution, Status, Tree};
 use crate::solver::Local;
 
-pub fn is_called_for(model: &Model, options: &Options) -> bool {
+pub fn is_required(model: &Model, options: &Options) -> bool {
     let has_sets = options.sos_constraints == Switch::Enable && model.suffix("sosno", SuffixTarget::Variable).is_some();
     options.integers == Integrality::Enforce && (model.integers.count > 0 || has_sets)
 }
 
-pub fn solve(model: &Model, options: &Options, local: &mut Local, watcher: Watcher) -> Result<Solution> {
-    let (mut lookout, choices) = (Lookout::new(options, watcher), Choices::of(model, options)?);
-    let rows = Rows::new(model, options, &choices.integers);
-    let mut setting = Setting::new(model, options, choices, &rows);
+pub fn solve(model: &Model, options: &Options, local: &mut Local, handler: EventHandler) -> Result<Solution> {
+    let (mut monitor, discrete) = (Monitor::new(options, handler), Discrete::of(model, options)?);
+    let rows = Rows::new(model, options, &discrete.integers);
+    let mut instance = Instance::new(model, options, discrete, &rows);
 
     // 1. Tighten the bounds, and solve the relaxation.
-    if tighten_root(&mut setting.root, &setting.choices, &rows).is_err() {
-        let summary = Tree { bound: setting.sense * f64::INFINITY, ..Tree::default() };
-        let explained = solve_fixed(&setting, local, &model.whole_start(), &mut lookout)?;
+    if tighten_root(&mut instance.root, &instance.discrete, &rows).is_err() {
+        let summary = Tree { bound: instance.sense * f64::INFINITY, ..Tree::default() };
+        let explained = solve_fixed(&instance, local, &model.whole_start(), &mut monitor)?;
         return Ok(Solution { status: Status::Infeasible, search: Some(Search::Tree(summary)), ..explained });
     }
-    let root = Relaxation::new(&setting, model, local.imported(), options.threads).solve(
-        &setting.root,
+    let root = Relaxation::new(&instance, model, local.imported(), options.threads).solve(
+        &instance.root,
         None,
-        &watcher::for_one_of_many(options),
-        &mut |progress: &Progress| lookout.show(Event::Iteration(progress.row())),
+        &monitor::subproblem_options(options),
+        &mut |progress: &Progress| monitor.show(Event::Iteration(progress.row())),
     )?;
 
     // 2. Search the tree, with the heuristics beside it.
     let threads = if local.imported().is_empty() { threads::count(options.threads) } else { 1 };
-    let sampler = Sampler::new(model, options, &setting.root, if root.is_optimal() { &root.primals } else { &[] });
-    let is_nonconvex = convexity::is_refuted(&setting, local.imported(), &sampler, &root);
-    let mut director = Director::new(&setting, lookout, &root, is_nonconvex, threads);
+    let sampler = Sampler::new(model, options, &instance.root, if root.is_optimal() { &root.primals } else { &[] });
+    let is_nonconvex = convexity::detects_nonconvexity(&instance, local.imported(), &sampler, &root);
+    let mut coordinator = Coordinator::new(&instance, monitor, &root, is_nonconvex, threads);
     if root.status != Status::Unbounded {
-        crew::run(&mut director, threads, local.imported(), |task, bench| task.run(&setting, &sampler, bench))?;
+        pool::run(&mut coordinator, threads, local.imported(), |task, context| task.run(&instance, &sampler, context))?;
     }
 
-    // 3. Report the best point, or why there is none.
-    let (mut summary, mut lookout, Verdict { best, unbounded, iterations, effort }) = director.finish();
+    // 3. Report the incumbent, or why there is none.
+    let (mut summary, mut monitor, SearchResult { best, unbounded, iterations, effort }) = coordinator.finish();
     let is_unbounded = root.status == Status::Unbounded || unbounded.is_some();
     summary.limit = is_unbounded.then_some(Status::Unbounded).or(summary.limit);
     let is_complete = summary.limit.is_none() && summary.unsolved == 0;
     let (status, answer) = match best {
         _ if is_unbounded => {
-            (Status::Unbounded, unbounded.unwrap_or_else(|| rounded(&setting, local, &root, &root.primals)))
+            (Status::Unbounded, unbounded.unwrap_or_else(|| rounded(&instance, local, &root, &root.primals)))
         }
         Some(best) => {
             let best =
-                if summary.limit.is_none() { with_own_bounds(&setting, local, best, &mut lookout)? } else { best };
+                if summary.limit.is_none() { with_own_bounds(&instance, local, best, &mut monitor)? } else { best };
             (
                 summary.limit.unwrap_or(if is_complete && best.is_optimal() {
                     best.status
@@ -91,9 +91,11 @@ pub fn solve(model: &Model, options: &Options, local: &mut Local, watcher: Watch
             )
         }
         None if is_complete => {
-            // This shows which constraints conflict. Should none, a node of a nonconvex model was dropped in error.
-            let nearest = solve_fixed(&setting, local, &root.primals, &mut lookout)?;
-            let is_found = setting.is_answer(&nearest) && setting.sense * nearest.objective < setting.first_cutoff();
+            // This solve shows which constraints conflict. If it finds a feasible point instead, the model is nonconvex
+            // and a node was pruned in error.
+            let nearest = solve_fixed(&instance, local, &root.primals, &mut monitor)?;
+            let is_found =
+                instance.is_feasible(&nearest) && instance.sense * nearest.objective < instance.first_cutoff();
             (summary.best, summary.is_nonconvex) =
                 (is_found.then_some(nearest.objective), summary.is_nonconvex || is_found);
             (if is_found { Status::Acceptable } else { Status::Infeasible }, nearest)
@@ -101,22 +103,23 @@ pub fn solve(model: &Model, options: &Options, local: &mut Local, watcher: Watch
         None => {
             let has_failed = summary.limit.is_none_or(|limit| limit == Status::Stalled);
             let status = if has_failed { Status::Stalled } else { Status::NoIntegerPoint };
-            (status, rounded(&setting, local, &root, &model.whole_start()))
+            (status, rounded(&instance, local, &root, &model.whole_start()))
         }
     };
     Ok(Solution { status, iterations, effort, search: Some(Search::Tree(summary)), ..answer })
 }
 
-/// Also tries each binary at both of its values, and fixes it if the rows rule one out.
-fn tighten_root(domain: &mut Domain, choices: &Choices, rows: &Rows) -> Result<(), Conflict> {
-    // In passes over the model: about what two solves cost.
+/// Propagates the bounds at the root, and probes each binary: if one value leads to a conflict, it is fixed at the
+/// other.
+fn tighten_root(domain: &mut Domain, discrete: &Discrete, rows: &Rows) -> Result<(), Conflict> {
+    // The work limit, in passes over the model. It is about the cost of two solves.
     const MOST_PROBING: usize = 100;
     if rows.first_bounds().iter().any(|bounds| bounds.is_crossed()) {
         return Err(Conflict);
     }
     domain.propagate()?;
     let last_work = domain.work() + MOST_PROBING * rows.size();
-    for variable in choices.integers.iter().map(|&variable| variable as usize) {
+    for variable in discrete.integers.iter().map(|&variable| variable as usize) {
         let Bounds { lower, upper } = domain.bounds(variable);
         for (tried, other) in [(upper, lower), (lower, upper)] {
             if domain.bounds(variable).width() == 1.0 && domain.work() < last_work {
@@ -131,34 +134,35 @@ fn tighten_root(domain: &mut Domain, choices: &Choices, rows: &Rows) -> Result<(
     domain.propagate()
 }
 
-/// The model that starts at `point`, with its choices fixed at the nearest to that.
+/// The model that starts at `point`, with its integers and special ordered sets fixed at the rounding of that point.
 pub fn fixed_at(model: &Model, options: &Options, point: &[f64]) -> Result<Model> {
-    let (mut fixed, point, choices) = (model.clone(), model.with_whole_numbers(point), Choices::of(model, options)?);
+    let (mut fixed, point, discrete) = (model.clone(), model.with_whole_numbers(point), Discrete::of(model, options)?);
     fixed.variables.iter_mut().zip(&point).for_each(|(variable, &value)| variable.start = value);
-    let integers = choices.integers.iter().map(|&variable| (variable, Bounds::point(point[variable as usize])));
-    for (variable, bounds) in integers.chain(choices.sets.iter().flat_map(|set| set.rounding(&point))) {
+    let integers = discrete.integers.iter().map(|&variable| (variable, Bounds::point(point[variable as usize])));
+    for (variable, bounds) in integers.chain(discrete.sets.iter().flat_map(|set| set.rounding(&point))) {
         fixed.variables[variable as usize].bounds = bounds;
     }
     Ok(fixed)
 }
 
-fn solve_fixed(setting: &Setting, local: &mut Local, point: &[f64], lookout: &mut Lookout) -> Result<Solution> {
-    let fixed = fixed_at(setting.model, setting.options, point)?;
-    local.solve(&fixed, &setting.for_answer(false), &mut |_: &Progress| lookout.show(Event::Tick))
+fn solve_fixed(instance: &Instance, local: &mut Local, point: &[f64], monitor: &mut Monitor) -> Result<Solution> {
+    let fixed = fixed_at(instance.model, instance.options, point)?;
+    local.solve(&fixed, &instance.for_incumbent(false), &mut |_: &Progress| monitor.show(Event::Tick))
 }
 
-/// The search fixes what the choices force, and so hands those variables multipliers that belong to constraints.
-fn with_own_bounds(setting: &Setting, local: &mut Local, best: Solution, lookout: &mut Lookout) -> Result<Solution> {
-    let again = solve_fixed(setting, local, &best.primals, lookout)?;
-    let is_as_good = again.status == Status::Solved && setting.closes(&again, setting.sense * best.objective);
-    Ok(if is_as_good && setting.is_answer(&again) { again } else { best })
+/// Solves again with only the discrete variables fixed. Bound tightening also fixes continuous variables, whose bounds
+/// then get multipliers that belong to constraints.
+fn with_own_bounds(instance: &Instance, local: &mut Local, best: Solution, monitor: &mut Monitor) -> Result<Solution> {
+    let again = solve_fixed(instance, local, &best.primals, monitor)?;
+    let is_as_good = again.status == Status::Solved && instance.attains(&again, instance.sense * best.objective);
+    Ok(if is_as_good && instance.is_feasible(&again) { again } else { best })
 }
 
-/// A point that is no answer, with whole numbers all the same and no multipliers.
-fn rounded(setting: &Setting, local: &Local, like: &Solution, point: &[f64]) -> Solution {
-    let (model, primals) = (setting.model, setting.model.with_whole_numbers(point));
+/// The rounding of `point`, with zero multipliers, to report when there is no incumbent.
+fn rounded(instance: &Instance, local: &Local, like: &Solution, point: &[f64]) -> Solution {
+    let (model, primals) = (instance.model, instance.model.with_whole_numbers(point));
     let walk = Walk::new(model, local.imported(), &primals);
-    let objective = model.objective(setting.options.objno).map_or(0.0, |objective| walk.body(&objective.body));
+    let objective = model.objective(instance.options.objno).map_or(0.0, |objective| walk.body(&objective.body));
     let bodies: Vec<f64> = model.constraints.iter().map(|row| walk.body(&row.body)).collect();
     let violation = model.violations(&primals, &bodies).into_iter().fold(0.0, f64::max);
     let errors = crate::solution::Residuals { objective, violation, overall: violation, ..Default::default() };

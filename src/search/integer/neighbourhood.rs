@@ -1,4 +1,5 @@
-//! Improves on the best point: most integers keep their values, and a small tree is searched for the rest.
+//! Large neighbourhood search: most integers are fixed at the incumbent's values, and a small tree is searched for the
+//! rest.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -6,51 +7,53 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use super::explorer::Explorer;
-use super::node::{Node, Point};
-use super::tree::{self, Allowance};
+use super::node::{Node, NodeSolution};
+use super::tree::{self, Budget};
+use super::worker::Worker;
 use crate::model::Bounds;
 use crate::search::sampling::Sampler;
 
 /// Which integers are set free.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
-    /// Those in which a relaxation differs most from the best point (Danna, Rothberg and Le Pape 2005).
-    Disputed,
-    /// Those that the rows link most closely to one of them.
-    Linked,
+    /// Those in which a relaxation differs most from the incumbent, as in RINS (Danna, Rothberg and Le Pape 2005).
+    Rins,
+    /// Those nearest to a random integer in the graph of variables and constraints.
+    Connected,
     Random,
 }
 
 pub struct Neighbourhoods<'a> {
     pub kind: Kind,
-    pub best: Arc<Point>,
+    pub best: Arc<NodeSolution>,
     pub relaxed: &'a [f64],
-    /// Given for a nonconvex model, where a solve that started at the best point would mostly stay there.
+    /// Given for a nonconvex model, where a solve that started at the incumbent would mostly stay there.
     pub sampler: Option<&'a Sampler>,
-    /// The part of the integers that is set free. It grows when their tree is soon finished, and shrinks when not.
+    /// The fraction of the integers left free. It grows when a subtree is finished within its budget, and shrinks
+    /// otherwise.
     pub part: f64,
 }
 
 impl Neighbourhoods<'_> {
-    /// Searches one after another. Returns the part that has come to suit.
-    pub fn search(mut self, explorer: &mut Explorer, work: f64) -> Result<f64> {
+    /// Searches neighbourhoods until `work` is spent. Returns the adapted fraction.
+    pub fn search(mut self, worker: &mut Worker, work: f64) -> Result<f64> {
         const GROWTH: f64 = 1.25;
-        // A tree may take this multiple of the work after which no other is begun.
+        // The budget of one subtree, as a multiple of `work`.
         const ONE_TREE: f64 = 1.4;
         const SMALL_PART: f64 = 0.1;
-        let integers = explorer.setting.choices.free_integers(&explorer.setting.root).count().max(1) as f64;
-        while explorer.is_within(work) && explorer.enter(&[]).is_ok() {
-            let order = self.order(explorer);
-            let top = self.top_node(explorer, &order, (self.part * integers).ceil() as usize);
-            let allowance =
-                Allowance { work: explorer.findings.work + ONE_TREE * work, nodes: usize::MAX, probing: 0.0 };
-            let cutoff = explorer.cutoff();
-            let is_finished = tree::search(explorer, top, allowance)?.is_empty();
-            if let Some(best) = explorer.findings.best.as_ref().filter(|_| explorer.cutoff() < cutoff) {
-                self.best = Arc::new(Point::of(best, explorer.setting.sense));
+        let integers = worker.instance.discrete.free_integers(&worker.instance.root).count().max(1) as f64;
+        while worker.is_within(work) && worker.enter(&[]).is_ok() {
+            let order = self.order(worker);
+            let top = self.top_node(worker, &order, (self.part * integers).ceil() as usize);
+            let budget =
+                Budget { work: worker.result.work + ONE_TREE * work, nodes: usize::MAX, strong_branching: 0.0 };
+            let cutoff = worker.cutoff();
+            let is_finished = tree::search(worker, top, budget)?.is_empty();
+            if let Some(best) = worker.result.best.as_ref().filter(|_| worker.cutoff() < cutoff) {
+                self.best = Arc::new(NodeSolution::of(best, worker.instance.sense));
             } else if is_finished && self.part == 1.0 && self.sampler.is_some() {
-                // One solve has settled the whole model, so only the start made a difference. Smaller parts get their turn.
+                // The whole model was searched without improvement, so only the start matters. Return to small
+                // neighbourhoods.
                 self.part = SMALL_PART;
             } else {
                 self.part = (self.part * if is_finished { GROWTH } else { 1.0 / GROWTH }).clamp(1.0 / integers, 1.0);
@@ -59,37 +62,37 @@ impl Neighbourhoods<'_> {
         Ok(self.part)
     }
 
-    /// The integers, with those first that are most to be set free.
-    fn order(&self, explorer: &mut Explorer) -> Vec<usize> {
-        let mut order: Vec<usize> = explorer.setting.choices.free_integers(&explorer.domain).collect();
-        explorer.random.shuffle(&mut order);
+    /// The integers, in the order in which they are to be left free.
+    fn order(&self, worker: &mut Worker) -> Vec<usize> {
+        let mut order: Vec<usize> = worker.instance.discrete.free_integers(&worker.domain).collect();
+        worker.random.shuffle(&mut order);
         let mut rank = vec![0.0; self.best.primals.len()];
         match self.kind {
             Kind::Random => {}
-            Kind::Disputed => order.iter().for_each(|&variable| {
-                let dispute = (self.relaxed[variable] - self.best.primals[variable]).abs().min(1.0);
-                rank[variable] = -(dispute + 0.01) * explorer.random.f64();
+            Kind::Rins => order.iter().for_each(|&variable| {
+                let difference = (self.relaxed[variable] - self.best.primals[variable]).abs().min(1.0);
+                rank[variable] = -(difference + 0.01) * worker.random.f64();
             }),
-            Kind::Linked => order.first().into_iter().for_each(|&centre| rank = distances(explorer, centre)),
+            Kind::Connected => order.first().into_iter().for_each(|&centre| rank = distances(worker, centre)),
         }
         order.sort_by(|&a, &b| rank[a].total_cmp(&rank[b]));
         order
     }
 
     /// Fixes integers from the end of `order` until at most `free` are left, counting those that follow from the rest.
-    fn top_node(&self, explorer: &mut Explorer, order: &[usize], free: usize) -> Node {
+    fn top_node(&self, worker: &mut Worker, order: &[usize], free: usize) -> Node {
         let (mut changes, mut left) = (Vec::new(), order.len());
-        // The cutoff would rule out the best point's own values.
-        explorer.domain.set_cutoff(f64::INFINITY);
+        // The cutoff would exclude the incumbent's own values.
+        worker.domain.set_cutoff(f64::INFINITY);
         for &variable in order.iter().rev() {
-            let (value, mark) = (Bounds::point(self.best.primals[variable]), explorer.domain.mark());
-            if explorer.domain.is_fixed(variable) || explorer.domain.try_restrict(variable, value).is_err() {
+            let (value, mark) = (Bounds::point(self.best.primals[variable]), worker.domain.mark());
+            if worker.domain.is_fixed(variable) || worker.domain.try_restrict(variable, value).is_err() {
                 continue;
             }
-            let fixed = explorer.domain.integers_fixed_since(mark);
-            // One variable can settle a whole assignment, and so leave nothing to search.
+            let fixed = worker.domain.integers_fixed_since(mark);
+            // Fixing one variable can fix a whole assignment by propagation, and leave nothing to search.
             if 2 * (left - fixed) < free {
-                explorer.domain.undo(mark);
+                worker.domain.undo(mark);
                 continue;
             }
             changes.push((variable as u32, value));
@@ -98,29 +101,29 @@ impl Neighbourhoods<'_> {
                 break;
             }
         }
-        explorer.domain.set_cutoff(explorer.cutoff());
-        let start =
-            self.sampler.map_or_else(|| self.best.primals.clone(), |sampler| self.drawn_start(explorer, sampler));
-        Node { changes, ..Node::root(Arc::new(Point::at(start)), false) }
+        worker.domain.set_cutoff(worker.cutoff());
+        let start = self.sampler.map_or_else(|| self.best.primals.clone(), |sampler| self.drawn_start(worker, sampler));
+        Node { changes, ..Node::root(Arc::new(NodeSolution::at(start)), false) }
     }
 
-    fn drawn_start(&self, explorer: &mut Explorer, sampler: &Sampler) -> Vec<f64> {
-        let random = &mut explorer.random;
+    fn drawn_start(&self, worker: &mut Worker, sampler: &Sampler) -> Vec<f64> {
+        let random = &mut worker.random;
         let mut start =
             if random.bool() { self.best.primals.clone() } else { sampler.near(&self.best.primals, random) };
         let anywhere = sampler.anywhere(random);
-        explorer
-            .setting
-            .choices
-            .free_integers(&explorer.domain)
+        worker
+            .instance
+            .discrete
+            .free_integers(&worker.domain)
             .for_each(|variable| start[variable] = anywhere[variable]);
         start
     }
 }
 
-/// How many rows lie between each variable and `centre`. Long rows link nearly everything, so they are passed late.
-fn distances(explorer: &mut Explorer, centre: usize) -> Vec<f64> {
-    let rows = explorer.setting.rows;
+/// The shortest-path distance of each variable from `centre`. A row's cost is a random multiple of its length, because
+/// long rows link nearly everything.
+fn distances(worker: &mut Worker, centre: usize) -> Vec<f64> {
+    let rows = worker.instance.rows;
     let (mut distances, mut is_passed) = (vec![f64::INFINITY; rows.first_bounds().len()], vec![false; rows.len()]);
     let mut pending = BinaryHeap::from([(Reverse(0usize), centre)]);
     while let Some((Reverse(distance), variable)) = pending.pop() {
@@ -131,7 +134,7 @@ fn distances(explorer: &mut Explorer, centre: usize) -> Vec<f64> {
         for &row in rows.of_variable(variable) {
             if !std::mem::replace(&mut is_passed[row as usize], true) {
                 let members = rows.variables_of(row);
-                let farther = distance + explorer.random.usize(members.len()..=3 * members.len());
+                let farther = distance + worker.random.usize(members.len()..=3 * members.len());
                 pending.extend(members.iter().map(|&member| (Reverse(farther), member as usize)));
             }
         }

@@ -1,14 +1,14 @@
-//! A node of the tree, and the open ones in the orders in which they are taken.
+//! A node of the branch-and-bound tree, and the queue of open nodes.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::choices::Change;
-use super::pseudocosts::Move;
+use super::discrete::BoundChange;
+use super::pseudocosts::Branch;
 use crate::solution::Solution;
 
-/// Where a relaxation has ended, as far as the next solve needs it. Objectives here are minima.
-pub struct Point {
+/// The solution of a relaxation, as far as a warm start needs it. The objective is in the sense of minimisation.
+pub struct NodeSolution {
     pub objective: f64,
     pub primals: Vec<f64>,
     /// Both are empty unless the point is optimal.
@@ -16,7 +16,7 @@ pub struct Point {
     pub reduced_costs: Vec<f64>,
 }
 
-impl Point {
+impl NodeSolution {
     pub fn of(solution: &Solution, sense: f64) -> Self {
         match solution.is_optimal() {
             true => Self {
@@ -41,24 +41,24 @@ impl Point {
 #[derive(Clone)]
 pub struct Node {
     /// From the root, at most one for each variable.
-    pub changes: Vec<Change>,
+    pub changes: Vec<BoundChange>,
     /// The parent's solution, or the node's own if it `is_solved`.
-    pub start: Arc<Point>,
+    pub start: Arc<NodeSolution>,
     pub is_solved: bool,
     pub bound: f64,
-    /// A guess at the best integer point below it.
+    /// The pseudocost estimate of the best integer solution in its subtree.
     pub estimate: f64,
-    /// The branch that made it, whose cost its solve will show.
-    pub made_by: Option<Move>,
+    /// The branch that created the node. Its pseudocost is updated when the node is solved.
+    pub branch: Option<Branch>,
 }
 
 impl Node {
-    pub fn root(start: Arc<Point>, is_solved: bool) -> Self {
+    pub fn root(start: Arc<NodeSolution>, is_solved: bool) -> Self {
         let bound = if is_solved { start.objective } else { f64::NEG_INFINITY };
-        Self { changes: Vec::new(), start, is_solved, bound, estimate: bound, made_by: None }
+        Self { changes: Vec::new(), start, is_solved, bound, estimate: bound, branch: None }
     }
 
-    pub fn narrow(&mut self, (variable, bounds): Change) {
+    pub fn narrow(&mut self, (variable, bounds): BoundChange) {
         match self.changes.iter_mut().find(|change| change.0 == variable) {
             Some((_, earlier)) => *earlier = earlier.intersection(bounds),
             None => self.changes.push((variable, bounds)),
@@ -67,7 +67,7 @@ impl Node {
 
     fn bytes(&self) -> usize {
         let numbers = self.start.primals.len() + self.start.duals.len() + self.start.reduced_costs.len();
-        2 * size_of::<Self>() + size_of::<Change>() * self.changes.capacity() + size_of::<f64>() * numbers
+        2 * size_of::<Self>() + size_of::<BoundChange>() * self.changes.capacity() + size_of::<f64>() * numbers
     }
 }
 
@@ -88,7 +88,7 @@ pub struct OpenNodes {
 }
 
 impl OpenNodes {
-    /// Beyond `most_bytes` the newest node always comes first, so that the rest grow only with the tree's depth.
+    /// Beyond `most_bytes` the search goes depth first, so that the queue grows only with the depth of the tree.
     pub fn new(most_bytes: usize) -> Self {
         let (by_age, by_bound, by_estimate) = Default::default();
         Self { by_age, by_bound, by_estimate, added: 0, bytes: 0, most_bytes }

@@ -1,9 +1,9 @@
-//! The continuous model within a node's bounds.
+//! The continuous relaxation at a node.
 
 use anyhow::Result;
 
-use super::Setting;
-use super::node::Point;
+use super::Instance;
+use super::node::NodeSolution;
 use crate::engine::Observer;
 use crate::functions::imported::Function;
 use crate::model::{Bounds, Model};
@@ -14,7 +14,7 @@ use crate::solution::Solution;
 use crate::solver::Local;
 
 pub struct Relaxation<'a> {
-    setting: &'a Setting<'a>,
+    instance: &'a Instance<'a>,
     local: Local<'a>,
     /// With the bounds and the start of the latest solve.
     model: Model,
@@ -23,25 +23,25 @@ pub struct Relaxation<'a> {
 }
 
 impl<'a> Relaxation<'a> {
-    /// `model` is the setting's, or that with another objective.
-    pub fn new(setting: &'a Setting, model: &'a Model, imported: &[Function], threads: usize) -> Self {
-        let (local, bounds) = (Local::new(model, imported.to_vec(), threads), setting.rows.first_bounds().to_vec());
-        Self { setting, local, model: model.clone(), bounds, scratch: Vec::new() }
+    /// `model` is the instance's own, or a copy with another objective.
+    pub fn new(instance: &'a Instance, model: &'a Model, imported: &[Function], threads: usize) -> Self {
+        let (local, bounds) = (Local::new(model, imported.to_vec(), threads), instance.rows.first_bounds().to_vec());
+        Self { instance, local, model: model.clone(), bounds, scratch: Vec::new() }
     }
 
     /// Without a `start` it begins where the model does.
     pub fn solve(
         &mut self,
         domain: &Domain,
-        start: Option<&Point>,
+        start: Option<&NodeSolution>,
         options: &Options,
         observer: Observer,
     ) -> Result<Solution> {
         self.take_bounds(domain);
         if let Some(start) = start {
             for (index, &value) in start.primals.iter().enumerate().filter(|(_, value)| value.is_finite()) {
-                let (range, part) = (self.setting.root.bounds(index), 0.1 * options.warm_start_bound_push);
-                self.model.variables[index].start = sampling::without_remains(value, range, part);
+                let (range, part) = (self.instance.root.bounds(index), 0.1 * options.warm_start_bound_push);
+                self.model.variables[index].start = sampling::snap_to_zero(value, range, part);
             }
             if options.warm_start_init_point {
                 self.model.set_multipliers(&start.duals, start.reduced_costs.iter().copied());
@@ -50,14 +50,15 @@ impl<'a> Relaxation<'a> {
         self.local.solve(&self.model, options, observer)
     }
 
-    /// Of the implied bounds of continuous variables only those that meet are taken. They leave no interior, while the
-    /// others would only repeat a constraint. Rows that can no longer be violated are left out.
+    /// Gives the model the node's bounds, and frees the rows that these make redundant. A continuous variable keeps its
+    /// own bounds unless the implied ones fix it: then the constraints leave no interior, whereas other implied bounds
+    /// would only duplicate a constraint.
     fn take_bounds(&mut self, domain: &Domain) {
-        let Setting { model: own, rows, choices, .. } = self.setting;
+        let Instance { model: own, rows, discrete, .. } = self.instance;
         for (index, variable) in own.variables.iter().enumerate() {
-            // A free variable may stand for a cost, and fixing it would undo that rewrite.
-            let is_pinned = domain.is_fixed(index) && variable.bounds != Bounds::FREE;
-            let takes = rows.is_integer(index as u32) || is_pinned;
+            // A free variable may have been substituted out of the objective, and fixing it would undo that.
+            let is_fixed = domain.is_fixed(index) && variable.bounds != Bounds::FREE;
+            let takes = rows.is_integer(index as u32) || is_fixed;
             self.bounds[index] = if takes { domain.bounds(index) } else { variable.bounds };
         }
         // The bounds of such a variable are part of its constraint's meaning.
@@ -66,7 +67,7 @@ impl<'a> Relaxation<'a> {
         {
             self.bounds[variable as usize] = own.variables[variable as usize].bounds;
         }
-        for member in choices.sets.iter().flat_map(|set| &set.members).map(|&member| member as usize) {
+        for member in discrete.sets.iter().flat_map(|set| &set.members).map(|&member| member as usize) {
             if domain.is_fixed(member) {
                 self.bounds[member] = domain.bounds(member);
             }

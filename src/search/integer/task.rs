@@ -1,16 +1,16 @@
-//! A piece of the search that one thread does alone, from what was known when it was handed out.
+//! A piece of the search that one worker does alone, with the cutoff and pseudocosts of the time when it was issued.
 
 use std::sync::Arc;
 
 use anyhow::Result;
 
-use super::explorer::{Explorer, Findings, Outcome};
 use super::neighbourhood::{Kind, Neighbourhoods};
-use super::node::{Node, Point};
+use super::node::{Node, NodeSolution};
 use super::pseudocosts::Pseudocosts;
-use super::tree::{self, Allowance};
-use super::{Setting, dive, pump};
-use crate::search::crew::Bench;
+use super::tree::{self, Budget};
+use super::worker::{Outcome, TaskResult, Worker};
+use super::{Instance, dive, pump};
+use crate::search::pool::TaskContext;
 use crate::search::sampling::{self, Sampler};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,15 +23,15 @@ pub enum Heuristic {
 }
 
 pub enum Job {
-    Branch(Node, Allowance),
+    Branch(Node, Budget),
     Dive(Node, dive::Rule),
-    Pump(Arc<Point>),
+    Pump(Arc<NodeSolution>),
     /// With the root's solution so far.
-    Restart(Arc<Point>),
+    Restart(Arc<NodeSolution>),
     Improve {
         kind: Kind,
-        best: Arc<Point>,
-        relaxed: Arc<Point>,
+        best: Arc<NodeSolution>,
+        relaxed: Arc<NodeSolution>,
         part: f64,
     },
 }
@@ -46,51 +46,51 @@ pub struct Task {
 }
 
 pub struct Report {
-    pub findings: Findings,
-    /// The part of the integers that a neighbourhood should now set free.
+    pub result: TaskResult,
+    /// The fraction of the integers that the next neighbourhood of this kind should leave free.
     pub part: Option<f64>,
 }
 
 impl Task {
-    pub fn run(self, setting: &Setting, sampler: &Sampler, bench: Bench) -> Result<Report> {
-        let random = sampling::generator(setting.options, self.number);
-        let mut explorer = Explorer::new(setting, bench, self.pseudocosts, self.cutoff, random);
+    pub fn run(self, instance: &Instance, sampler: &Sampler, context: TaskContext) -> Result<Report> {
+        let random = sampling::generator(instance.options, self.number);
+        let mut worker = Worker::new(instance, context, self.pseudocosts, self.cutoff, random);
         let (mut new_part, is_branch) = (None, matches!(self.job, Job::Branch(..)));
         match self.job {
-            Job::Branch(node, allowance) => explorer.findings.open = tree::search(&mut explorer, node, allowance)?,
-            Job::Dive(node, rule) => dive::from_node(&mut explorer, &node, rule, self.work)?,
-            Job::Pump(start) => pump::run(&mut explorer, &start.primals, self.work)?,
-            Job::Restart(root) => restart(&mut explorer, &root, sampler, self.work)?,
+            Job::Branch(node, budget) => worker.result.open = tree::search(&mut worker, node, budget)?,
+            Job::Dive(node, rule) => dive::from_node(&mut worker, &node, rule, self.work)?,
+            Job::Pump(start) => pump::run(&mut worker, &start.primals, self.work)?,
+            Job::Restart(root) => restart(&mut worker, &root, sampler, self.work)?,
             Job::Improve { kind, best, relaxed, part } => {
                 let sampler = self.is_nonconvex.then_some(sampler);
                 let neighbourhoods = Neighbourhoods { kind, best, relaxed: &relaxed.primals, sampler, part };
-                new_part = Some(neighbourhoods.search(&mut explorer, self.work)?);
+                new_part = Some(neighbourhoods.search(&mut worker, self.work)?);
             }
         }
-        let mut findings = explorer.findings;
+        let mut result = worker.result;
         if !is_branch {
-            // What a heuristic gives up, the tree still holds.
-            (findings.nodes, findings.unsolved) = (0, Vec::new());
+            // A heuristic's nodes are not counted, and its unsolved ones are still covered by the main tree.
+            (result.nodes, result.unsolved) = (0, Vec::new());
         }
-        Ok(Report { findings, part: new_part })
+        Ok(Report { result, part: new_part })
     }
 }
 
-fn restart(explorer: &mut Explorer, root: &Point, sampler: &Sampler, work: f64) -> Result<()> {
-    if explorer.enter(&[]).is_err() {
+fn restart(worker: &mut Worker, root: &NodeSolution, sampler: &Sampler, work: f64) -> Result<()> {
+    if worker.enter(&[]).is_err() {
         return Ok(());
     }
     // A point near the root is more often solved, and one far from it more often shows another optimum.
-    let is_near = root.is_optimal() && explorer.random.bool();
-    let start = Point::at(if is_near {
-        sampler.near(&root.primals, &mut explorer.random)
+    let is_near = root.is_optimal() && worker.random.bool();
+    let start = NodeSolution::at(if is_near {
+        sampler.near(&root.primals, &mut worker.random)
     } else {
-        sampler.anywhere(&mut explorer.random)
+        sampler.anywhere(&mut worker.random)
     });
-    if let Outcome::Solved(point) = explorer.relax(&start)? {
-        explorer.findings.open.push(Node::root(Arc::clone(&point), true));
-        let rule = [dive::Rule::Nearest, dive::Rule::Up, dive::Rule::Chance][explorer.random.usize(..3)];
-        dive::descend(explorer, point, rule, work)?;
+    if let Outcome::Solved(point) = worker.relax(&start)? {
+        worker.result.open.push(Node::root(Arc::clone(&point), true));
+        let rule = [dive::Rule::Nearest, dive::Rule::Up, dive::Rule::Random][worker.random.usize(..3)];
+        dive::descend(worker, point, rule, work)?;
     }
     Ok(())
 }

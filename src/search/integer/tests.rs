@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::node::{Node, OpenNodes, Order, Point};
+use super::node::{Node, NodeSolution, OpenNodes, Order};
 use crate::model::testing::{sum, x};
 use crate::model::{Bounds, Integers, Model, Suffix, SuffixTarget, Unary};
 use crate::options::Options;
@@ -145,7 +145,7 @@ fn open_nodes_that_fill_their_memory_stop_growing() {
     const DEPTH: usize = 14;
     let most_open = |most_bytes: usize| {
         let (mut open, mut most) = (OpenNodes::new(most_bytes), 0);
-        open.push(Node { bound: 0.0, ..Node::root(Arc::new(Point::at(vec![0.0; 100])), false) });
+        open.push(Node { bound: 0.0, ..Node::root(Arc::new(NodeSolution::at(vec![0.0; 100])), false) });
         while let Some(node) = open.pop(Order::Bound) {
             (0..2)
                 .filter(|_| node.bound < DEPTH as f64)

@@ -1,4 +1,4 @@
-//! Bound tightening: what the constraints imply for the variables, by interval arithmetic up and down each expression.
+//! Feasibility-based bound tightening: interval arithmetic, forwards and backwards through each expression.
 
 mod inverse;
 mod rows;
@@ -16,7 +16,7 @@ use crate::model::Bounds;
 #[derive(Debug, PartialEq)]
 pub struct Conflict;
 
-/// The bounds of the variables as they narrow, with the way back.
+/// The present bounds of the variables, with a trail for backtracking.
 #[derive(Clone)]
 pub struct Domain<'a> {
     rows: &'a Rows,
@@ -90,7 +90,7 @@ impl<'a> Domain<'a> {
         fixed.len()
     }
 
-    /// Narrows a variable's bounds, without yet drawing the consequences.
+    /// Tightens a variable's bounds, without propagating.
     pub fn restrict(&mut self, variable: usize, bounds: Bounds) -> Result<(), Conflict> {
         let new = self.bounds[variable].intersection(bounds);
         if new.is_crossed() {
@@ -102,7 +102,7 @@ impl<'a> Domain<'a> {
         Ok(())
     }
 
-    /// Restricts a variable and looks at the short rows that this touches. After a conflict nothing has changed.
+    /// Tightens a variable's bounds and propagates through the short rows. After a conflict nothing has changed.
     pub fn try_restrict(&mut self, variable: usize, bounds: Bounds) -> Result<(), Conflict> {
         // A long row says little of any one variable, and would be gone through again for each of them.
         const SHORT_ROW: usize = 300;
@@ -111,7 +111,7 @@ impl<'a> Domain<'a> {
         outcome.inspect_err(|_| self.undo(mark))
     }
 
-    /// Draws the consequences of the changes so far. After a conflict, the domain must go back to a mark.
+    /// Propagates the changes so far. After a conflict, the caller must undo to a mark.
     pub fn propagate(&mut self) -> Result<(), Conflict> {
         self.enqueue(self.rows.objective_row());
         self.propagate_rows_up_to(usize::MAX)
@@ -137,13 +137,14 @@ impl<'a> Domain<'a> {
         Ok(())
     }
 
-    /// Takes implied bounds if they are worth it. Their row can hold, so only rounding can make them cross the old ones.
+    /// Applies implied bounds if they tighten enough. Their row is feasible, so only rounding can make them cross the
+    /// old ones.
     fn narrow(&mut self, variable: u32, implied: Bounds) -> Result<(), Conflict> {
-        // A bound this near a whole number is that number, but for rounding in the model's data.
+        // A bound this near an integer is that number, but for rounding in the model's data.
         const WHOLE: f64 = 1e-6;
         // Bounds this near each other, relative to their size, are one.
         const MEETING: f64 = 1e-12;
-        // A smaller part of the width is not worth another look at the variable's rows.
+        // Tightening by a smaller fraction of the width is not worth propagating.
         const LEAST_GAIN: f64 = 0.05;
         // A larger bound is as good as none, and would only bring rounding errors.
         const VAST: f64 = 1e12;

@@ -1,4 +1,4 @@
-//! What a sum's bounds leave to each of its terms.
+//! The activity bounds of a sum, and the bounds that they imply for each term.
 
 use crate::model::Bounds;
 

@@ -141,7 +141,7 @@ impl Rows {
         } else if target.intersection(whole.range()) == whole.range() {
             return Ok(());
         }
-        // A step has one user, which comes later. Once that has been gone through, the step's range is its target.
+        // Each step has one parent, which comes later. Once the parent is processed, the step's range is its target.
         for (place, step) in self.steps[row.steps.clone()].iter().enumerate().rev() {
             let target = if place + 1 == row.steps.len() { target } else { ranges[place] };
             let mut demand = |operand: Operand, wanted: Bounds, ranges: &mut [Bounds]| {

@@ -1,52 +1,54 @@
-//! What stays the same throughout a search, and how it compares objectives. Those are all minima here.
+//! The data that stay the same throughout a search, and its comparisons of objective values. These are all in the sense
+//! of minimisation.
 
-use super::choices::Choices;
+use super::discrete::Discrete;
 use crate::engine::BOUND_ACCURACY;
 use crate::model::Model;
 use crate::options::Options;
+use crate::search::monitor;
 use crate::search::tightening::{Domain, Rows};
-use crate::search::watcher;
 use crate::solution::{Solution, Status};
 
-pub struct Setting<'a> {
+pub struct Instance<'a> {
     pub model: &'a Model,
     pub options: &'a Options,
     pub sense: f64,
-    pub choices: Choices,
+    pub discrete: Discrete,
     pub rows: &'a Rows,
     pub root: Domain<'a>,
     /// For a relaxation that is only to give a bound.
-    hasty: Options,
-    /// For a solve in which every choice is made, and which may give the answer.
-    thorough: Options,
+    bounding: Options,
+    /// For a solve with all discrete variables fixed, which may give an incumbent.
+    exact: Options,
 }
 
-impl<'a> Setting<'a> {
-    pub fn new(model: &'a Model, options: &'a Options, choices: Choices, rows: &'a Rows) -> Self {
-        // A node that needs more is better split.
-        const MOST_HASTY_ITERATIONS: usize = 80;
-        const MOST_THOROUGH_ITERATIONS: usize = 500;
+impl<'a> Instance<'a> {
+    pub fn new(model: &'a Model, options: &'a Options, discrete: Discrete, rows: &'a Rows) -> Self {
+        // It is cheaper to branch on a node that needs more iterations.
+        const MOST_BOUNDING_ITERATIONS: usize = 80;
+        const MOST_EXACT_ITERATIONS: usize = 500;
         let limited =
-            |most: usize| Options { max_iter: options.max_iter.or(Some(most)), ..watcher::for_one_of_many(options) };
-        let (hasty, thorough) = (limited(MOST_HASTY_ITERATIONS), limited(MOST_THOROUGH_ITERATIONS));
-        Self { model, options, sense: options.sense(model), choices, rows, root: Domain::new(rows), hasty, thorough }
+            |most: usize| Options { max_iter: options.max_iter.or(Some(most)), ..monitor::subproblem_options(options) };
+        let (bounding, exact) = (limited(MOST_BOUNDING_ITERATIONS), limited(MOST_EXACT_ITERATIONS));
+        Self { model, options, sense: options.sense(model), discrete, rows, root: Domain::new(rows), bounding, exact }
     }
 
     /// The options for a bound that is of use only below `cutoff`. A `warm` start has multipliers.
     pub fn for_bound(&self, cutoff: f64, warm: bool) -> Options {
         // The parent's solution lies on its bounds, where the first steps would be cut to nothing.
         const PUSH: f64 = 1e-2;
-        Options { bound_below: Some(cutoff), ..started(&self.hasty, warm, PUSH) }
+        Options { bound_below: Some(cutoff), ..started(&self.bounding, warm, PUSH) }
     }
 
-    /// The options for an answer. A `warm` start is the end of the same problem's hasty solve.
-    pub fn for_answer(&self, warm: bool) -> Options {
+    /// The options for a solve with all discrete variables fixed. A `warm` start is the solution of the same problem's
+    /// bounding solve.
+    pub fn for_incumbent(&self, warm: bool) -> Options {
         const PUSH: f64 = 1e-6;
-        started(&self.thorough, warm, PUSH)
+        started(&self.exact, warm, PUSH)
     }
 
-    /// Whether a solve with every choice made has given a point of the user's own model.
-    pub fn is_answer(&self, solution: &Solution) -> bool {
+    /// Whether a solve with all discrete variables fixed has given a feasible point of the user's model.
+    pub fn is_feasible(&self, solution: &Solution) -> bool {
         let Options { tol, acceptable_tol, constr_viol_tol, .. } = *self.options;
         let limit = match solution.status {
             Status::Solved => constr_viol_tol.max(solution.unscaled.violation),
@@ -77,7 +79,7 @@ impl<'a> Setting<'a> {
         self.options.cutoff.filter(|cutoff| cutoff.abs() < NONE).map_or(f64::INFINITY, |cutoff| self.sense * cutoff)
     }
 
-    /// How far below the best objective the user allows a better one to go unfound.
+    /// The absolute optimality gap that the user allows, given the incumbent's objective.
     pub fn allowed_gap(&self, best: f64) -> f64 {
         let options = self.options;
         options.allowable_gap.max(options.allowable_fraction_gap * best.abs()).max(options.cutoff_decr.unwrap_or(0.0))
@@ -88,8 +90,8 @@ impl<'a> Setting<'a> {
         best - if gap > 0.0 { gap.max(margin) } else { margin }
     }
 
-    /// Whether an integer point is as good as a node's bound.
-    pub fn closes(&self, solution: &Solution, bound: f64) -> bool {
+    /// Whether an integer solution attains a node's lower bound, so that the node can be pruned.
+    pub fn attains(&self, solution: &Solution, bound: f64) -> bool {
         self.sense * solution.objective - bound <= noise(bound)
     }
 }
@@ -98,7 +100,7 @@ fn started(options: &Options, warm_start_init_point: bool, push: f64) -> Options
     Options { warm_start_init_point, warm_start_bound_push: push, warm_start_mult_bound_push: push, ..options.clone() }
 }
 
-/// What two solves of one problem can differ by.
+/// How much the objectives of two solves of one problem can differ.
 fn noise(objective: f64) -> f64 {
     BOUND_ACCURACY * objective.abs()
 }

@@ -1,4 +1,4 @@
-//! The discrete choices of a model: its integer variables and its special ordered sets.
+//! The discrete part of a model: its integer variables and its special ordered sets.
 
 use std::collections::BTreeMap;
 
@@ -10,28 +10,28 @@ use crate::options::{Options, Switch};
 use crate::search::tightening::Domain;
 
 /// Narrower bounds for a variable.
-pub type Change = (u32, Bounds);
+pub type BoundChange = (u32, Bounds);
 
-/// A hasty solve leaves a variable about this far from a bound on which little presses it.
-pub const NEARLY_WHOLE: f64 = 1e-3;
-/// Beyond this, whole numbers are too sparse among the floating-point ones to be told apart.
+/// A bounding solve leaves a variable about this far from a weakly active bound.
+pub const NEARLY_INTEGRAL: f64 = 1e-3;
+/// Beyond this, floating-point numbers are too sparse to tell neighbouring integers apart.
 pub const LARGEST: f64 = 1e15;
 const ZERO: Bounds = Bounds::point(0.0);
 
-pub struct Choices {
+pub struct Discrete {
     pub integers: Vec<u32>,
-    pub sets: Vec<Set>,
+    pub sets: Vec<Sos>,
     /// For each variable. A higher one is branched on first.
     pub priorities: Vec<f64>,
 }
 
-/// At most `width` members are other than zero, and they are neighbours.
-pub struct Set {
+/// A special ordered set: at most `width` members are nonzero, and they are adjacent.
+pub struct Sos {
     pub members: Vec<u32>,
     width: usize,
 }
 
-impl Choices {
+impl Discrete {
     pub fn of(model: &Model, options: &Options) -> Result<Self> {
         let (n, integers) = (model.variables.len(), &model.integers);
         ensure!(
@@ -50,7 +50,7 @@ impl Choices {
         }
         let sets = sets.into_iter().map(|(number, mut members)| {
             members.sort_by(|&a, &b| places[a as usize].total_cmp(&places[b as usize]));
-            Set { members, width: if number > 0 { 1 } else { 2 } }
+            Sos { members, width: if number > 0 { 1 } else { 2 } }
         });
         let priorities = suffix("priority").unwrap_or_else(|| vec![0.0; n]);
         Ok(Self { integers: integers.variables.clone(), sets: sets.collect(), priorities })
@@ -60,12 +60,12 @@ impl Choices {
         self.integers.iter().map(|&variable| variable as usize).filter(|&variable| !domain.is_fixed(variable))
     }
 
-    /// Whether any point within the bounds has whole numbers and satisfies the sets.
-    pub fn are_made(&self, domain: &Domain) -> bool {
+    /// Whether the domain fixes every integer and satisfies every set, so that the node is a leaf.
+    pub fn is_decided(&self, domain: &Domain) -> bool {
         self.free_integers(domain).next().is_none() && self.sets.iter().all(|set| set.open_members(domain).is_none())
     }
 
-    /// How far a point is from the nearest choice, in the variable or set that is farthest.
+    /// The largest fractionality of an integer or violation of a set.
     pub fn distance(&self, point: &[f64]) -> f64 {
         let of_integers = self.integers.iter().map(|&variable| fractionality(point[variable as usize]));
         of_integers.chain(self.sets.iter().map(|set| set.violation(point))).fold(0.0, f64::max)
@@ -76,27 +76,27 @@ pub fn fractionality(value: f64) -> f64 {
     (value - value.round()).abs()
 }
 
-/// The bounds below and above a value, each with some of the whole numbers of `range`.
+/// The bounds of the down and the up branch at `value`. Each contains at least one integer of `range`.
 pub fn split(range: Bounds, value: f64) -> [Bounds; 2] {
     let below = value.clamp(-LARGEST, LARGEST).floor().min(range.upper - 1.0).max(range.lower);
     [Bounds { upper: below, ..range }, Bounds { lower: below + 1.0, ..range }]
 }
 
-impl Set {
-    /// The first and last places that can be other than zero, unless they are near enough to satisfy the set.
+impl Sos {
+    /// The first and last members that may be nonzero, or `None` if the domain already satisfies the set.
     pub fn open_members(&self, domain: &Domain) -> Option<(usize, usize)> {
         let is_open = |&member: &u32| domain.bounds(member as usize) != ZERO;
         let (first, last) = (self.members.iter().position(is_open)?, self.members.iter().rposition(is_open)?);
         (last - first >= self.width).then_some((first, last))
     }
 
-    /// The sum of the magnitudes outside the heaviest run of neighbours.
+    /// The sum of the magnitudes outside the window of `width` adjacent members that has the largest sum.
     pub fn violation(&self, point: &[f64]) -> f64 {
         self.rounding(point).map(|(member, _)| point[member as usize].abs()).sum()
     }
 
-    /// Sets all members outside that run to zero.
-    pub fn rounding(&self, point: &[f64]) -> impl Iterator<Item = Change> {
+    /// Fixes all members outside that window at zero.
+    pub fn rounding(&self, point: &[f64]) -> impl Iterator<Item = BoundChange> {
         let weight = |run: &[u32]| run.iter().map(|&member| point[member as usize].abs()).sum::<f64>();
         let runs = self.members.windows(self.width).map(weight).enumerate();
         let first = runs.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(place, _)| place);
@@ -105,8 +105,9 @@ impl Set {
         outside.map(|(_, &member)| (member, ZERO))
     }
 
-    /// Splits the open members at their centre of weight (Beale and Tomlin 1970). The heavier side comes first.
-    pub fn split(&self, (first, last): (usize, usize), point: &[f64]) -> [Vec<Change>; 2] {
+    /// Branches at the weighted mean of the open members (Beale and Tomlin 1970). The side with more weight comes
+    /// first.
+    pub fn split(&self, (first, last): (usize, usize), point: &[f64]) -> [Vec<BoundChange>; 2] {
         let weight = |place: usize| point[self.members[place] as usize].abs().max(f64::MIN_POSITIVE);
         let total: f64 = (first..=last).map(weight).sum();
         let centre = (first..=last).map(|place| place as f64 * (weight(place) / total)).sum::<f64>();

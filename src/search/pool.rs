@@ -1,4 +1,5 @@
-//! Runs a search's tasks on all cores. Results are taken in the order of their tasks, so timing decides nothing.
+//! A worker pool for the tasks of a search. Results are accepted in the order in which the tasks were issued, so the
+//! outcome does not depend on timing.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -17,68 +18,71 @@ use crate::functions::imported::Function;
 const POLL_INTERVAL: Duration = Duration::from_millis(10);
 
 /// Hands out tasks and takes in their results, on the caller's thread.
-pub trait Foreman {
+pub trait Scheduler {
     type Task: Send;
     type Report: Send;
 
-    /// `None` if there is nothing to do before the next result. With no task under way, that ends the search.
-    fn next_task(&mut self, under_way: usize) -> Option<Self::Task>;
-    /// A break ends the search, and the tasks under way are thrown away.
+    /// Returns `None` if there is nothing to do until the next result arrives. If no task is in flight, that ends the
+    /// search.
+    fn next_task(&mut self, in_flight: usize) -> Option<Self::Task>;
+    /// A break ends the search, and discards the tasks in flight.
     fn accept(&mut self, report: Self::Report) -> ControlFlow<()>;
-    /// A break ends the search too, but the tasks under way report what they have.
+    /// A break ends the search too, but the tasks in flight still report what they have found.
     fn poll(&mut self) -> ControlFlow<()>;
 }
 
-/// What a task is lent.
+/// What a task needs from the thread that runs it.
 #[derive(Clone, Copy)]
-pub struct Bench<'a> {
+pub struct TaskContext<'a> {
     pub imported: &'a [Function],
-    /// To be asked at each iteration. Once it breaks, it always does.
+    /// To be called at each iteration. Once it has returned a break, it always does.
     pub poll: &'a dyn Fn() -> ControlFlow<()>,
 }
 
 /// Imported functions need not be thread-safe, so with any of them all work stays on the caller's thread.
-pub fn run<F: Foreman>(
-    foreman: &mut F,
+pub fn run<F: Scheduler>(
+    scheduler: &mut F,
     threads: usize,
     imported: &[Function],
-    work: impl Fn(F::Task, Bench) -> Result<F::Report> + Sync,
+    work: impl Fn(F::Task, TaskContext) -> Result<F::Report> + Sync,
 ) -> Result<()> {
     if threads <= 1 || !imported.is_empty() {
-        return run_alone(foreman, imported, work);
+        return run_serially(scheduler, imported, work);
     }
-    let ((to_crew, tasks), (to_foreman, reports)) = (mpsc::channel(), mpsc::channel());
+    let ((to_workers, tasks), (to_scheduler, reports)) = (mpsc::channel(), mpsc::channel());
     let (tasks, must_stop) = (Mutex::new(tasks), AtomicBool::new(false));
     let serve = || {
         let poll =
             || if must_stop.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
         let next = || tasks.lock().ok()?.recv().ok();
         while let Some((number, task)) = next() {
-            let report = catch_unwind(AssertUnwindSafe(|| work(task, Bench { imported: &[], poll: &poll })));
-            let _ = to_foreman.send((number, report));
+            let report = catch_unwind(AssertUnwindSafe(|| work(task, TaskContext { imported: &[], poll: &poll })));
+            let _ = to_scheduler.send((number, report));
         }
     };
     thread::scope(|scope| {
-        let (to_crew, mut hired) = (to_crew, 0);
+        let (to_workers, mut spawned) = (to_workers, 0);
         let (mut issued, mut accepted, mut early) = (0usize, 0, BTreeMap::new());
-        let mut direct = || loop {
+        let mut schedule = || loop {
             while !must_stop.load(Ordering::Relaxed)
-                && let Some(task) = foreman.next_task(issued - accepted)
+                && let Some(task) = scheduler.next_task(issued - accepted)
             {
-                if hired < threads.min(issued - accepted + 1) {
+                if spawned < threads.min(issued - accepted + 1) {
                     match thread::Builder::new().spawn_scoped(scope, serve) {
-                        Err(error) if hired == 0 => return Err(error).context("cannot start a thread; try threads=1"),
-                        _ => hired += 1,
+                        Err(error) if spawned == 0 => {
+                            return Err(error).context("cannot start a thread; try threads=1");
+                        }
+                        _ => spawned += 1,
                     }
                 }
-                let _ = to_crew.send((issued, task));
+                let _ = to_workers.send((issued, task));
                 issued += 1;
             }
             if issued == accepted {
                 return Ok(());
             }
             let report = loop {
-                if foreman.poll().is_break() {
+                if scheduler.poll().is_break() {
                     must_stop.store(true, Ordering::Relaxed);
                 }
                 match early.remove(&accepted) {
@@ -91,27 +95,27 @@ pub fn run<F: Foreman>(
                 must_stop.store(true, Ordering::Relaxed);
                 resume_unwind(panic)
             });
-            if foreman.accept(report?).is_break() {
+            if scheduler.accept(report?).is_break() {
                 return Ok(());
             }
         };
-        let outcome = direct();
+        let outcome = schedule();
         must_stop.store(true, Ordering::Relaxed);
         outcome
     })
 }
 
-fn run_alone<F: Foreman>(
-    foreman: &mut F,
+fn run_serially<F: Scheduler>(
+    scheduler: &mut F,
     imported: &[Function],
-    work: impl Fn(F::Task, Bench) -> Result<F::Report>,
+    work: impl Fn(F::Task, TaskContext) -> Result<F::Report>,
 ) -> Result<()> {
-    while foreman.poll().is_continue()
-        && let Some(task) = foreman.next_task(0)
+    while scheduler.poll().is_continue()
+        && let Some(task) = scheduler.next_task(0)
     {
-        let lent = RefCell::new(&mut *foreman);
-        let report = work(task, Bench { imported, poll: &|| lent.borrow_mut().poll() })?;
-        if foreman.accept(report).is_break() {
+        let shared = RefCell::new(&mut *scheduler);
+        let report = work(task, TaskContext { imported, poll: &|| shared.borrow_mut().poll() })?;
+        if scheduler.accept(report).is_break() {
             break;
         }
     }

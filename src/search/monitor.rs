@@ -1,4 +1,4 @@
-//! What a search shows on its way, and the clocks that end it.
+//! The progress events of a search, and the time limits that end it.
 
 use std::ops::ControlFlow;
 
@@ -8,7 +8,7 @@ use crate::solution::{Iteration, Status, Tree};
 
 #[derive(Clone, Copy)]
 pub enum Event<'a> {
-    /// Of the first solve.
+    /// An iteration of the first solve.
     Iteration(&'a Iteration),
     Tree(&'a Tree),
     /// Nothing new, but a chance to stop.
@@ -16,22 +16,22 @@ pub enum Event<'a> {
 }
 
 /// Sees each event, on the caller's thread, and may ask to stop.
-pub type Watcher<'a> = &'a mut dyn FnMut(Event) -> ControlFlow<()>;
+pub type EventHandler<'a> = &'a mut dyn FnMut(Event) -> ControlFlow<()>;
 
-/// The watcher and the time limits of a whole search.
-pub struct Lookout<'a> {
-    watcher: Watcher<'a>,
+/// Passes events to the handler, and enforces the time limits of a whole search.
+pub struct Monitor<'a> {
+    handler: EventHandler<'a>,
     limits: Limits,
     ending: Option<Status>,
 }
 
-impl<'a> Lookout<'a> {
-    pub fn new(options: &Options, watcher: Watcher<'a>) -> Self {
-        Self { watcher, limits: Limits::new(&Options { max_iter: Some(usize::MAX), ..options.clone() }), ending: None }
+impl<'a> Monitor<'a> {
+    pub fn new(options: &Options, handler: EventHandler<'a>) -> Self {
+        Self { handler, limits: Limits::new(&Options { max_iter: Some(usize::MAX), ..options.clone() }), ending: None }
     }
 
     pub fn show(&mut self, event: Event) -> ControlFlow<()> {
-        let interruption = (self.watcher)(event).is_break().then_some(Status::Interrupted);
+        let interruption = (self.handler)(event).is_break().then_some(Status::Interrupted);
         self.ending = self.ending.or(interruption).or_else(|| self.limits.reached());
         if self.ending.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
@@ -46,8 +46,8 @@ impl<'a> Lookout<'a> {
     }
 }
 
-/// The options for one of a search's solves, which has one thread and leaves the clocks to the lookout.
-pub fn for_one_of_many(options: &Options) -> Options {
+/// The options for one subproblem of a search. They have no time limits, because the [`Monitor`] enforces those.
+pub fn subproblem_options(options: &Options) -> Options {
     let Options { max_wall_time, max_cpu_time, .. } = Options::default();
     Options { max_wall_time, max_cpu_time, ..options.clone() }
 }
