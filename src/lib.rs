@@ -23,10 +23,10 @@ mod options;
 mod problem;
 mod report;
 mod search;
+#[doc(hidden)]
+pub mod shim;
 mod solution;
 mod solver;
-#[doc(hidden)]
-pub mod stand_in;
 
 #[doc(hidden)]
 pub use cli::memory_denied;

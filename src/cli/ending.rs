@@ -170,7 +170,7 @@ impl Run {
             report::print(&line);
         }
         if let Some(path) = named(&options.output_file).filter(|path| options.file_print_level > 0 && path.is_file()) {
-            // The log must never cost the answer.
+            // A logging error must not lose the solution.
             let _ = File::options().append(true).open(path).and_then(|mut log| log.write_all(line.as_bytes()));
         }
     }

@@ -1,4 +1,4 @@
-//! Has the system clear a solve's memory on a second core, while the first is busy reading and setting up.
+//! Pre-faults a solve's memory on a second core, while the first is busy reading and setting up.
 
 use std::path::Path;
 use std::thread;

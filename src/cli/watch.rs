@@ -16,7 +16,8 @@ use crate::solution::Status;
 
 /// A delay too short to notice.
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
-/// Under any limit, a model has this many seconds to reach its first iterate, which makes a fuller answer.
+/// Whatever the time limit, a model gets this many seconds to reach its first iterate, so that there is a point to
+/// report.
 const GRACE_SECONDS: f64 = 0.5;
 /// The watcher only writes files, and a full stack would count against a memory limit.
 const STACK_BYTES: usize = 256 << 10;

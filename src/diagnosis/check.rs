@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::{Crossed, Fault, Listing, Probe, Violation, formula, undefined, violation};
+use super::{Crossed, Evaluation, Fault, Listing, Violation, formula, undefined, violation};
 use crate::base::sparse::Rows;
 use crate::base::sparse::matching;
 use crate::functions::compiled::Order;
@@ -10,7 +10,7 @@ use crate::functions::imported;
 use crate::model::{Bounds, Model, Variable};
 use crate::options::Options;
 
-/// The largest slope of a well scaled function, or in a well scaled variable, is within this factor of 1.
+/// A function or variable is well scaled if its largest derivative is within this factor of 1.
 const WELL_SCALED: f64 = 1e6;
 
 pub struct Check {
@@ -23,25 +23,25 @@ pub struct Check {
     /// The free variables less the equalities.
     pub degrees_of_freedom: i64,
     pub objective: f64,
-    /// The least and the greatest size of a slope that is not 0, if there is one.
+    /// The least and the greatest size of a derivative that is not 0, if there is one.
     pub slope_range: Option<(f64, f64)>,
 
     pub crossed_bounds: Listing<Crossed>,
     pub unused_variables: Listing<String>,
-    /// Equalities that have `surplus` fewer free variables between them than they number.
+    /// An overdetermined set of equalities: they outnumber their free variables by `surplus`.
     pub overdetermined: Listing<String>,
     pub surplus: usize,
     pub rough_operations: Listing<String>,
     pub badly_scaled_functions: Listing<Slope>,
     pub badly_scaled_variables: Listing<Slope>,
-    /// Nonlinear constraints that are violated at the start, and flat there.
+    /// Nonlinear constraints that are violated at the start, and have a zero gradient there.
     pub flat_constraints: Listing<String>,
     pub starts_outside_bounds: Listing<(String, f64, Bounds)>,
     pub errors: Listing<Fault>,
     pub violated_constraints: Listing<Violation>,
 }
 
-/// The largest slope of a function, or in a variable.
+/// The largest derivative of a function, or in a variable.
 pub struct Slope {
     pub kind: &'static str,
     pub name: String,
@@ -51,22 +51,24 @@ pub struct Slope {
 impl Check {
     pub fn of(model: &Model, options: &Options) -> Result<Self> {
         let functions = imported::load(model, options.function_library.as_deref())?;
-        let mut probe = Probe::new(model, &functions, options, Order::Second);
-        probe.move_to(&model.variables.iter().map(|variable| interior_start(variable, options)).collect::<Vec<_>>());
-        let (evaluator, rows) = (&probe.evaluator, model.constraints.len());
+        let mut evaluation = Evaluation::new(model, &functions, options, Order::Second);
+        evaluation
+            .move_to(&model.variables.iter().map(|variable| interior_start(variable, options)).collect::<Vec<_>>());
+        let (evaluator, rows) = (&evaluation.evaluator, model.constraints.len());
         let (values, jacobian) = (evaluator.values(), evaluator.jacobian());
-        let free = || (0..model.variables.len()).filter(|&variable| !probe.is_fixed(variable));
+        let free = || (0..model.variables.len()).filter(|&variable| !evaluation.is_fixed(variable));
 
         let is_equality = |&row: &usize| model.constraints[row].bounds.lower == model.constraints[row].bounds.upper;
         let equalities: Vec<usize> = (0..rows).filter(is_equality).collect();
-        let (crowded, surplus) = matching::overdetermined(jacobian, &equalities, |variable| !probe.is_fixed(variable));
+        let (crowded, surplus) =
+            matching::overdetermined(jacobian, &equalities, |variable| !evaluation.is_fixed(variable));
 
         let mut is_used = vec![false; model.variables.len()];
         let paired = model.complementarities.iter().map(|pair| &pair.variable);
         jacobian.indices().iter().chain(paired).for_each(|&variable| is_used[variable as usize] = true);
 
-        let slopes = Slopes::at(&probe);
-        let violations = violation::significant(model, &probe.point, values, options.constr_viol_tol);
+        let slopes = Slopes::at(&evaluation);
+        let violations = violation::significant(model, &evaluation.point, values, options.constr_viol_tol);
         let is_flat = |&row: &usize| {
             violations[row] > 0.0
                 && !evaluator.structure().is_linear(row)
@@ -98,7 +100,7 @@ impl Check {
             overdetermined: Listing::first(crowded, |row| model.constraint_name(row)),
             surplus,
             rough_operations: rough_operations(model),
-            badly_scaled_functions: badly_scaled(&slopes.of_functions, |function| probe.identify(function)),
+            badly_scaled_functions: badly_scaled(&slopes.of_functions, |function| evaluation.identify(function)),
             badly_scaled_variables: badly_scaled(&slopes.in_variables, |index| {
                 ("variable", model.variable_name(index))
             }),
@@ -106,7 +108,7 @@ impl Check {
             starts_outside_bounds: Listing::first(outside, |(index, variable)| {
                 (model.variable_name(index), variable.start, variable.bounds)
             }),
-            errors: undefined::find(&probe),
+            errors: undefined::find(&evaluation),
             violated_constraints: violation::worst(model, values, &violations),
         })
     }
@@ -122,7 +124,7 @@ fn interior_start(variable: &Variable, options: &Options) -> f64 {
     Bounds { lower: lower + margin(lower), upper: upper - margin(upper) }.project(variable.start)
 }
 
-/// The sizes of the finite slopes in free variables: the largest of each row and column, and the range of all.
+/// The sizes of the finite derivatives in free variables: the largest of each row and column, and the range of all.
 struct Slopes {
     of_functions: Vec<f64>,
     in_variables: Vec<f64>,
@@ -130,13 +132,16 @@ struct Slopes {
 }
 
 impl Slopes {
-    fn at(probe: &Probe) -> Self {
-        let jacobian = probe.evaluator.jacobian();
-        let mut slopes =
-            Self { of_functions: vec![0.0; jacobian.rows()], in_variables: vec![0.0; probe.point.len()], range: None };
+    fn at(evaluation: &Evaluation) -> Self {
+        let jacobian = evaluation.evaluator.jacobian();
+        let mut slopes = Self {
+            of_functions: vec![0.0; jacobian.rows()],
+            in_variables: vec![0.0; evaluation.point.len()],
+            range: None,
+        };
         for function in 0..jacobian.rows() {
             for (variable, size) in jacobian.entries(function).map(|(variable, slope)| (variable, slope.abs())) {
-                if size.is_finite() && size > 0.0 && !probe.is_fixed(variable) {
+                if size.is_finite() && size > 0.0 && !evaluation.is_fixed(variable) {
                     slopes.of_functions[function] = slopes.of_functions[function].max(size);
                     slopes.in_variables[variable] = slopes.in_variables[variable].max(size);
                     let (least, greatest) = slopes.range.unwrap_or((size, size));
@@ -159,5 +164,5 @@ fn badly_scaled(sizes: &[f64], identify: impl Fn(usize) -> (&'static str, String
 
 fn rough_operations(model: &Model) -> Listing<String> {
     let rough = (0..).zip(model.dag.nodes()).filter(|(_, node)| node.has_pieces());
-    Listing::first(rough, |(node, _)| formula::spell(model, node))
+    Listing::first(rough, |(node, _)| formula::print(model, node))
 }

@@ -1,9 +1,9 @@
-//! Spells the top of an expression as a modeller would write it.
+//! Prints the top of an expression as a modeller would write it.
 
 use crate::base::text;
 use crate::model::{Binary, Model, Node, NodeId, Unary};
 
-/// The most operations and operands spelt out, which also bounds the recursion. The rest become `...`.
+/// The most operations and operands printed, which also bounds the recursion. The rest become `...`.
 const MOST_NODES: usize = 16;
 
 // How tightly a form binds its operands.
@@ -13,8 +13,8 @@ const PRODUCT: u8 = 2;
 const POWER: u8 = 3;
 const ATOM: u8 = 4;
 
-pub fn spell(model: &Model, node: NodeId) -> String {
-    Speller { model, budget: MOST_NODES }.operand(node, COMPARISON)
+pub fn print(model: &Model, node: NodeId) -> String {
+    Printer { model, budget: MOST_NODES }.operand(node, COMPARISON)
 }
 
 /// The name of the operation at a node.
@@ -30,12 +30,12 @@ pub fn operation(model: &Model, node: NodeId) -> String {
     }
 }
 
-struct Speller<'a> {
+struct Printer<'a> {
     model: &'a Model,
     budget: usize,
 }
 
-impl Speller<'_> {
+impl Printer<'_> {
     /// In brackets unless it binds at least as tightly as `context`.
     fn operand(&mut self, node: NodeId, context: u8) -> String {
         let Some(budget) = self.budget.checked_sub(1) else { return "...".into() };

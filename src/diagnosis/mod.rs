@@ -1,9 +1,9 @@
 //! Why a model was not solved, and what may keep it from being solved, in the user's names.
 
 mod check;
+mod diverging;
 mod formula;
 mod kink;
-mod runaway;
 mod undefined;
 mod violation;
 
@@ -11,8 +11,8 @@ use anyhow::Result;
 use serde::Serialize;
 
 pub use check::{Check, Slope};
-pub use kink::Contact;
-pub use runaway::Runaway;
+pub use diverging::Diverging;
+pub use kink::ActiveKink;
 pub use undefined::{Assignment, Fault};
 pub use violation::{Blocking, Crossed, Violation};
 
@@ -25,7 +25,7 @@ use crate::options::Options;
 use crate::solution::{Solution, Status};
 use crate::solver::kinks;
 
-/// How many findings of one kind are spelt out.
+/// How many findings of one kind are printed.
 const LISTED: usize = 10;
 
 #[derive(Debug, Default, Serialize)]
@@ -33,10 +33,10 @@ pub struct Diagnosis {
     pub crossed_bounds: Listing<Crossed>,
     pub violated_constraints: Listing<Violation>,
     pub blocking_bounds: Listing<Blocking>,
-    pub runaway_variables: Listing<Runaway>,
+    pub runaway_variables: Listing<Diverging>,
     pub errors_at_start: Listing<Fault>,
     pub errors_at_trial: Listing<Fault>,
-    pub kinks: Listing<Contact>,
+    pub kinks: Listing<ActiveKink>,
     pub flat_variables: Listing<Assignment>,
     /// For each constraint its violation, or nothing if none is violated.
     #[serde(skip)]
@@ -77,31 +77,31 @@ impl Diagnosis {
         let is_urgent = matches!(status, Status::CpuTimeLimit | Status::WallTimeLimit | Status::Interrupted);
         let needs_slopes = matches!(status, Status::Infeasible | Status::Unbounded);
         let may_be_on_kink = matches!(status, Status::Stalled | Status::IterationLimit)
-            && model.dag.nodes().iter().any(|&node| kinks::is_rough(node));
+            && model.dag.nodes().iter().any(|&node| kinks::is_nonsmooth(node));
         if is_urgent || !needs_slopes && !may_be_on_kink && undefined.start.is_none() && undefined.trial.is_none() {
             return Ok(diagnosis);
         }
 
         let functions = imported::load(model, options.function_library.as_deref())?;
-        let mut probe = Probe::new(model, &functions, options, Order::First);
+        let mut evaluation = Evaluation::new(model, &functions, options, Order::First);
         if status == Status::Infeasible {
-            probe.move_to(&solution.primals);
-            (diagnosis.blocking_bounds, diagnosis.pulls) = violation::blocking(&probe, &diagnosis.violations);
-            diagnosis.kinks = kink::find(&probe);
+            evaluation.move_to(&solution.primals);
+            (diagnosis.blocking_bounds, diagnosis.pulls) = violation::blocking(&evaluation, &diagnosis.violations);
+            diagnosis.kinks = kink::find(&evaluation);
         } else if may_be_on_kink {
-            probe.point.clone_from(&solution.primals);
-            diagnosis.kinks = kink::find(&probe);
+            evaluation.point.clone_from(&solution.primals);
+            diagnosis.kinks = kink::find(&evaluation);
         } else if status == Status::Unbounded {
-            probe.move_to(&solution.primals);
-            diagnosis.runaway_variables = runaway::find(&probe);
+            evaluation.move_to(&solution.primals);
+            diagnosis.runaway_variables = diverging::find(&evaluation);
             return Ok(diagnosis);
         }
         for (point, errors) in
             [(&undefined.start, &mut diagnosis.errors_at_start), (&undefined.trial, &mut diagnosis.errors_at_trial)]
         {
             if let Some(point) = point {
-                probe.move_to(point);
-                *errors = undefined::find(&probe);
+                evaluation.move_to(point);
+                *errors = undefined::find(&evaluation);
             }
             // No step was tried.
             if status == Status::Undefined && errors.count > 0 {
@@ -134,8 +134,8 @@ impl<T> Default for Listing<T> {
     }
 }
 
-/// A model's functions, which are its constraints and then its objective, with their slopes at one point.
-struct Probe<'a> {
+/// A model's functions, which are its constraints and then its objective, with their derivatives at one point.
+struct Evaluation<'a> {
     model: &'a Model,
     functions: &'a [Function],
     objno: usize,
@@ -143,7 +143,7 @@ struct Probe<'a> {
     point: Vec<f64>,
 }
 
-impl<'a> Probe<'a> {
+impl<'a> Evaluation<'a> {
     fn new(model: &'a Model, functions: &'a [Function], options: &Options, order: Order) -> Self {
         let objective = model.objective(options.objno).map(|objective| &objective.body);
         let evaluator = Evaluator::new(model, objective, functions, order, &Threads::new(options.threads));

@@ -1,10 +1,10 @@
-//! Traces a value or slope that is not finite to the operation where it arose.
+//! Traces a value or derivative that is not finite to the operation where it arose.
 
 use std::collections::HashSet;
 
 use serde::Serialize;
 
-use super::{Listing, Probe, formula};
+use super::{Evaluation, Listing, formula};
 use crate::base::sparse::Rows;
 use crate::functions::walk::Walk;
 use crate::model::{Binary, Body, Node, NodeId, Unary};
@@ -39,17 +39,17 @@ pub struct Assignment {
 /// A node, and the innermost definition through which it was reached.
 type Place = (NodeId, Option<u32>);
 
-pub(super) fn find(probe: &Probe) -> Listing<Fault> {
-    let (values, walk) = (probe.evaluator.values(), probe.walk());
+pub(super) fn find(evaluation: &Evaluation) -> Listing<Fault> {
+    let (values, walk) = (evaluation.evaluator.values(), evaluation.walk());
     let steep_variables = |function: usize| {
-        let slopes = probe.evaluator.jacobian().entries(function);
-        slopes.filter(|&(variable, slope)| !slope.is_finite() && !probe.is_fixed(variable)).map(|entry| entry.0)
+        let slopes = evaluation.evaluator.jacobian().entries(function);
+        slopes.filter(|&(variable, slope)| !slope.is_finite() && !evaluation.is_fixed(variable)).map(|entry| entry.0)
     };
     let is_faulty = |function: usize| !values[function].is_finite() || steep_variables(function).next().is_some();
-    Listing::first(probe.bodies().enumerate().filter(|&(function, _)| is_faulty(function)), |(function, body)| {
-        let (kind, name) = probe.identify(function);
+    Listing::first(evaluation.bodies().enumerate().filter(|&(function, _)| is_faulty(function)), |(function, body)| {
+        let (kind, name) = evaluation.identify(function);
         let in_derivative = values[function].is_finite();
-        let place = if in_derivative { steep_origin(probe, &walk, body) } else { undefined_origin(&walk, body) };
+        let place = if in_derivative { steep_origin(evaluation, &walk, body) } else { undefined_origin(&walk, body) };
         let details = match place {
             Some(place) => describe(&walk, place),
             None => {
@@ -68,7 +68,7 @@ fn describe(walk: &Walk, (node, definition): Place) -> Fault {
         in_derivative,
         defined_variable: definition.and_then(|definition| model.definition_name(definition)),
         operation: Some(formula::operation(model, node)),
-        expression: Some(formula::spell(model, node)),
+        expression: Some(formula::print(model, node)),
         arguments: reals.take(SHOWN).map(|&operand| walk.value(operand)).collect(),
         variables: assignments(walk, variables_below(walk, node)),
         message: match model.dag.node(node) {
@@ -93,13 +93,13 @@ fn undefined_origin(walk: &Walk, body: &Body) -> Option<Place> {
     Some(place)
 }
 
-/// An operation on a free variable that has a value but no finite slope.
-fn steep_origin(probe: &Probe, walk: &Walk, body: &Body) -> Option<Place> {
+/// An operation on a free variable that has a value but no finite derivative.
+fn steep_origin(evaluation: &Evaluation, walk: &Walk, body: &Body) -> Option<Place> {
     let model = walk.model;
     let mut varies = Vec::with_capacity(model.dag.nodes().len());
     for (id, node) in (0..).zip(model.dag.nodes()) {
         varies.push(match *node {
-            Node::Variable(variable) => !probe.is_fixed(variable as usize),
+            Node::Variable(variable) => !evaluation.is_fixed(variable as usize),
             _ => operands(walk, id).iter().any(|&operand| varies[operand as usize]),
         });
     }
@@ -116,7 +116,7 @@ fn steep_origin(probe: &Probe, walk: &Walk, body: &Body) -> Option<Place> {
             Node::Call(function, arguments) => {
                 !walk.call(function, model.dag.operands(arguments), true).is_ok_and(f64::is_finite)
             }
-            // An infinity may vanish from a value, as in 1 / (1 / x), and still spoil its slope.
+            // An infinity may vanish from a value, as in 1 / (1 / x), and still spoil its derivative.
             _ => {
                 let is_finite = |&node: &NodeId| walk.value(node).is_finite();
                 !is_finite(&node) && operands(walk, node).iter().all(is_finite)

@@ -2,15 +2,15 @@
 
 use serde::Serialize;
 
-use super::{Listing, Probe};
+use super::{Evaluation, Listing};
 use crate::base::sparse::Rows;
 use crate::model::{Bounds, Model};
 
-/// A violation below this part of the largest is the noise of an interior point.
+/// A violation below this fraction of the largest is noise from the interior-point method.
 const NOISE: f64 = 1e-6;
-/// An interior point stops this near, in relative terms, to a bound that holds it.
+/// An interior-point solution is within this relative distance of an active bound.
 const AT_BOUND: f64 = 1e-4;
-/// Pulls that cancel to this part of their total are in balance, so no bound holds them.
+/// A derivative of the squared violation whose terms cancel to this fraction is zero, so no bound is blocking.
 const BALANCE: f64 = 1e-3;
 
 #[derive(Debug, Serialize)]
@@ -40,7 +40,7 @@ pub struct Blocking {
     pub bound: f64,
     /// How fast half the sum of the squared violations falls as the variable rises.
     pub pull: f64,
-    /// The constraint that pulls hardest.
+    /// The constraint that contributes most to that rate.
     pub constraint: String,
 }
 
@@ -73,18 +73,18 @@ pub(super) fn worst(model: &Model, bodies: &[f64], violations: &[f64]) -> Listin
     })
 }
 
-/// The bounds against which the violated constraints pull, and the pull on every variable's bound.
-pub(super) fn blocking(probe: &Probe, violations: &[f64]) -> (Listing<Blocking>, Vec<f64>) {
-    let (model, jacobian) = (probe.model, probe.evaluator.jacobian());
+/// The bounds that block a decrease of the violation, and the rate of that decrease for every variable.
+pub(super) fn blocking(evaluation: &Evaluation, violations: &[f64]) -> (Listing<Blocking>, Vec<f64>) {
+    let (model, jacobian) = (evaluation.model, evaluation.evaluator.jacobian());
     let shares = || {
         let violated = (0..violations.len()).filter(|&row| violations[row] > 0.0);
         violated.flat_map(|row| {
-            let body = probe.evaluator.values()[row];
+            let body = evaluation.evaluator.values()[row];
             let shortfall = model.constraints[row].bounds.project(body) - body;
             jacobian.entries(row).map(move |(variable, slope)| (row, variable, shortfall * slope))
         })
     };
-    let (mut pulls, mut totals) = (vec![0.0; probe.point.len()], vec![0.0; probe.point.len()]);
+    let (mut pulls, mut totals) = (vec![0.0; evaluation.point.len()], vec![0.0; evaluation.point.len()]);
     for (_, variable, share) in shares() {
         pulls[variable] += share;
         totals[variable] += share.abs();
@@ -95,7 +95,8 @@ pub(super) fn blocking(probe: &Probe, violations: &[f64]) -> (Listing<Blocking>,
     };
     for (variable, pull) in pulls.iter_mut().enumerate() {
         let (_, bound) = opposing(variable, *pull);
-        let is_near = bound.is_finite() && (probe.point[variable] - bound).abs() <= AT_BOUND * bound.abs().max(1.0);
+        let is_near =
+            bound.is_finite() && (evaluation.point[variable] - bound).abs() <= AT_BOUND * bound.abs().max(1.0);
         if !(is_near && pull.abs() > BALANCE * totals[variable]) {
             *pull = 0.0;
         }
@@ -107,7 +108,7 @@ pub(super) fn blocking(probe: &Probe, violations: &[f64]) -> (Listing<Blocking>,
         let hardest = shares().filter(|share| share.1 == variable).max_by(|a, b| (a.2 * pull).total_cmp(&(b.2 * pull)));
         Blocking {
             name: model.variable_name(variable),
-            side: if probe.is_fixed(variable) { "fixed" } else { side },
+            side: if evaluation.is_fixed(variable) { "fixed" } else { side },
             constraint: hardest.map(|(row, ..)| model.constraint_name(row)).unwrap_or_default(),
             bound,
             pull,

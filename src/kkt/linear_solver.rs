@@ -13,8 +13,8 @@ use super::{Accuracy, Convexity};
 use crate::base::threads::Threads;
 use crate::solution::Effort;
 
-/// The levels of dual regularisation in the fixed order: floors on Δ. A floor limits the element growth after a singular
-/// block of 2×2 pivots, at the price of more iterative refinement.
+/// The levels of dual regularisation in the fixed order: floors on Δ. A floor limits the element growth after a
+/// singular block of 2×2 pivots, at the price of more iterative refinement.
 const DUAL_FLOORS: [f64; 5] = [0.0, 1e-13, 1e-11, 1e-9, 1e-7];
 
 pub struct LinearSolver {

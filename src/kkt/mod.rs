@@ -149,7 +149,8 @@ impl Kkt {
         Convexity::of(&self.matrix, self.solver.factor_with_pivoting(&self.matrix, &mut self.effort))
     }
 
-    /// Switches to numerical pivoting for 2ᵏ factorisations after k earlier failures. A new order is analysed after them.
+    /// Switches to numerical pivoting for 2ᵏ factorisations after k earlier failures. A new order is analysed after
+    /// them.
     fn abandon_fixed_order(&mut self, reason: &str) {
         log::debug!("the fixed pivot order is given up: {reason}");
         self.solver.discard_order();

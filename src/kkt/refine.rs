@@ -1,10 +1,10 @@
-//! Refines a solution with generalised conjugate residuals, preconditioned by the factorisation.
+//! Iterative refinement by the generalised conjugate residual method (GCR), preconditioned by the factorisation.
 
 use super::Accuracy;
 use super::matrix::KktMatrix;
 use crate::base::vector::{add_scaled, all_finite, assign, dot, norm_2, norm_max, scale};
 
-/// After the ordinary number of corrections, a residual this many times the wanted one will do.
+/// After the ordinary number of steps, a residual of this many times its tolerance is accepted.
 pub const ACCEPTABLE_RESIDUAL_RATIO: f64 = 1e3;
 
 #[derive(Default)]
@@ -18,7 +18,7 @@ pub struct Refiner {
 }
 
 impl Refiner {
-    /// Improves `solution`, and returns its largest residual as a multiple of the allowed one.
+    /// Improves `solution`, and returns the largest ratio of a residual to its tolerance.
     pub fn refine(
         &mut self,
         matrix: &KktMatrix,
@@ -30,7 +30,7 @@ impl Refiner {
     ) -> f64 {
         // Good factors need far fewer corrections.
         const ORDINARY_DIRECTIONS: usize = 8;
-        // A residual this small beside the terms of its row is rounding error.
+        // A residual below this fraction of its row of |K| |x| is rounding error.
         const ROUNDING: f64 = 1e-13;
         let size = matrix.size();
         self.residual.resize(size, 0.0);

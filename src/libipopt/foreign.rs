@@ -4,7 +4,7 @@ use std::ffi::{CStr, c_char, c_uint};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use anyhow::{Context, Result, anyhow};
-use lqp::stand_in::print_error;
+use lqp::shim::print_error;
 
 /// A C `bool` from a client, of which only the lowest byte is set.
 pub type Flag = u8;
@@ -25,7 +25,7 @@ pub fn attempt(function: &str, body: impl FnOnce() -> Result<()>) -> Truth {
 /// # Safety
 /// `values` is null or points to `count` numbers.
 pub unsafe fn read(values: *const f64, count: usize) -> Option<Vec<f64>> {
-    // SAFETY: by the caller's word.
+    // SAFETY: the caller guarantees it.
     (count == 0 || !values.is_null()).then(|| (0..count).map(|index| unsafe { values.add(index).read() }).collect())
 }
 
@@ -33,7 +33,7 @@ pub unsafe fn read(values: *const f64, count: usize) -> Option<Vec<f64>> {
 /// `target` is null or has room for all the `values`.
 pub unsafe fn write(target: *mut f64, values: &[f64]) {
     if !target.is_null() {
-        // SAFETY: by the caller's word. The values are ours, so the two do not overlap.
+        // SAFETY: the caller guarantees it. The values are ours, so the two do not overlap.
         unsafe { target.copy_from_nonoverlapping(values.as_ptr(), values.len()) };
     }
 }
@@ -42,6 +42,6 @@ pub unsafe fn write(target: *mut f64, values: &[f64]) {
 /// `text` is null or a C string that outlives the result.
 pub unsafe fn text<'a>(text: *const c_char, what: &str) -> Result<&'a str> {
     anyhow::ensure!(!text.is_null(), "the {what} is null");
-    // SAFETY: by the caller's word.
+    // SAFETY: the caller guarantees it.
     unsafe { CStr::from_ptr(text) }.to_str().with_context(|| format!("the {what} is not UTF-8"))
 }

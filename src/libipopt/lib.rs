@@ -8,7 +8,7 @@
 
 mod client;
 mod foreign;
-mod point;
+mod iterate;
 mod problem;
 mod signatures;
 mod solve;
@@ -18,8 +18,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use foreign::{Flag, Truth, attempt, guard, read, text, write};
-use lqp::stand_in::{self, Kind};
-use point::{Point, negated};
+use iterate::{Iterate, negated};
+use lqp::shim::{self, Kind};
 use problem::Problem;
 use signatures::{EvalF, EvalG, EvalHessian, EvalJacobian, Intermediate};
 
@@ -151,7 +151,7 @@ unsafe extern "C" fn IpoptSolve(
         })?;
         unsafe {
             write(x, &solution.primals);
-            write(bodies, stand_in::bodies(&solution));
+            write(bodies, shim::bodies(&solution));
             write(objective, &[solution.objective]);
             write(of_rows, &negated(&solution.duals));
             write(of_lower, &solution.lower_multipliers);
@@ -169,11 +169,11 @@ unsafe fn current(
     is_scaled: Flag,
     (n, of_variables): (c_int, &[*mut f64]),
     (m, of_constraints): (c_int, &[*mut f64]),
-) -> Result<Point> {
+) -> Result<Iterate> {
     let if_wanted = |count: c_int, arrays: &[*mut f64]| arrays.iter().any(|array| !array.is_null()).then_some(count);
     let problem = unsafe { Problem::of(problem) }?;
     let snapshot = problem.current(if_wanted(n, of_variables), if_wanted(m, of_constraints))?;
-    Ok(Point::new(problem, snapshot, is_scaled != 0))
+    Ok(Iterate::new(problem, snapshot, is_scaled != 0))
 }
 
 #[unsafe(no_mangle)]

@@ -5,7 +5,7 @@ use std::ffi::c_int;
 
 use anyhow::{Context, Result, ensure};
 use lqp::Progress;
-use lqp::stand_in::{Setup, Snapshot};
+use lqp::shim::{Setup, Snapshot};
 
 use crate::signatures::{EvalF, EvalG, EvalHessian, EvalJacobian, Intermediate};
 
@@ -34,7 +34,7 @@ impl Problem {
     /// # Safety
     /// `handle` is null, or came from `CreateIpoptProblem` and has not been freed.
     pub unsafe fn of<'a>(handle: *const Self) -> Result<&'a Self> {
-        // SAFETY: by the caller's word.
+        // SAFETY: the caller guarantees it.
         unsafe { handle.as_ref() }.context("the problem is null")
     }
 

@@ -6,7 +6,7 @@ use anyhow::{Context, Error, Result, anyhow, ensure};
 use lqp::{CallbackModel, Solution, Status};
 
 use crate::client::{Client, Entries};
-use crate::point::negated;
+use crate::iterate::negated;
 use crate::problem::Problem;
 
 const ERROR_IN_STEP_COMPUTATION: c_int = -3;

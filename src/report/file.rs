@@ -52,7 +52,7 @@ pub fn check_place(path: &Path) -> Result<()> {
     ensure!(folder(path).is_dir(), "cannot write {name}: there is no folder {}", text::show(folder(path)));
     let ends_as_folder = path.to_string_lossy().ends_with(path::is_separator);
     ensure!(!path.is_dir() && !ends_as_folder, "cannot write {name}: it is a folder");
-    // Permissions do not tell, as they bind neither root nor every file system, so this tries what `replace` does.
+    // Permission bits are not enough, since root and some file systems ignore them. So this tries what `replace` does.
     let trial = match fs::metadata(path) {
         // Opening a pipe would disturb its reader.
         Ok(found) if !found.is_file() => Ok(()),

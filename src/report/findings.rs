@@ -1,7 +1,7 @@
 //! A diagnosis in words, for the log and the HTML report alike.
 
 use crate::base::text::{escape, number, quote_name};
-use crate::diagnosis::{Assignment, Blocking, Contact, Crossed, Diagnosis, Fault, Listing, Runaway, Violation};
+use crate::diagnosis::{ActiveKink, Assignment, Blocking, Crossed, Diagnosis, Diverging, Fault, Listing, Violation};
 use crate::model::Bounds;
 
 /// Findings of one kind. Users' text in it is escaped, and no line starts with a digit.
@@ -33,7 +33,7 @@ pub fn sections(diagnosis: &Diagnosis) -> Vec<Section> {
         Section::of("Variables that run away", &diagnosis.runaway_variables, runaway),
         errors_at_start(&diagnosis.errors_at_start),
         Section::of("Evaluation errors at the last step that met one", &diagnosis.errors_at_trial, fault),
-        Section::of("Kinks and jumps at the last point", &diagnosis.kinks, contact),
+        Section::of("Kinks and jumps at the last point", &diagnosis.kinks, active_kink),
         Section::of("Warning: other values of these variables are as good", &diagnosis.flat_variables, assignment),
     ];
     sections.into_iter().flatten().collect()
@@ -82,11 +82,11 @@ fn blocking(Blocking { name, side, bound, pull, constraint }: &Blocking) -> Stri
     )
 }
 
-fn runaway(Runaway { name, start, value }: &Runaway) -> String {
+fn runaway(Diverging { name, start, value }: &Diverging) -> String {
     format!("{} went from {} to {}", quote_name(name), number(*start), number(*value))
 }
 
-fn contact(Contact { kind, name, expression, variables }: &Contact) -> String {
+fn active_kink(ActiveKink { kind, name, expression, variables }: &ActiveKink) -> String {
     format!("{kind} {}: {}{}", quote_name(name), escape(expression), whereabouts(variables))
 }
 

@@ -121,7 +121,7 @@ impl<'a> Report<'a> {
         self.remarks(Level::Outcome, "Note", settings.notices(Weight::Note));
         self.remarks(Level::Outcome, "Warning", settings.notices(Weight::Warning));
         if !self.sinks[0].wants(Level::Outcome) {
-            // Asking for no log is not asking to be misled.
+            // Warnings are shown even when the log is turned off.
             settings.notices(Weight::Warning).for_each(|warning| log::warn!("{warning}"));
         }
         self.flush();

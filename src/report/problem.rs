@@ -41,12 +41,12 @@ pub fn sizes(
     pairs: usize,
     entries: usize,
 ) -> String {
-    let (count, variables) = (variables.len(), Census::of(variables.iter().map(|variable| variable.bounds)));
-    let (constraints, rows) = (ranges.len(), Census::of(ranges));
+    let (count, variables) = (variables.len(), BoundCounts::of(variables.iter().map(|variable| variable.bounds)));
+    let (constraints, rows) = (ranges.len(), BoundCounts::of(ranges));
 
     let total = |label: &str, count: usize| format!("{label:.<53}: {count:>8}\n");
     let part = |label: &str, count: usize| if count > 0 { format!("{label:>53}: {count:>8}\n") } else { String::new() };
-    let sides = |census: &Census| {
+    let sides = |census: &BoundCounts| {
         part("with only lower bounds", census.lower)
             + &part("with lower and upper bounds", census.both)
             + &part("with only upper bounds", census.upper)
@@ -67,14 +67,14 @@ pub fn sizes(
 
 /// How many intervals there are of each kind.
 #[derive(Default)]
-struct Census {
+struct BoundCounts {
     lower: usize,
     upper: usize,
     both: usize,
     fixed: usize,
 }
 
-impl Census {
+impl BoundCounts {
     fn of(intervals: impl Iterator<Item = Bounds>) -> Self {
         let mut census = Self::default();
         for Bounds { lower, upper } in intervals {

@@ -1,4 +1,4 @@
-//! Where the log goes. A destination that fails is dropped, since the log must never cost the answer.
+//! Where the log goes. A destination that fails is dropped, so that a logging error never loses the solution.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};

@@ -108,7 +108,7 @@ fn a_rewrite_is_dropped_when_the_bounds_outdate_it() {
 }
 
 #[test]
-fn a_kink_is_restated_for_the_present_bounds() {
+fn a_kink_is_reformulated_for_the_present_bounds() {
     let model = Model::starting_at(&[3.0]).minimise((x(0) - 1.0).apply(Unary::Abs) + x(0) * 0.5);
     let mut solver = Solver::new(&model, &Options::default()).unwrap();
     for (lower, optimum) in [(2.0, 2.0), (-5.0, 1.0)] {

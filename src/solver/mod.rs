@@ -1,4 +1,4 @@
-//! Takes a model to a local solution: through the restatements that it needs, to the engine, and back.
+//! Finds a local solution: reformulates the model as needed, calls the engine, and maps the solution back.
 
 mod callbacks;
 mod complementarity;
@@ -38,11 +38,11 @@ impl<'m> Local<'m> {
     pub fn solve(&mut self, model: &Model, options: &Options, observer: Observer) -> Result<Solution> {
         let mut smooth = SmoothSolver::new(&self.imported, &self.threads, options, observer);
         let kinks = kinks::find(model, options);
-        // The minimum of one stand-in is no bound on the model's.
+        // The minimum of one reformulation is no lower bound on the model's.
         let in_full = || Options { bound_below: None, ..options.clone() };
         if !kinks.is_empty() {
             kinks::solve(model, &kinks, &in_full(), &mut smooth)
-                .inspect(|_| self.kept.stand_in = smooth.stand_in.take())
+                .inspect(|_| self.kept.reformulation = smooth.reformulation.take())
         } else if !model.complementarities.is_empty() {
             complementarity::solve(model, &in_full(), &mut smooth)
         } else {

@@ -20,7 +20,7 @@ pub struct SmoothSolver<'a> {
     observer: Observer<'a>,
     effort: Effort,
     /// The latest restatement of kinks with its solution, if sensitivities may need them.
-    pub stand_in: Option<(Model, Solution)>,
+    pub reformulation: Option<(Model, Solution)>,
 }
 
 /// The prepared solvers of a model's expressions, each made when it is first needed.
@@ -29,12 +29,12 @@ pub struct Kept<'m> {
     rewritten: Option<(Rewrite, Prepared<'m>)>,
     as_written: Option<Prepared<'m>>,
     /// That of the latest solve's [`SmoothSolver`].
-    pub stand_in: Option<(Model, Solution)>,
+    pub reformulation: Option<(Model, Solution)>,
 }
 
 impl<'m> Kept<'m> {
     pub fn new(expressions: &'m Model) -> Self {
-        Self { expressions, rewritten: None, as_written: None, stand_in: None }
+        Self { expressions, rewritten: None, as_written: None, reformulation: None }
     }
 
     /// The one whose functions are the user's own, if a solve has used it.
@@ -45,7 +45,14 @@ impl<'m> Kept<'m> {
 
 impl<'a> SmoothSolver<'a> {
     pub fn new(functions: &'a [Function], threads: &'a Threads, options: &Options, observer: Observer<'a>) -> Self {
-        Self { functions, threads, limits: Limits::new(options), observer, effort: Effort::default(), stand_in: None }
+        Self {
+            functions,
+            threads,
+            limits: Limits::new(options),
+            observer,
+            effort: Effort::default(),
+            reformulation: None,
+        }
     }
 
     pub fn solve(&mut self, model: &Model, options: &Options) -> Result<Solution> {

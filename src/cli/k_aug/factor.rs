@@ -15,7 +15,7 @@ use crate::options::Options;
 use crate::report::{self, file, sensitivity};
 use crate::solution::sensitivity::ReducedHessian;
 use crate::solver::sensitivity::request::{describe, finite_values, marked, numbered};
-use crate::solver::sensitivity::{self as linearized, Analysis, Given, Point, Response};
+use crate::solver::sensitivity::{self as linearized, Analysis, KktPoint, KktStep, PrimalDual};
 
 pub fn run(model: &Model, words: &Words, library: Option<&Path>) -> Result<Answer> {
     let (started, threads) = (Instant::now(), Threads::new(0));
@@ -46,7 +46,7 @@ pub fn run(model: &Model, words: &Words, library: Option<&Path>) -> Result<Answe
     let mut analysis = Analysis::new(model, functions, point, parameters.iter().copied(), None, &threads)?;
     let factored = Instant::now();
     let mut found = Vec::new();
-    let column = |Response { step, multipliers, .. }: Response| [&step, &multipliers[n..]].concat();
+    let column = |KktStep { step, multipliers, .. }: KktStep| [&step, &multipliers[n..]].concat();
     if is_dsdp {
         analysis
             .derivatives(&parameters, |_, response| found.push(column(response).iter().map(|rate| -rate).collect()))?;
@@ -75,7 +75,7 @@ pub fn independent_variables(model: &Model) -> Result<Vec<usize>> {
     Ok(marks.into_iter().map(|(variable, _)| variable).collect())
 }
 
-fn given_point(model: &Model, functions: &mut dyn Functions, primals: &[f64], words: &Words) -> Result<Point> {
+fn given_point(model: &Model, functions: &mut dyn Functions, primals: &[f64], words: &Words) -> Result<KktPoint> {
     let duals: Vec<f64> = model.constraints.iter().map(|row| row.dual_start).collect();
     if let Some(item) = primals.iter().chain(&duals).position(|value| !value.is_finite()) {
         bail!("the value given for {} is not finite", describe(model, item));
@@ -87,12 +87,12 @@ fn given_point(model: &Model, functions: &mut dyn Functions, primals: &[f64], wo
         }
     }
     let sense = Options::default().sense(model);
-    Point::new(model, functions, &Given { primals, duals: &duals, reduced_costs, sense })
+    KktPoint::new(model, functions, &PrimalDual { primals, duals: &duals, reduced_costs, sense })
 }
 
 /// Without duals, only its value can tell that an inequality is active.
-fn hold_tight_rows(point: &mut Point) {
-    // As a part of the row's terms. A solver leaves an active row nearer than this.
+fn hold_tight_rows(point: &mut KktPoint) {
+    // Relative to the size of the row's terms. A solver leaves an active row nearer to its bound than this.
     const TIGHT: f64 = 1e-6;
     for item in point.variables..point.items() {
         let (value, near) = (point.values[item], TIGHT * point.terms(item, &point.values));

@@ -7,11 +7,11 @@ use anyhow::{Context, Result, bail};
 use super::files;
 use crate::base::sparse::Rows;
 use crate::model::{Bounds, Model};
-use crate::solver::sensitivity::Point;
+use crate::solver::sensitivity::KktPoint;
 use crate::solver::sensitivity::request::describe;
 
-pub fn write(model: &Model, point: &Point) -> Result<()> {
-    if let Some(&variable) = point.steep.first() {
+pub fn write(model: &Model, point: &KktPoint) -> Result<()> {
+    if let Some(&variable) = point.nondifferentiable.first() {
         bail!("a derivative by {} is not finite at the given point", describe(model, variable));
     }
     fs::create_dir_all("GJH").context("cannot make the folder GJH")?;
@@ -33,7 +33,7 @@ pub fn write(model: &Model, point: &Point) -> Result<()> {
     files::write_lines("GJH/kkt_print.txt", curvatures.chain(slopes(n)))
 }
 
-fn barrier_curvature(point: &Point, variable: usize) -> f64 {
+fn barrier_curvature(point: &KktPoint, variable: usize) -> f64 {
     // As Ipopt relaxes its bounds, a variable may lie on one or just past it.
     const RELAXATION: f64 = 1e-8;
     let (Bounds { lower, upper }, value) = (point.bounds[variable], point.values[variable]);

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use super::links::symlink;
 use crate::base::text::show;
 use crate::report::{self, file};
-use crate::stand_in::MARK;
+use crate::shim::MARK;
 
 /// As built, under a name that shadows no Ipopt.
 const BUILT: &str = "liblqp_ipopt.so";
@@ -21,7 +21,7 @@ const HEADERS: [(&str, &str); 4] = [
     ("IpoptConfig.h", include_str!("IpoptConfig.h")),
 ];
 
-/// Places all files or, if a name is taken, none: half an Ipopt would break the other.
+/// Installs all files, or none if any name is taken: a partial install would break the Ipopt that is there.
 pub fn install(prefix: &Path) -> Result<()> {
     ensure!(cfg!(target_os = "linux"), "the C library is made for Linux only");
     let prefix = std::path::absolute(prefix).with_context(|| format!("cannot find the folder {}", show(prefix)))?;

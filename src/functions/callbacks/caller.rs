@@ -7,10 +7,11 @@ use crate::base::sparse::{self, Matrix};
 use crate::base::vector::{all_finite, assign};
 use crate::model::{Bounds, Variable};
 
-/// Stands in for a bound of zero. Its fourth negative power is still finite.
-const HAIR: f64 = 1e-75;
-/// A result this small at such a point stands for zero. It is above the square root of [`HAIR`].
-const HAIRS_WORTH: f64 = 1e-35;
+/// The value passed for a variable that is on a bound of zero. Its power -4 is still finite.
+const ZERO_OFFSET: f64 = 1e-75;
+/// At such a point, a result below this counts as zero, and one above its reciprocal as infinite. It exceeds the square
+/// root of [`ZERO_OFFSET`].
+const NEGLIGIBLE: f64 = 1e-35;
 
 /// Each matrix, and the place in it of each of the caller's entries.
 pub struct Patterns {
@@ -43,11 +44,11 @@ pub struct Caller<'a, 'c> {
     patterns: &'a Patterns,
     variables: &'a [Variable],
     point: Vec<f64>,
-    /// The points of the values and of the slopes. Empty until there are any.
+    /// The points at which the values and the derivatives were computed. Empty before the first call.
     evaluated: Vec<f64>,
     differentiated: Vec<f64>,
     values: Vec<f64>,
-    slopes: Vec<f64>,
+    derivatives: Vec<f64>,
     /// The entries as the caller lists them.
     entries: Vec<f64>,
 }
@@ -59,9 +60,9 @@ impl<'a, 'c> Caller<'a, 'c> {
         variables: &'a [Variable],
     ) -> Self {
         let jacobian = patterns.jacobian();
-        let (values, slopes) = (vec![0.0; jacobian.rows() + 1], vec![0.0; jacobian.nnz() + variables.len()]);
+        let (values, derivatives) = (vec![0.0; jacobian.rows() + 1], vec![0.0; jacobian.nnz() + variables.len()]);
         let (point, evaluated, differentiated, entries) = Default::default();
-        Self { callbacks, patterns, variables, point, evaluated, differentiated, values, slopes, entries }
+        Self { callbacks, patterns, variables, point, evaluated, differentiated, values, derivatives, entries }
     }
 
     pub(super) fn jacobian_pattern(&self) -> &'a Matrix {
@@ -78,8 +79,8 @@ impl<'a, 'c> Caller<'a, 'c> {
     }
 
     /// The Jacobian's entries in the order of its pattern, and then the whole gradient.
-    pub(super) fn slopes(&self) -> &[f64] {
-        &self.slopes
+    pub(super) fn derivatives(&self) -> &[f64] {
+        &self.derivatives
     }
 
     pub(super) fn move_to(&mut self, x: &[f64]) {
@@ -109,14 +110,14 @@ impl<'a, 'c> Caller<'a, 'c> {
         }
         self.differentiated.clone_from(&self.point);
         if !all_finite(&self.point) {
-            return self.slopes.fill(f64::NAN);
+            return self.derivatives.fill(f64::NAN);
         }
         let ((pattern, places), mut callbacks) = (&self.patterns.jacobian, self.callbacks.borrow_mut());
-        let (jacobian, gradient) = self.slopes.split_at_mut(pattern.nnz());
+        let (jacobian, gradient) = self.derivatives.split_at_mut(pattern.nnz());
         gradient.fill(0.0);
         callbacks.gradient(&self.point, gradient);
         gather(&mut self.entries, places, jacobian, |entries| callbacks.jacobian(&self.point, entries));
-        take_limits(&self.point, &mut self.slopes);
+        take_limits(&self.point, &mut self.derivatives);
     }
 
     /// `weights` ends with the objective's.
@@ -143,19 +144,20 @@ fn gather(entries: &mut Vec<f64>, places: &[u32], sums: &mut [f64], fill: impl F
 /// The solver tries variables at exactly zero, where callbacks with a logarithm or a quotient may raise an exception.
 fn off_zero(value: f64, Bounds { lower, upper }: Bounds) -> f64 {
     match value {
-        0.0 if lower == 0.0 && upper > HAIR => HAIR,
-        0.0 if upper == 0.0 && lower < -HAIR => -HAIR,
+        0.0 if lower == 0.0 && upper > ZERO_OFFSET => ZERO_OFFSET,
+        0.0 if upper == 0.0 && lower < -ZERO_OFFSET => -ZERO_OFFSET,
         _ => value,
     }
 }
 
-/// Gives the `results` at `x` the values that they tend to as its hairs go to zero. Sizes are read from them.
+/// Replaces the `results` at `x` by their limits as the offsets from zero vanish, so that scaling does not take them
+/// for real magnitudes.
 fn take_limits(x: &[f64], results: &mut [f64]) {
-    if x.iter().any(|value| value.abs() == HAIR) {
+    if x.iter().any(|value| value.abs() == ZERO_OFFSET) {
         for result in results {
-            if result.abs() < HAIRS_WORTH {
+            if result.abs() < NEGLIGIBLE {
                 *result = 0.0;
-            } else if result.abs() > HAIRS_WORTH.recip() {
+            } else if result.abs() > NEGLIGIBLE.recip() {
                 *result *= f64::INFINITY;
             }
         }

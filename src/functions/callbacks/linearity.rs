@@ -1,4 +1,5 @@
-//! Which slopes are constant. Callbacks do not say, so it is guessed from two points and checked at every other.
+//! Detects constant first derivatives. Callbacks do not declare them, so they are guessed from two points and checked
+//! at every later one.
 
 use super::Caller;
 use crate::base::sparse::{Matrix, PatternBuilder, Rows};
@@ -9,16 +10,16 @@ pub struct Linearity {
     pub structure: Structure,
     /// The constraints' rows, and then the gradient without the entries that are always zero.
     pub jacobian: Matrix,
-    /// Where the gradient begins, there and among the caller's slopes.
+    /// Where the gradient begins, there and among the caller's derivatives.
     gradient_start: usize,
-    /// The place among the caller's slopes, and the value, of each that the structure relies on.
+    /// The place among the caller's derivatives, and the value, of each that the structure relies on.
     relied_on: Vec<(u32, f64)>,
 }
 
 impl Linearity {
     /// Takes nothing to be constant.
     pub fn none(caller: &Caller) -> Self {
-        Self::new(caller, &vec![false; caller.slopes().len()], &[])
+        Self::new(caller, &vec![false; caller.derivatives().len()], &[])
     }
 
     pub fn probe(caller: &mut Caller, variables: &[Variable]) -> Self {
@@ -34,25 +35,26 @@ impl Linearity {
         caller.move_to(&start);
         caller.differentiate();
         caller.evaluate();
-        let at_start = caller.slopes().to_vec();
+        let at_start = caller.derivatives().to_vec();
         caller.move_to(&moved.collect::<Vec<_>>());
         caller.differentiate();
-        let is_constant = caller.slopes().iter().zip(at_start).map(|(&own, other)| own == other && own.is_finite());
+        let is_constant =
+            caller.derivatives().iter().zip(at_start).map(|(&own, other)| own == other && own.is_finite());
         Self::new(caller, &is_constant.collect::<Vec<_>>(), &start)
     }
 
-    /// The caller has its values at `x`, if any slope `is_constant`.
+    /// The caller has its values at `x`, if any derivative `is_constant`.
     fn new(caller: &Caller, is_constant: &[bool], x: &[f64]) -> Self {
-        let (pattern, slopes) = (caller.jacobian_pattern(), caller.slopes());
+        let (pattern, derivatives) = (caller.jacobian_pattern(), caller.derivatives());
         let (rows, variables, gradient_start) = (pattern.rows(), pattern.cols(), pattern.nnz());
         let span =
-            |function: usize| if function < rows { pattern.span(function) } else { gradient_start..slopes.len() };
+            |function: usize| if function < rows { pattern.span(function) } else { gradient_start..derivatives.len() };
         let column =
             |place: usize| pattern.indices().get(place).map_or_else(|| place - gradient_start, |&own| own as usize);
-        let is_absent = |place: usize| place >= gradient_start && is_constant[place] && slopes[place] == 0.0;
+        let is_absent = |place: usize| place >= gradient_start && is_constant[place] && derivatives[place] == 0.0;
 
         let mut nonlinear_variables = vec![false; variables];
-        (0..slopes.len()).for_each(|place| nonlinear_variables[column(place)] |= !is_constant[place]);
+        (0..derivatives.len()).for_each(|place| nonlinear_variables[column(place)] |= !is_constant[place]);
         let (mut jacobian, mut linear) = (PatternBuilder::new(), PatternBuilder::new());
         let (mut is_linear, mut constants, mut coefficients, mut relied_on) = (vec![], vec![], vec![], vec![]);
         for (function, &value) in caller.values().iter().enumerate() {
@@ -61,13 +63,13 @@ impl Linearity {
             let is_straight = !x.is_empty() && value.is_finite() && span(function).all(|place| is_constant[place]);
             if is_straight {
                 linear.columns.extend(present.clone().map(|place| column(place) as u32));
-                coefficients.extend(present.clone().map(|place| slopes[place]));
+                coefficients.extend(present.clone().map(|place| derivatives[place]));
             }
-            let terms = present.map(|place| slopes[place] * x[column(place)]);
+            let terms = present.map(|place| derivatives[place] * x[column(place)]);
             constants.push(if is_straight { constant_beside(value, terms) } else { 0.0 });
             is_linear.push(is_straight);
             let matters = |&place: &usize| is_straight || is_absent(place) || !nonlinear_variables[column(place)];
-            relied_on.extend(span(function).filter(matters).map(|place| (place as u32, slopes[place])));
+            relied_on.extend(span(function).filter(matters).map(|place| (place as u32, derivatives[place])));
             jacobian.end_row();
             linear.end_row();
         }
@@ -77,20 +79,22 @@ impl Linearity {
         Self { structure, jacobian: jacobian.finish(variables), gradient_start, relied_on }
     }
 
-    /// Fills the Jacobian from the caller's slopes. Returns whether they bear out the guess.
-    pub fn take(&mut self, slopes: &[f64]) -> bool {
-        let (of_constraints, gradient) = slopes.split_at(self.gradient_start);
+    /// Fills the Jacobian from the caller's derivatives. Returns whether those taken to be constant are unchanged.
+    pub fn take(&mut self, derivatives: &[f64]) -> bool {
+        let (of_constraints, gradient) = derivatives.split_at(self.gradient_start);
         crate::base::sparse::with_values(&mut self.jacobian, |pattern, values| {
             values[..of_constraints.len()].copy_from_slice(of_constraints);
             let columns = &pattern.all_columns()[of_constraints.len()..];
             values[of_constraints.len()..].iter_mut().zip(columns).for_each(|(own, &at)| *own = gradient[at as usize]);
         });
-        // A callback that fails says nothing of any slope.
-        self.relied_on.iter().all(|&(place, known)| slopes[place as usize] == known || slopes[place as usize].is_nan())
+        // A callback that fails says nothing of any derivative.
+        self.relied_on
+            .iter()
+            .all(|&(place, known)| derivatives[place as usize] == known || derivatives[place as usize].is_nan())
     }
 }
 
-/// What is left of a linear function's value without its terms, or 0 if that is rounding error.
+/// The constant term of a linear function, or 0 if it is only rounding error.
 fn constant_beside(value: f64, terms: impl Iterator<Item = f64>) -> f64 {
     let (sum, size) = terms.fold((0.0, 0.0), |(sum, size), term| (sum + term, size + term.abs()));
     if (value - sum).abs() <= 4.0 * f64::EPSILON * size { 0.0 } else { value - sum }

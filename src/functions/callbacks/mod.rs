@@ -39,10 +39,10 @@ pub trait Callbacks {
     }
 }
 
-/// What the functions have found out, for those who cannot reach them during a solve.
+/// Flags that the functions set during a solve, while the engine owns them, for the caller to read.
 #[derive(Default)]
 pub struct Findings {
-    /// A slope that was taken to be constant has changed.
+    /// A derivative that was taken to be constant has changed.
     pub is_misjudged: Cell<bool>,
     /// Whether the Hessian has been defined anywhere, once it has been asked for.
     pub has_had_hessian: Cell<Option<bool>>,
@@ -57,7 +57,7 @@ pub struct CallbackFunctions<'a, 'c> {
 }
 
 impl<'a, 'c> CallbackFunctions<'a, 'c> {
-    /// If it `may_guess`, slopes that are the same at two points near the start are taken to be constant.
+    /// If it `may_guess`, derivatives that are the same at two points near the start are taken to be constant.
     pub fn new(mut caller: Caller<'a, 'c>, variables: &[Variable], may_guess: bool, findings: &'a Findings) -> Self {
         let linearity = if may_guess { Linearity::probe(&mut caller, variables) } else { Linearity::none(&caller) };
         let (hessian, links) = (caller.hessian_pattern(), Matrix::zero((0, variables.len())));
@@ -81,7 +81,7 @@ impl Functions for CallbackFunctions<'_, '_> {
 
     fn differentiate(&mut self) {
         self.caller.differentiate();
-        if !self.linearity.take(self.caller.slopes()) {
+        if !self.linearity.take(self.caller.derivatives()) {
             self.findings.is_misjudged.set(true);
         }
     }

@@ -170,7 +170,7 @@ fn binary_partials(f: &mut Formula, operator: Binary, a: StepId, b: StepId, valu
             let base = if operator == Power { a } else { f.unary(Unary::Abs, a) };
             let lowered = f.binary(Subtract, b, ONE);
             let (power, logarithm) = (f.binary(Power, base, lowered), f.unary(Unary::Log, base));
-            // The gates give the limits at a zero base.
+            // The gated products give the correct limits at a zero base.
             (f.gated(b, power), f.gated(value, logarithm))
         }
         Remainder => {

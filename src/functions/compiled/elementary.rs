@@ -1,6 +1,7 @@
 //! exp, log, sin and cos without branches or tables, so that a loop over them becomes vector instructions.
 //!
-//! Each reduces its argument and sums a Taylor series, to within an ulp or two. Outside its range the result is garbage.
+//! Each reduces its argument and sums a Taylor series, to within an ulp or two. Outside its range the result is
+//! garbage.
 
 use std::f64::consts::{FRAC_2_PI, LOG2_E, SQRT_2};
 

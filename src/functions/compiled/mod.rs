@@ -191,7 +191,7 @@ impl Evaluator {
         }
     }
 
-    /// A reverse sweep: an intermediate weighs what the weighted sum gains per unit of it.
+    /// A reverse sweep: an intermediate's weight is its adjoint, the derivative of the weighted sum by it.
     fn pass_weights_to_intermediates(&mut self) {
         self.weights[self.functions..].fill(0.0);
         for sum in (0..self.functions).chain((self.functions..self.weights.len()).rev()) {

@@ -116,7 +116,7 @@ impl TermReader {
     }
 }
 
-/// The base of a power, or its factor that is the constant 0. The slope of `(0 / k)^n` in k would be ∞ · 0.
+/// The base of a power, or its factor that is the constant 0. The derivative of `(0 / k)^n` in k would be ∞ · 0.
 fn base(dag: &Dag, id: NodeId) -> NodeId {
     fn zero_factor(dag: &Dag, id: NodeId, depth: u8) -> Option<NodeId> {
         let within = |operand: NodeId| zero_factor(dag, operand, depth.checked_sub(1)?);

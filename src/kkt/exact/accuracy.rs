@@ -1,4 +1,4 @@
-//! Solves the balanced system for `right_side`, and judges the result.
+//! Solves the equilibrated system for `right_side`, and checks the backward error.
 
 use std::mem::replace;
 
@@ -6,15 +6,15 @@ use super::{Exact, Fallback};
 use crate::base::vector::{add_scaled, all_finite, max_of, norm_max};
 use crate::kkt::Accuracy;
 
-/// The residual that refinement aims at, and the one that still counts as none, as parts of the right side.
+/// The residual that refinement aims at, and the largest that is accepted, both relative to the right side.
 const WANTED: f64 = 1e-10;
 pub const ACCEPTED: f64 = 1e-6;
 
 impl Exact {
     /// Returns whether the equations hold.
     ///
-    /// Slopes that are only rounding error can mislead the balancing, and a residual that is small beside the whole
-    /// right side may then hide a wrong unknown. So each equation is also held against its own terms.
+    /// Jacobian entries that are only rounding error can mislead the equilibration, and a small normwise residual may
+    /// then hide a wrong unknown. So the componentwise backward error is checked too.
     pub(super) fn solve_accurately(&mut self) -> bool {
         const MOST_CORRECTIONS: usize = 3;
         let size = self.size_of_right_side();
@@ -26,7 +26,7 @@ impl Exact {
             }
             (residual, is_componentwise_small) = self.residual(size);
         }
-        // Shifted factors would add to the parts of the solution that a singular matrix leaves open.
+        // With regularised factors, each correction would add a component in the null space of a singular matrix.
         let may_correct = self.beta == 0.0 && self.fallback != Fallback::PivotedShifted;
         for _ in 0..MOST_CORRECTIONS {
             if is_componentwise_small || !may_correct {
@@ -45,9 +45,10 @@ impl Exact {
         true
     }
 
-    /// Refines until the residual is `wanted` beside the whole right side. Returns whether the equations hold.
+    /// Refines until the residual is at most `wanted` times the size of the right side. Returns whether the equations
+    /// hold.
     pub(super) fn solve_refined(&mut self, wanted: f64) -> bool {
-        // The part of the unknowns in an equation that rounding may leave in it.
+        // The rounding error allowed in a stationarity equation, relative to the largest multiplier.
         const ROUNDING: f64 = 1e-13;
         let size = self.size_of_right_side();
         if size == 0.0 {
@@ -59,7 +60,8 @@ impl Exact {
         if residual_ratio == 0.0 {
             return true;
         }
-        // Refinement excuses the rounding of a huge solution, which is just what a singular matrix gives.
+        // Refinement tolerates a residual in proportion to the solution, which is huge if the matrix is singular. So
+        // the residual is checked again without that allowance.
         let mut residual = vec![0.0; self.matrix.size()];
         self.matrix.multiply(&self.solution, &mut residual);
         residual.iter_mut().zip(&self.right_side).for_each(|(residual, right)| *residual -= right);
@@ -70,15 +72,15 @@ impl Exact {
             && norm_max(of_rows) <= ACCEPTED * size
     }
 
-    /// An entry counts for less where a stiff diagonal takes it up.
+    /// The largest |right side| / max(1, |diagonal|): an entry with a large diagonal has little effect on the solution.
     fn size_of_right_side(&self) -> f64 {
         max_of(&self.right_side, &self.matrix.diagonal, |right, entry| right.abs() / entry.abs().max(1.0))
     }
 
-    /// Also returns whether each entry is small beside the terms of its own equation.
+    /// Also returns whether the componentwise backward error is small.
     fn residual(&self, size: f64) -> (Vec<f64>, bool) {
         const COMPONENTWISE_TOLERANCE: f64 = 1e-7;
-        // What a correction leaves of the rounding error in an equation whose terms should all be 0.
+        // A floor, relative to the right side, for equations whose terms should all be 0.
         const NORMWISE_FLOOR: f64 = 1e-28;
         let (mut residual, terms) = self.matrix.product_and_terms(&self.solution);
         residual.iter_mut().zip(&self.right_side).for_each(|(entry, right)| *entry = right - *entry);

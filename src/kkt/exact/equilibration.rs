@@ -1,4 +1,4 @@
-//! Scales a matrix in the user's units so that its entries are near 1, whatever those units are.
+//! Equilibration: scales a matrix so that its entries are near 1, whatever the user's units are.
 
 use crate::base::sparse::{self, Rows};
 use crate::base::vector::dot;
@@ -9,8 +9,9 @@ const WIDEST: f64 = 1e100;
 
 /// The factors that make the mean fourth root of each row's entries 1, by Sinkhorn's iteration from `start`.
 ///
-/// Many factors make each row's largest entry 1, some of them very bad. These are unique, so the user's units drop out.
-/// Unlike a logarithm, the root gives little say to an entry that is only rounding error.
+/// Scaling each row's largest entry to 1 has many solutions, some of them poor. These factors are unique, so they do
+/// not depend on the user's units. Unlike a logarithm, the root gives little weight to an entry that is only rounding
+/// error.
 pub fn natural_scales(matrix: &KktMatrix, start: &[f64]) -> Vec<f64> {
     const MOST_SWEEPS: usize = 100;
     // The roots have settled when none changes by more than this factor.
@@ -38,7 +39,8 @@ pub fn natural_scales(matrix: &KktMatrix, start: &[f64]) -> Vec<f64> {
             }
             of_hessian[row] = sum;
         }
-        // The objective's unit changes all of H and none of J, which single rows would be slow to find.
+        // Scaling the objective changes all of H and none of J. Updates of single rows would converge slowly on that
+        // factor, so it is solved for directly.
         let unit = if in_hessian > 0.0 { (in_hessian / dot(&of_hessian, &scales)).sqrt() } else { 1.0 };
         of_rows.fill(0.0);
         for row in (primal..matrix.size()).filter(|&row| counts[row] > 0.0) {

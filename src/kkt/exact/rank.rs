@@ -1,4 +1,4 @@
-//! Finds whether the matrix is singular, and where, from its answers to random right sides.
+//! Detects whether the matrix is singular, and where, by solving with random right sides.
 
 use std::ops::Range;
 
@@ -10,16 +10,16 @@ use crate::base::vector::{dot, norm_max, sum_of};
 
 #[derive(Default)]
 pub struct Degeneracy {
-    /// The variables of a direction that keeps the constraints and has no curvature.
+    /// The variables of a direction in the null space of both the Jacobian and the reduced Hessian.
     pub flat: Vec<usize>,
     /// Rows whose gradients are dependent.
     pub dependent: Vec<usize>,
-    /// Some direction that keeps the constraints has negative curvature.
+    /// The reduced Hessian has a negative eigenvalue.
     pub is_saddle: bool,
 }
 
 impl Exact {
-    /// Leaves factors that suit what it finds.
+    /// If the matrix is singular, this leaves regularised factors.
     pub fn examine(&mut self) -> Result<Degeneracy> {
         if self.scales.is_empty() {
             return Ok(Degeneracy::default());
@@ -41,11 +41,12 @@ impl Exact {
         }
     }
 
-    /// A random force moves the variables mostly along the direction of least curvature.
+    /// One step of inverse iteration: for a random right side, the solution lies mostly along the direction of least
+    /// curvature.
     fn flat_variables(&mut self) -> Vec<usize> {
-        // A unit force that moves them less than this meets curvature in every direction.
+        // If a right side of size 1 gives a shorter step than this, the reduced Hessian is nonsingular.
         const FAR: f64 = 1e7;
-        // Curvature is none if its terms cancel to this part, or if it is below rounding in the balanced matrix.
+        // The curvature along d counts as zero if |dᵀHd| <= CANCELLED · |d|ᵀ|H||d| + ROUNDING · dᵀd.
         const CANCELLED: f64 = 1e-9;
         const ROUNDING: f64 = 1e-14;
         let primal = self.matrix.primal;
@@ -63,7 +64,8 @@ impl Exact {
         if dot(direction, &product).abs() <= none { leading(&direction[..self.variables]) } else { Vec::new() }
     }
 
-    /// Independent rows can take any right sides. The multipliers of dependent ones grow against each other.
+    /// With independent rows the system has a solution for any right side. With dependent rows, their multipliers
+    /// become huge.
     fn dependent_rows(&mut self) -> Option<Vec<usize>> {
         // Rows that need this long a step are dependent within the accuracy of a solution.
         const TOO_FAR: f64 = 1e9;

@@ -69,8 +69,9 @@ pub fn stored_length(Shape { width, height }: Shape) -> usize {
     width * (width - 1) / 2 + width * height
 }
 
-/// A row at an active bound has a tiny pivot, and adds huge terms to later ones. Their rounding can pass for negative
-/// curvature. A larger pivot is a weaker constraint, so a matrix that is convex with it is convex without.
+/// Element growth. An active inequality has a tiny pivot, which adds huge terms to later ones, and their rounding error
+/// can look like negative curvature. Enlarging that pivot weakens the constraint, so if the inertia is correct with the
+/// larger pivot, it is correct with the true one.
 #[derive(Clone, Copy)]
 pub struct Growth {
     pub limit: f64,
@@ -83,7 +84,7 @@ impl Growth {
     const TINY: f64 = 1e-4;
 
     #[inline(always)]
-    fn tame(&mut self, pivot: f64, largest_below: impl FnOnce() -> f64) -> f64 {
+    fn limit_pivot(&mut self, pivot: f64, largest_below: impl FnOnce() -> f64) -> f64 {
         if !(-Self::TINY < pivot && pivot < 0.0) {
             return pivot;
         }
@@ -106,7 +107,8 @@ impl Panel<'_> {
     /// eigenvalues, unless a pivot is singular.
     #[inline(always)]
     pub fn factor(&mut self, is_paired: &[bool], inverses: &mut [[f64; 2]]) -> Option<usize> {
-        // In a large front, columns take the earlier pivots by faer's product in blocks of this many, and the rest four at a time.
+        // In a large front, columns take the earlier pivots by faer's product in blocks of this many, and the rest four
+        // at a time.
         const BLOCK: usize = 32;
         let (width, stride, mut negative, mut column) = (self.shape.width, self.shape.stride(), 0, 0);
         let end_within = |mut end: usize, limit: usize| {
@@ -177,7 +179,7 @@ impl Panel<'_> {
     fn eliminate_single(&mut self, column: usize, end: usize, inverses: &mut [[f64; 2]]) -> Option<usize> {
         let (stride, first) = (self.shape.stride(), column / 4 * 4);
         let (own, later) = self.columns[column * stride..].split_at_mut(stride);
-        let inverse = 1.0 / self.growth.tame(own[column], || norm_max(&own[column + 1..]));
+        let inverse = 1.0 / self.growth.limit_pivot(own[column], || norm_max(&own[column + 1..]));
         inverses[column] = [inverse, 0.0];
         let (own, scaled) = (lanes(&own[first..]), lanes_mut(&mut self.scaled[column * stride..][first..stride]));
         scaled.iter_mut().zip(own).for_each(|(scaled, own)| *scaled = own.map(|entry| inverse * entry));
@@ -200,7 +202,7 @@ impl Panel<'_> {
         if determinant.abs() < Growth::TINY * h.abs() && a.abs() < h.abs() {
             // As at an active bound. The row then has a pivot of its own, after the variable's.
             let (u, v) = (&own[column + 2..stride], &own[stride + column + 2..]);
-            let second = self.growth.tame(determinant / h, || max_of(u, v, |u, v| (v - a / h * u).abs()));
+            let second = self.growth.limit_pivot(determinant / h, || max_of(u, v, |u, v| (v - a / h * u).abs()));
             (g, determinant) = (g + (second - determinant / h), second * h);
         }
         let inverse = 1.0 / determinant;

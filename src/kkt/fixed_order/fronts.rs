@@ -1,29 +1,29 @@
-//! The multifrontal method (Duff and Reid 1983): each front gathers its entries and its children's updates, is factored,
-//! and leaves an update for its parent.
+//! The multifrontal method (Duff and Reid 1983): each front gathers its entries and its children's updates, is
+//! factored, and leaves an update for its parent.
 
 use std::ops::Range;
 
 use super::dense::{self, Growth, Panel, STRIP, Shape};
-use super::plan::{Part, Plan};
 use super::substitution;
+use super::symbolic::{Part, SymbolicFactor};
 use crate::base::threads::Threads;
 use crate::base::vector::{assign, vectorised};
 use crate::kkt::matrix::KktMatrix;
 
-/// The numbers of one part.
+/// The numerical factor of one part of the tree.
 #[derive(Default)]
-pub struct Numbers {
+pub struct NumericFactor {
     /// L, as `substitution` stores it, and D⁻¹ by its diagonal and the entries after that.
     pub values: Vec<f64>,
     pub inverses: Vec<[f64; 2]>,
     stacks: [Aligned; 2],
     panel: Aligned,
-    supply: Supply,
+    buffer: EntryBuffer,
 }
 
 /// The matrix's entries for the next few fronts. Fetched together, their cache misses overlap.
 #[derive(Default)]
-struct Supply {
+struct EntryBuffer {
     fronts: Range<usize>,
     entries: Vec<f64>,
     diagonal: Vec<f64>,
@@ -36,7 +36,7 @@ struct Aligned(Vec<f64>, usize);
 /// What is the same for all parts of one factorisation.
 #[derive(Clone, Copy)]
 pub struct Task<'a> {
-    pub plan: &'a Plan,
+    pub symbolic: &'a SymbolicFactor,
     pub matrix: &'a KktMatrix,
     /// The least δ.
     pub floor: f64,
@@ -55,7 +55,7 @@ fn zeros(length: usize) -> Option<Vec<f64>> {
     Vec::<f64>::new().try_reserve_exact(length).ok().map(|()| vec![0.0; length])
 }
 
-impl Numbers {
+impl NumericFactor {
     /// `None` if there is no memory for them.
     pub fn new(part: &Part) -> Option<Self> {
         Some(Self {
@@ -63,7 +63,7 @@ impl Numbers {
             inverses: vec![[0.0; 2]; part.positions.len()],
             stacks: [Aligned::new(part.stacks[0])?, Aligned::new(part.stacks[1])?],
             panel: Aligned::new(2 * part.panel)?,
-            supply: Supply::default(),
+            buffer: EntryBuffer::default(),
         })
     }
 
@@ -78,38 +78,38 @@ impl Numbers {
 
     #[inline(always)]
     fn factor_fronts(&mut self, task: Task, part: &Part, earlier: &[Self], growth: &mut Growth) -> Option<usize> {
-        let (plan, mut negative, mut values) = (task.plan, 0, self.values.as_mut_slice());
+        let (symbolic, mut negative, mut values) = (task.symbolic, 0, self.values.as_mut_slice());
         let (columns, scaled) = self.panel.0[self.panel.1..].split_at_mut(part.panel);
         let [even, odd] = self.stacks.each_mut().map(|stack| &mut stack.0[stack.1..]);
         for index in part.fronts.clone() {
-            let (front, shape) = (plan.fronts[index], plan.shape(index));
+            let (front, shape) = (symbolic.fronts[index], symbolic.shape(index));
             let (own, other) = if front.stack == 0 { (&mut *even, &*odd) } else { (&mut *odd, &*even) };
-            let children = plan.children.below(index as u32).iter().map(
+            let children = symbolic.children.below(index as u32).iter().map(
                 #[inline(always)]
                 |&child| {
-                    let (own, shape) = (plan.fronts[child as usize], plan.shape(child as usize));
+                    let (own, shape) = (symbolic.fronts[child as usize], symbolic.shape(child as usize));
                     let stack =
                         if own.part == front.part { other } else { earlier[usize::from(own.part)].roots_stack() };
                     Child {
                         shape,
                         update: &stack[4 * own.update as usize..],
-                        rows: &plan.parent_rows[plan.span_of_rows(child as usize)],
+                        rows: &symbolic.parent_rows[symbolic.span_of_rows(child as usize)],
                     }
                 },
             );
 
             let columns = &mut columns[..shape.panel_length()];
-            if index == part.fronts.start || index == self.supply.fronts.end {
-                self.supply.fetch(task, index..part.fronts.end);
+            if index == part.fronts.start || index == self.buffer.fronts.end {
+                self.buffer.fetch(task, index..part.fronts.end);
             }
-            self.supply.deliver(task, index, shape, columns);
+            self.buffer.deliver(task, index, shape, columns);
             for child in children.clone() {
                 child.add(0..child.columns_before(shape.first_below()), columns, |column| column * shape.stride());
             }
             let (mut panel, first) =
                 (Panel { shape, columns, scaled, growth }, front.first as usize - part.positions.start);
-            negative +=
-                panel.factor(&plan.is_paired[front.first as usize..][..shape.width], &mut self.inverses[first..])?;
+            negative += panel
+                .factor(&symbolic.is_paired[front.first as usize..][..shape.width], &mut self.inverses[first..])?;
             if negative > task.matrix.size() - task.matrix.primal {
                 break;
             }
@@ -120,7 +120,7 @@ impl Numbers {
             if shape.height <= STRIP {
                 finish.write(0, update);
             } else {
-                finish.write_strips(update, task.threads, earlier.len() + 1 == plan.parts.len());
+                finish.write_strips(update, task.threads, earlier.len() + 1 == symbolic.parts.len());
             }
         }
         Some(negative)
@@ -131,34 +131,34 @@ impl Numbers {
     }
 }
 
-impl Supply {
-    fn fetch(&mut self, Task { plan, matrix, .. }: Task, wanted: Range<usize>) {
+impl EntryBuffer {
+    fn fetch(&mut self, Task { symbolic, matrix, .. }: Task, wanted: Range<usize>) {
         // They stay in the first-level cache until they are used.
         const ENTRIES: u32 = 1024;
-        let (first, fronts) = (plan.fronts[wanted.start], &plan.fronts[wanted.start + 1..wanted.end]);
+        let (first, fronts) = (symbolic.fronts[wanted.start], &symbolic.fronts[wanted.start + 1..wanted.end]);
         let more = fronts.iter().take(ENTRIES as usize).take_while(|front| front.entries < first.entries + ENTRIES);
         self.fronts = wanted.start..wanted.start + 1 + more.count();
-        let (end, lower) = (plan.fronts[self.fronts.end], matrix.lower.data());
-        let sources = plan.entries[first.entries as usize..end.entries as usize].iter();
+        let (end, lower) = (symbolic.fronts[self.fronts.end], matrix.lower.data());
+        let sources = symbolic.entries[first.entries as usize..end.entries as usize].iter();
         assign(&mut self.entries, sources.map(|&[source, _]| lower[source as usize]));
-        let unknowns = plan.unknowns[first.first as usize..end.first as usize].iter();
+        let unknowns = symbolic.unknowns[first.first as usize..end.first as usize].iter();
         assign(&mut self.diagonal, unknowns.map(|&unknown| matrix.diagonal[unknown as usize]));
     }
 
     /// Puts the matrix's own entries in a front's panel.
     #[inline(always)]
-    fn deliver(&self, Task { plan, matrix, floor, .. }: Task, index: usize, shape: Shape, columns: &mut [f64]) {
+    fn deliver(&self, Task { symbolic, matrix, floor, .. }: Task, index: usize, shape: Shape, columns: &mut [f64]) {
         // An unpaired diagonal is at least this large in the factor. Refinement removes the difference.
         const SMALLEST_UNPAIRED: f64 = 1e-10;
-        let (front, fetched) = (plan.fronts[index], plan.fronts[self.fronts.start]);
-        let places = &plan.entries[front.entries as usize..plan.fronts[index + 1].entries as usize];
+        let (front, fetched) = (symbolic.fronts[index], symbolic.fronts[self.fronts.start]);
+        let places = &symbolic.entries[front.entries as usize..symbolic.fronts[index + 1].entries as usize];
         columns.fill(0.0);
         for (&[_, place], &entry) in places.iter().zip(&self.entries[(front.entries - fetched.entries) as usize..]) {
             columns[place as usize] = entry;
         }
         let (smallest, pivots) =
             ((10.0 * floor).max(SMALLEST_UNPAIRED), front.first as usize..front.first as usize + shape.width);
-        let kinds = plan.unknowns[pivots.clone()].iter().zip(&plan.is_paired[pivots]);
+        let kinds = symbolic.unknowns[pivots.clone()].iter().zip(&symbolic.is_paired[pivots]);
         let diagonal = self.diagonal[(front.first - fetched.first) as usize..].iter();
         for (column, ((&unknown, &is_paired), diagonal)) in kinds.zip(diagonal).enumerate() {
             let pivot = &mut columns[column * (shape.stride() + 1)];

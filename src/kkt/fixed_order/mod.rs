@@ -1,28 +1,28 @@
-//! The fast factorisation: LDLᵀ in one pivot order for all iterations, with no pivot search.
+//! The fast factorisation: a multifrontal LDLᵀ with static pivoting, in one order for all iterations.
 //!
-//! A variable and its paired row form a 2×2 pivot `[h a; a -δ]`, in which both h and δ may vanish. The analysis goes
-//! through `pairing`, `graph`, `ordering`, `grouping`, `schedule` and `plan`, and the numbers through `fronts` and
-//! `substitution`.
+//! A variable and its paired row form a 2×2 pivot `[h a; a -δ]`, in which both h and δ may vanish. The symbolic
+//! analysis goes through `pairing`, `graph`, `ordering`, `amalgamation`, `schedule` and `symbolic`. The numerical
+//! factorisation is in `fronts`, and the triangular solves are in `substitution`.
 
+mod amalgamation;
 mod dense;
 mod fronts;
 mod graph;
-mod grouping;
 mod ordering;
 mod pairing;
-mod plan;
 mod schedule;
 mod substitution;
+mod symbolic;
 #[cfg(test)]
 mod tests;
 mod tree;
 
 use anyhow::{Context, Result};
 use dense::Growth;
-use fronts::{Numbers, Task};
+use fronts::{NumericFactor, Task};
 use graph::Graph;
-use plan::Plan;
 use schedule::Schedule;
+use symbolic::SymbolicFactor;
 
 use super::factorisation::{Factorisation, Regularisation};
 use super::matrix::KktMatrix;
@@ -30,8 +30,8 @@ use crate::base::threads::Threads;
 use crate::base::vector::{add_scaled, vectorised};
 
 pub struct FixedOrder {
-    plan: Plan,
-    numbers: Vec<Numbers>,
+    symbolic: SymbolicFactor,
+    numeric: Vec<NumericFactor>,
     /// Each part's vector, one after the other, and the place in them of each unknown.
     vectors: Vec<f64>,
     slots: Vec<u32>,
@@ -39,42 +39,43 @@ pub struct FixedOrder {
 }
 
 impl FixedOrder {
-    /// Pairs by the matrix's present values.
+    /// The symbolic analysis. The 2×2 pivots are chosen from the matrix's present values.
     pub fn analyse(matrix: &KktMatrix, threads: &Threads) -> Result<Self> {
         let graph = Graph::new(matrix, &pairing::pair(matrix));
         let tree = ordering::order(matrix, &graph);
         let (entries, work, schedule) = (tree.entries(), tree.work(), Schedule::new(&tree));
         drop(tree);
-        let plan = Plan::new(matrix, graph, schedule);
-        let (size, fronts, stored) = (matrix.size(), plan.fronts.len() - 1, plan.parts.iter().map(|part| part.values));
+        let symbolic = SymbolicFactor::new(matrix, graph, schedule);
+        let (size, fronts, stored) =
+            (matrix.size(), symbolic.fronts.len() - 1, symbolic.parts.iter().map(|part| part.values));
         let stored = size + stored.sum::<usize>();
         log::debug!(
             "{size} unknowns in {fronts} fronts: {entries} entries, {stored} stored, {work:.1e} multiplications"
         );
 
-        let numbers = plan.parts.iter().map(Numbers::new).collect::<Option<_>>();
-        let numbers = numbers.context("the factor of the linear system does not fit in memory")?;
+        let numeric = symbolic.parts.iter().map(NumericFactor::new).collect::<Option<_>>();
+        let numeric = numeric.context("the factor of the linear system does not fit in memory")?;
         let (mut slots, mut length) = (vec![0; size], 0);
-        for (index, part) in plan.parts.iter().enumerate() {
-            plan.unknowns[part.positions.clone()]
+        for (index, part) in symbolic.parts.iter().enumerate() {
+            symbolic.unknowns[part.positions.clone()]
                 .iter()
                 .zip(length..)
                 .for_each(|(&unknown, slot)| slots[unknown as usize] = slot as u32);
-            length += plan.vector_length(index);
+            length += symbolic.vector_length(index);
         }
-        Ok(Self { plan, numbers, vectors: vec![0.0; length], slots, threads: threads.clone() })
+        Ok(Self { symbolic, numeric, vectors: vec![0.0; length], slots, threads: threads.clone() })
     }
 
     fn factor_within(&mut self, matrix: &KktMatrix, floor: f64, growth: &mut Growth) -> Option<usize> {
-        let task = Task { plan: &self.plan, matrix, floor, threads: &self.threads };
-        let (top, rest) = self.numbers.split_last_mut()?;
+        let task = Task { symbolic: &self.symbolic, matrix, floor, threads: &self.threads };
+        let (top, rest) = self.numeric.split_last_mut()?;
         let mut growths = vec![*growth; rest.len()];
-        let jobs = rest.iter_mut().zip(&self.plan.parts).zip(&mut growths).collect();
-        let counts = self.threads.map(jobs, |((numbers, part), growth)| numbers.factor(task, part, &[], growth));
+        let jobs = rest.iter_mut().zip(&self.symbolic.parts).zip(&mut growths).collect();
+        let counts = self.threads.map(jobs, |((numeric, part), growth)| numeric.factor(task, part, &[], growth));
         growth.largest = growths.iter().fold(0.0, |largest, own| own.largest.max(largest));
         let mut negative = counts.into_iter().sum::<Option<usize>>()?;
         if negative <= matrix.size() - matrix.primal {
-            negative += top.factor(task, self.plan.parts.last()?, rest, growth)?;
+            negative += top.factor(task, self.symbolic.parts.last()?, rest, growth)?;
         }
         Some(matrix.size() - negative)
     }
@@ -83,7 +84,7 @@ impl FixedOrder {
 impl Factorisation for FixedOrder {
     /// If the inertia is wrong and element growth may be the cause, it factors again with the tiny pivots enlarged.
     fn factor(&mut self, matrix: &KktMatrix, regularisation: Regularisation) -> Option<usize> {
-        // Terms up to this leave four digits of a curvature of 1.
+        // Element growth up to this leaves four correct digits in an entry of size 1.
         const MOST_GROWTH: f64 = 1e12;
         let Regularisation { primal: beta, dual_floor: floor } = regularisation;
         let mut growth = Growth { limit: f64::INFINITY, largest: 0.0 };
@@ -97,27 +98,27 @@ impl Factorisation for FixedOrder {
     }
 
     fn solve(&mut self, right_side: &[f64], solution: &mut [f64]) {
-        let (plan, numbers, mut vectors) = (&self.plan, &self.numbers, self.vectors.as_mut_slice());
-        let mut jobs: Vec<_> = (0..plan.parts.len())
-            .filter_map(|index| Some((index, vectors.split_off_mut(..plan.vector_length(index))?)))
+        let (symbolic, numeric, mut vectors) = (&self.symbolic, &self.numeric, self.vectors.as_mut_slice());
+        let mut jobs: Vec<_> = (0..symbolic.parts.len())
+            .filter_map(|index| Some((index, vectors.split_off_mut(..symbolic.vector_length(index))?)))
             .collect();
         let Some((last, top)) = jobs.pop() else { return };
         let gather = |index: usize, x: &mut [f64]| {
-            let unknowns = &plan.unknowns[plan.parts[index].positions.clone()];
+            let unknowns = &symbolic.unknowns[symbolic.parts[index].positions.clone()];
             x.iter_mut().zip(unknowns).for_each(|(x, &unknown)| *x = right_side[unknown as usize]);
             x[unknowns.len()..].fill(0.0);
         };
         let forward = |index: usize, x: &mut [f64]| {
             vectorised(
                 #[inline(always)]
-                || substitution::forward(plan, &plan.parts[index], &numbers[index].values, x),
+                || substitution::forward(symbolic, &symbolic.parts[index], &numeric[index].values, x),
             )
         };
         let backward = |index: usize, x: &mut [f64]| {
-            substitution::divide(&numbers[index].inverses, x);
+            substitution::divide(&numeric[index].inverses, x);
             vectorised(
                 #[inline(always)]
-                || substitution::backward(plan, &plan.parts[index], &numbers[index].values, x),
+                || substitution::backward(symbolic, &symbolic.parts[index], &numeric[index].values, x),
             )
         };
 
@@ -131,7 +132,7 @@ impl Factorisation for FixedOrder {
         forward(last, top);
         backward(last, top);
         self.threads.map(jobs, |(index, x)| {
-            x[plan.parts[index].positions.len()..].copy_from_slice(top);
+            x[symbolic.parts[index].positions.len()..].copy_from_slice(top);
             backward(index, x);
         });
         solution.iter_mut().zip(&self.slots).for_each(|(value, &slot)| *value = self.vectors[slot as usize]);

@@ -1,4 +1,5 @@
-//! Chooses the elimination order: minimum degree, or where the work is worth a search, minimum fill or nested dissection.
+//! Chooses the elimination order: minimum degree, or where the work is worth a search, minimum fill or nested
+//! dissection.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
@@ -6,11 +7,11 @@ use faer::sparse::linalg::amd;
 use feral_metis::CscPattern;
 
 use super::graph::Graph;
-use super::tree::Tree;
+use super::tree::EliminationTree;
 use crate::base::sparse::{self, Rows};
 use crate::kkt::matrix::KktMatrix;
 
-pub fn order(matrix: &KktMatrix, graph: &Graph) -> Tree {
+pub fn order(matrix: &KktMatrix, graph: &Graph) -> EliminationTree {
     // Each search is made if one factorisation has this many multiplications per edge. It then costs about as much as
     // a few factorisations.
     const WORK_FOR_MINIMUM_FILL: f64 = 400.0;
@@ -19,7 +20,7 @@ pub fn order(matrix: &KktMatrix, graph: &Graph) -> Tree {
     const LEAST_HALVED_ENTRIES: usize = 30_000;
     // The part of a reversed horizon that keeps its direction. It carries the turn past any side branches.
     const UNREVERSED_PART: f64 = 0.02;
-    let mut tree = Tree::new(graph, minimum_degree(graph));
+    let mut tree = EliminationTree::new(graph, minimum_degree(graph));
     if graph.edges() > graph.nodes() * graph.nodes() / 20 {
         return tree;
     }
@@ -30,7 +31,7 @@ pub fn order(matrix: &KktMatrix, graph: &Graph) -> Tree {
     ];
     for (least_work, search) in searches {
         if tree.work() > least_work * graph.edges() as f64
-            && let Some(other) = by_feral(graph, search).map(|nodes| Tree::new(graph, nodes))
+            && let Some(other) = by_feral(graph, search).map(|nodes| EliminationTree::new(graph, nodes))
             && other.work() < tree.work()
         {
             tree = other;
@@ -40,7 +41,7 @@ pub fn order(matrix: &KktMatrix, graph: &Graph) -> Tree {
         true => Some(0.5),
         false => runs_forwards(matrix, graph, &tree.nodes).then_some(UNREVERSED_PART),
     };
-    part.and_then(|part| tree.rotated_order(graph, part)).map_or(tree, |nodes| Tree::new(graph, nodes))
+    part.and_then(|part| tree.rotated_order(graph, part)).map_or(tree, |nodes| EliminationTree::new(graph, nodes))
 }
 
 fn minimum_degree(graph: &Graph) -> Vec<u32> {
@@ -60,8 +61,9 @@ fn by_feral(graph: &Graph, search: fn(&CscPattern) -> Option<Vec<i32>>) -> Optio
     Some(search(&CscPattern::new(graph.nodes(), &starts, &neighbours)?)?.into_iter().map(|node| node as u32).collect())
 }
 
-/// Whether most pairs come after the pairs whose variables their rows use, as states do in time.
-/// Backwards a pair has only those variables for neighbours, and not their rows too, so it fills less.
+/// Whether most pairs come after the pairs whose variables their rows use, as the states of a time horizon do.
+/// Eliminating such a horizon backwards causes less fill, because a pair is then adjacent only to those variables and
+/// not to their rows.
 fn runs_forwards(matrix: &KktMatrix, graph: &Graph, nodes: &[u32]) -> bool {
     let ranks = sparse::inverse(nodes);
     let rank = |node: u32| (graph.members(node).len() == 2).then(|| ranks[node as usize]);

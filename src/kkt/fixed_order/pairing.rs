@@ -85,7 +85,7 @@ impl Search<'_> {
         best.map(|place| self.join(row, self.variable(place))).is_some()
     }
 
-    /// Depth-first search for a chain of rows that can each move on to another variable.
+    /// Depth-first search for an augmenting path.
     fn augment(&mut self, start: usize, threshold: f32) -> bool {
         self.path.clear();
         self.path.push((start, self.matrix.lower.span(start).start));

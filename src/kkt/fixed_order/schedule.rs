@@ -1,11 +1,12 @@
 //! Puts the fronts in order, and into parts that threads can share.
 //!
-//! Nothing here depends on the number of threads, so neither does any sum.
+//! Nothing here depends on the number of threads, so the order of every sum, and hence the result, is the same on any
+//! number.
 
 use std::collections::BinaryHeap;
 
-use super::grouping::{Group, Grouping};
-use super::tree::{Children, Tree};
+use super::amalgamation::{Amalgamation, Supernode};
+use super::tree::{Children, EliminationTree};
 use crate::base::sparse::{self, NONE};
 
 /// How many independent parts are sought.
@@ -22,8 +23,8 @@ pub struct Schedule {
 }
 
 impl Schedule {
-    pub fn new(tree: &Tree) -> Self {
-        let Grouping { groups, group_of, parents } = Grouping::of(tree);
+    pub fn new(tree: &EliminationTree) -> Self {
+        let Amalgamation { groups, group_of, parents } = Amalgamation::of(tree);
         let children = Children::of(&parents);
         let parts = share(&groups, &parents, &children);
 
@@ -42,7 +43,7 @@ impl Schedule {
 }
 
 /// The roots of each part's subtrees, the costliest part first. The last part has the roots of the whole tree.
-fn share(groups: &[Group], parents: &[u32], children: &Children) -> Vec<Vec<u32>> {
+fn share(groups: &[Supernode], parents: &[u32], children: &Children) -> Vec<Vec<u32>> {
     // Below this cost a second thread gains less than waking it takes.
     const LEAST_SHARED_COST: u64 = 200_000;
     let mut below: Vec<u64> = groups.iter().map(|group| group.cost()).collect();

@@ -5,7 +5,7 @@
 //! would lose the vector instructions.
 
 use super::dense::Shape;
-use super::plan::{Part, Plan};
+use super::symbolic::{Part, SymbolicFactor};
 
 const BLOCK: usize = 8;
 
@@ -56,11 +56,11 @@ fn store_block<const W: usize>(shape: Shape, scaled: &[f64], first: usize, value
 
 /// Applies L⁻¹ of a part's columns to its vector.
 #[inline(always)]
-pub fn forward(plan: &Plan, part: &Part, mut values: &[f64], x: &mut [f64]) {
-    for pair in plan.fronts[part.fronts.start..=part.fronts.end].windows(2) {
+pub fn forward(symbolic: &SymbolicFactor, part: &Part, mut values: &[f64], x: &mut [f64]) {
+    for pair in symbolic.fronts[part.fronts.start..=part.fronts.end].windows(2) {
         let (start, end) =
             (pair[0].first as usize - part.positions.start, pair[1].first as usize - part.positions.start);
-        let rows = &plan.rows[pair[0].rows as usize..pair[1].rows as usize];
+        let rows = &symbolic.rows[pair[0].rows as usize..pair[1].rows as usize];
         for first in (start..end).step_by(BLOCK) {
             by_width!(end - first, forward_block(first, end, rows, &mut values, x));
         }
@@ -115,11 +115,11 @@ pub fn divide(inverses: &[[f64; 2]], x: &mut [f64]) {
 
 /// Applies L⁻ᵀ.
 #[inline(always)]
-pub fn backward(plan: &Plan, part: &Part, mut values: &[f64], x: &mut [f64]) {
-    for pair in plan.fronts[part.fronts.start..=part.fronts.end].windows(2).rev() {
+pub fn backward(symbolic: &SymbolicFactor, part: &Part, mut values: &[f64], x: &mut [f64]) {
+    for pair in symbolic.fronts[part.fronts.start..=part.fronts.end].windows(2).rev() {
         let (start, end) =
             (pair[0].first as usize - part.positions.start, pair[1].first as usize - part.positions.start);
-        let rows = &plan.rows[pair[0].rows as usize..pair[1].rows as usize];
+        let rows = &symbolic.rows[pair[0].rows as usize..pair[1].rows as usize];
         for first in (0..(end - start).div_ceil(BLOCK)).rev().map(|block| start + block * BLOCK) {
             by_width!(end - first, backward_block(first, end, rows, &mut values, x));
         }

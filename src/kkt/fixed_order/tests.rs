@@ -2,7 +2,7 @@
 
 use super::graph::Graph;
 use super::schedule::Schedule;
-use super::tree::Tree;
+use super::tree::EliminationTree;
 use super::{FixedOrder, ordering, pairing};
 use crate::base::sparse::{self, Matrix};
 use crate::base::threads::Threads;
@@ -48,7 +48,7 @@ fn the_solution_has_the_same_bits_on_any_number_of_threads() {
         let right_side: Vec<f64> = (0..matrix.size()).map(|index| (index as f64).sin()).collect();
         let [alone, shared] = [1, 2].map(|threads| {
             let mut factor = FixedOrder::analyse(&matrix, &Threads::new(threads)).unwrap();
-            assert!(factor.plan.parts.len() > 2, "nothing is shared");
+            assert!(factor.symbolic.parts.len() > 2, "nothing is shared");
             assert_eq!(factor.factor(&matrix, Regularisation::default()), Some(matrix.primal));
             let mut solution = vec![0.0; matrix.size()];
             factor.solve(&right_side, &mut solution);
@@ -67,14 +67,14 @@ fn a_horizon_ordered_from_both_ends_is_shared_and_has_no_more_fill() {
         entries.extend([(row, row - 1, 1.0), (row, row.saturating_sub(random.usize(1..9)), 1.0)]);
     }
     let (_, graph) = analysed(&matrix((size, size), &entries), &matrix((0, size), &[]));
-    let from_one_end = Tree::new(&graph, (0..size as u32).collect());
+    let from_one_end = EliminationTree::new(&graph, (0..size as u32).collect());
     assert_eq!(Schedule::new(&from_one_end).part_ends.len(), 1);
 
     let order = from_one_end.rotated_order(&graph, 0.5).unwrap();
     let mut sorted = order.clone();
     sorted.sort_unstable();
     assert!(sorted.into_iter().eq(0..size as u32));
-    let from_both_ends = Tree::new(&graph, order);
+    let from_both_ends = EliminationTree::new(&graph, order);
     assert!(from_both_ends.work() <= from_one_end.work());
     assert!(Schedule::new(&from_both_ends).part_ends.len() > 2);
 }
@@ -99,7 +99,7 @@ fn unknowns_with_no_neighbours_share_fronts() {
     let diagonal: Vec<_> = (0..size).map(|index| (index, index, 1.0 + index as f64)).collect();
     let (matrix, _) = analysed(&matrix((size, size), &diagonal), &matrix((0, size), &[]));
     let mut factor = FixedOrder::analyse(&matrix, &Threads::new(1)).unwrap();
-    assert!(factor.plan.fronts.len() < size / 8);
+    assert!(factor.symbolic.fronts.len() < size / 8);
     assert_eq!(factor.factor(&matrix, Regularisation::default()), Some(size));
     let mut solution = vec![0.0; size];
     factor.solve(&vec![1.0; size], &mut solution);
@@ -120,7 +120,7 @@ fn many_variables_in_a_few_shared_rows_need_little_room_and_are_solved() {
         matrix.inequalities = variables..variables + rows;
         matrix.diagonal[variables..].fill(-1.0);
         let mut factor = FixedOrder::analyse(&matrix, &Threads::new(1)).unwrap();
-        let waiting: usize = factor.plan.parts.iter().flat_map(|part| part.stacks).sum();
+        let waiting: usize = factor.symbolic.parts.iter().flat_map(|part| part.stacks).sum();
         let all_at_once = variables as f64 * (density * rows as f64).powi(2);
         assert!((waiting as f64) < 0.4 * all_at_once, "{waiting} of {all_at_once}");
 

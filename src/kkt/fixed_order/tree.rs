@@ -4,7 +4,7 @@ use super::graph::Graph;
 use crate::base::sparse::{self, NONE};
 
 /// Nodes are counted by their rank in the order.
-pub struct Tree {
+pub struct EliminationTree {
     pub nodes: Vec<u32>,
     /// `NONE` at a root.
     pub parents: Vec<u32>,
@@ -22,7 +22,7 @@ struct Column {
     members: u8,
 }
 
-impl Tree {
+impl EliminationTree {
     /// Each row of the factor is found by climbing the tree from its entries (Liu 1986).
     pub fn new(graph: &Graph, nodes: Vec<u32>) -> Self {
         let (size, ranks) = (nodes.len(), sparse::inverse(&nodes));

@@ -14,7 +14,7 @@ use crate::solution::Solution;
 use crate::solution::sensitivity::{Caveat, Doubt, ReducedHessian, Sensitivities};
 use crate::solver::sensitivity::request::describe;
 
-/// How many items of a list are spelt out.
+/// How many items of a list are printed.
 const LISTED: usize = 10;
 
 impl Report<'_> {

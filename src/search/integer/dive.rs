@@ -31,7 +31,7 @@ pub fn from_node(worker: &mut Worker, node: &Node, rule: Rule, work: f64) -> Res
 
 /// `point` solves the relaxation within the worker's domain.
 pub fn descend(worker: &mut Worker, mut point: Arc<NodeSolution>, rule: Rule, work: f64) -> Result<()> {
-    // A solve for each variable would take too long, so this part of the fractional ones is rounded at once.
+    // A solve for each variable would take too long, so this share of the fractional ones is rounded at once.
     const MOST_AT_ONCE: f64 = 0.125;
     let mut part = MOST_AT_ONCE;
     while worker.is_within(work) {
@@ -64,14 +64,14 @@ fn ranked_roundings(worker: &mut Worker, point: &[f64], rule: Rule) -> Vec<[Boun
     let mut ranked: Vec<(f64, [BoundChange; 2])> = fractional
         .map(|variable| {
             let fraction = point[variable] - point[variable].floor();
-            let (gains, doubt) = match rule {
+            let (goes_up, doubt) = match rule {
                 Rule::Nearest => (fraction >= 0.5, fractionality(fraction) + 0.02 * random.f64()),
                 Rule::Up => (true, 1.0 - fraction + 0.02 * random.f64()),
                 Rule::Random => (true, (1.0 - random.f64()).ln() / -fraction),
             };
             let [down, up] =
                 discrete::split(domain.bounds(variable), point[variable]).map(|side| (variable as u32, side));
-            (doubt, if gains { [up, down] } else { [down, up] })
+            (doubt, if goes_up { [up, down] } else { [down, up] })
         })
         .collect();
     ranked.sort_by(|a, b| a.0.total_cmp(&b.0));

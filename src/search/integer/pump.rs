@@ -61,8 +61,8 @@ fn perturbed(worker: &mut Worker, point: &[f64], targets: &[f64], strength: f64)
         let reluctance = (value - target).abs().max(fractionality(value));
         let chance = if reluctance > 1e-3 { 0.5 * strength + reluctance } else { strength / integers.len() as f64 };
         if worker.random.f64() < chance {
-            let gains = target == range.lower || target < range.upper && value > target;
-            perturbed[variable] = target + if gains { 1.0 } else { -1.0 };
+            let goes_up = target == range.lower || target < range.upper && value > target;
+            perturbed[variable] = target + if goes_up { 1.0 } else { -1.0 };
         }
     }
     perturbed

@@ -1,7 +1,7 @@
 //! Complementarity constraints, solved as a sequence of smooth models.
 //!
-//! The weight on each pair's product rises until the pair is complementary on the user's own model.
-//! A penalty needs few stages. If it fails, a relaxation starts again from the user's point.
+//! The penalty weight on each pair's product rises until the pair is complementary in the user's model. The penalty
+//! form needs few stages. If it fails, Scholtes's relaxation starts again from the user's point.
 
 mod reformulation;
 
@@ -17,18 +17,18 @@ pub fn solve(model: &Model, options: &Options, solver: &mut SmoothSolver) -> Res
     if model.complementarities.is_empty() {
         return solver.solve(model, options);
     }
-    let mut search = Search { model, options, solver };
-    let solution = match search.follow(Form::Penalty)? {
+    let mut homotopy = Homotopy { model, options, solver };
+    let solution = match homotopy.follow(Form::Penalty)? {
         Outcome::Final(solution) => solution,
-        Outcome::DeadEnd(first) => match search.follow(Form::Relaxation)? {
-            Outcome::DeadEnd(second) if first.unscaled.violation <= second.unscaled.violation => first,
-            Outcome::Final(second) | Outcome::DeadEnd(second) => second,
+        Outcome::Failed(first) => match homotopy.follow(Form::Relaxation)? {
+            Outcome::Failed(second) if first.unscaled.violation <= second.unscaled.violation => first,
+            Outcome::Final(second) | Outcome::Failed(second) => second,
         },
     };
     Ok(solver.with_totals(solution))
 }
 
-struct Search<'a, 'b> {
+struct Homotopy<'a, 'b> {
     model: &'a Model,
     options: &'a Options,
     solver: &'a mut SmoothSolver<'b>,
@@ -37,10 +37,10 @@ struct Search<'a, 'b> {
 enum Outcome {
     Final(Solution),
     /// Another form may do better.
-    DeadEnd(Solution),
+    Failed(Solution),
 }
 
-impl Search<'_, '_> {
+impl Homotopy<'_, '_> {
     fn follow(&mut self, form: Form) -> Result<Outcome> {
         // A low weight lets the objective choose the side of each pair.
         const FIRST_WEIGHT: f64 = 1.0;
@@ -69,7 +69,7 @@ impl Search<'_, '_> {
 
             let limit = match smooth.status {
                 Status::Solved | Status::Acceptable | Status::Unbounded if gap <= allowed => Some(smooth.status),
-                // The penalty form demands less than the user's model does.
+                // The penalty form is a relaxation of the user's model, so its infeasibility is final.
                 Status::Infeasible | Status::Undefined if form == Form::Penalty => Some(smooth.status),
                 Status::Interrupted => Some(smooth.status),
                 _ => self.solver.limit_reached(),
@@ -77,21 +77,22 @@ impl Search<'_, '_> {
             if let Some(status) = limit {
                 return Ok(Outcome::Final(ending(status)));
             } else if gap <= allowed || matches!(smooth.status, Status::Infeasible | Status::Undefined) {
-                return Ok(Outcome::DeadEnd(solution));
+                return Ok(Outcome::Failed(solution));
             } else if stage == MOST_STAGES {
                 // By now the weights dwarf the objective, so a solved stage is stationary for the gaps.
                 let is_stationary = smooth.status == Status::Solved && gap > self.options.constr_viol_tol;
-                return Ok(Outcome::DeadEnd(ending(if is_stationary { Status::Infeasible } else { Status::Stalled })));
+                return Ok(Outcome::Failed(ending(if is_stationary { Status::Infeasible } else { Status::Stalled })));
             }
 
             if smooth.status != Status::Unbounded {
                 reformulation.start_from(&smooth);
-                // The next solution lies nearer with each stage, and the start needs less room to move.
+                // Successive solutions get closer, so each warm start is pushed less far from the bounds.
                 let push = (0.1 * LEAST_GROWTH.powi(-stage)).max(self.options.warm_start_bound_push);
                 options.warm_start_init_point = true;
                 (options.warm_start_bound_push, options.warm_start_mult_bound_push) = (push, push);
             }
-            // A product of two small factors says little of the smaller, so its weight rises fastest.
+            // A pair that is not yet complementary has its weight multiplied by 1 / max(a, b), within the limits: when
+            // both factors are small, their product understates the gap min(a, b).
             reformulation.raise_weights(&smooth, |a, b| match a.min(b) > 0.1 * allowed {
                 true => a.max(b).recip().clamp(LEAST_GROWTH, MOST_GROWTH),
                 false => 1.0,
@@ -99,7 +100,7 @@ impl Search<'_, '_> {
         }
     }
 
-    /// As much as the engine allows the violation of an ordinary constraint on the user's model.
+    /// The tolerance on a pair's gap: min(100 `tol`, max(`tol`, 1e-6), `constr_viol_tol`).
     fn allowed_gap(&self) -> f64 {
         let Options { tol, constr_viol_tol, .. } = *self.options;
         (100.0 * tol).min(tol.max(1e-6)).min(constr_viol_tol)

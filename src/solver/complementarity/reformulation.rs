@@ -1,4 +1,4 @@
-//! The smooth models that stand in for a model with complementarity constraints.
+//! The smooth reformulations of a model with complementarity constraints.
 //!
 //! A body c and its variable l <= x <= u become the equation `c = p - q`, with slacks p, q >= 0, and the
 //! products `(x - l) p` and `(u - x) q`, which must vanish. An infinite bound has no slack and no product.
@@ -112,8 +112,8 @@ impl<'a> Reformulation<'a> {
         self.products.iter_mut().zip(of_products).for_each(|(product, &dual)| product.dual = dual);
     }
 
-    /// The same point in the user's model, but for the values of its functions. A product's pull on its
-    /// variable counts as the bound's.
+    /// Maps a solution back to the user's model, except for the function values. A product's term in the stationarity
+    /// condition of its variable is added to the multiplier of that variable's bound.
     pub fn restore(&self, smooth: &Solution) -> Solution {
         let (mut solution, variables) = (smooth.clone(), self.original.variables.len());
         let (slacks, duals) = (&smooth.primals[variables..], &smooth.duals[self.original.constraints.len()..]);

@@ -1,4 +1,4 @@
-//! Whether a quadratic form is never negative.
+//! Whether a quadratic form is positive semidefinite.
 
 use faer::{Mat, Side};
 

@@ -8,7 +8,7 @@ use hashbrown::{DefaultHashBuilder, HashMap};
 use super::definite::is_semidefinite;
 use crate::model::{Binary, Model, Node, NodeId, Unary};
 
-/// Coefficients that agree to this part were computed from the same data.
+/// Coefficients that agree to this relative tolerance were computed from the same data.
 const AGREEMENT: f64 = 1e-12;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -16,13 +16,13 @@ pub enum Kink {
     /// `factor · |argument|`, with a positive factor.
     Abs { argument: NodeId, factor: f64 },
     /// The larger of two if `sign` is 1, the smaller if it is -1.
-    Extreme { sign: f64, arguments: [NodeId; 2] },
+    MinMax { sign: f64, arguments: [NodeId; 2] },
     /// The root of a semidefinite quadratic form.
     Norm { square: NodeId },
-    /// A power above 1 of a norm. It has no kink, but the chain rule gives 0/0 at its tip.
+    /// A power above 1 of a norm. It has no kink, but the chain rule gives 0/0 where the norm is zero.
     NormPower { square: NodeId, power: f64 },
     /// Infinite if `below` exceeds `above`, and otherwise 0.
-    Wall { below: NodeId, above: NodeId },
+    Indicator { below: NodeId, above: NodeId },
 }
 
 pub type Kinks = HashMap<NodeId, Kink>;
@@ -55,8 +55,8 @@ impl Finder<'_> {
     fn classify(&self, node: Node) -> Option<Kink> {
         match node {
             Node::Unary(Unary::Abs, argument) => Some(Kink::Abs { argument, factor: 1.0 }),
-            Node::Binary(Binary::Max, a, b) => Some(Kink::Extreme { sign: 1.0, arguments: [a, b] }),
-            Node::Binary(Binary::Min, a, b) => Some(Kink::Extreme { sign: -1.0, arguments: [a, b] }),
+            Node::Binary(Binary::Max, a, b) => Some(Kink::MinMax { sign: 1.0, arguments: [a, b] }),
+            Node::Binary(Binary::Min, a, b) => Some(Kink::MinMax { sign: -1.0, arguments: [a, b] }),
             Node::If(condition, yes, no) => self.choice(condition, yes, no),
             Node::Unary(Unary::Sqrt, square) => self.norm(square),
             Node::Binary(Binary::Power, base, power) => match self.model.constant(power)? {
@@ -83,7 +83,7 @@ impl Finder<'_> {
             };
             match (self.model.dag.node(base), self.kinks.get(&base)) {
                 (Node::Unary(Unary::Abs, argument), _) => (Some(base), argument, power),
-                (_, Some(Kink::Extreme { arguments, .. }))
+                (_, Some(Kink::MinMax { arguments, .. }))
                     if arguments.iter().any(|&id| self.model.constant(id) == Some(0.0)) =>
                 {
                     (Some(base), base, power)
@@ -139,7 +139,7 @@ impl Finder<'_> {
         let mut index_of: HashMap<u64, usize> = HashMap::new();
         let mut entries = Vec::with_capacity(products.len());
         for &(coefficient, a, b) in &products {
-            // A constant under the root rounds its tip.
+            // A constant under the root makes it smooth.
             if [a, b].iter().any(|&id| self.model.constant(id).is_some_and(|value| value != 0.0)) {
                 return None;
             }
@@ -159,26 +159,26 @@ impl Finder<'_> {
         }
     }
 
-    /// An `if` whose branches meet where its condition turns is the larger or the smaller of them.
+    /// An `if` whose branches are equal where its condition switches is their maximum or their minimum.
     fn choice(&self, condition: NodeId, yes: NodeId, no: NodeId) -> Option<Kink> {
         let Node::Binary(Binary::Less | Binary::LessOrEqual, below, above) = self.model.dag.node(condition) else {
             return None;
         };
         if self.model.constant(yes).is_some_and(f64::is_infinite) && self.model.constant(no) == Some(0.0) {
-            return Some(Kink::Wall { below: above, above: below });
+            return Some(Kink::Indicator { below: above, above: below });
         }
         let margin = self.difference(above, below);
         [1.0, -1.0].into_iter().find_map(|sign| {
             let (near_yes, near_no) = (self.piece(yes, sign, &margin, -1.0), self.piece(no, sign, &margin, 1.0));
             let (slope, offset) = proportion(&self.difference(near_yes, near_no), &margin)?;
-            (offset == 0.0 && sign * slope > 0.0).then_some(Kink::Extreme { sign, arguments: [yes, no] })
+            (offset == 0.0 && sign * slope > 0.0).then_some(Kink::MinMax { sign, arguments: [yes, no] })
         })
     }
 
     /// In a chain of choices of one `sign`, the piece that a branch follows wherever `margin` has the sign of `side`.
     fn piece(&self, mut branch: NodeId, sign: f64, margin: &Combination, side: f64) -> NodeId {
         while let Node::If(condition, yes, no) = self.model.dag.node(branch)
-            && matches!(self.kinks.get(&branch), Some(&Kink::Extreme { sign: own, .. }) if own == sign)
+            && matches!(self.kinks.get(&branch), Some(&Kink::MinMax { sign: own, .. }) if own == sign)
             && let Node::Binary(_, below, above) = self.model.dag.node(condition)
             && let Some((slope, offset)) = proportion(&self.difference(above, below), margin)
             && side * slope * offset >= 0.0

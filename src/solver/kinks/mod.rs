@@ -1,19 +1,20 @@
-//! `abs`, `min`, `max`, piecewise-linear terms and norms, restated exactly with added variables.
+//! Exact smooth reformulations of `abs`, `min`, `max`, piecewise-linear terms and norms, with auxiliary variables.
 //!
-//! A kink that the model only pushes one way gets an epigraph before the solve. Any other is left as it is, since
-//! most are passed without harm. If the run then stumbles, those are split into complementary parts.
+//! A convex kink, in which the model is monotone, is replaced by its epigraph before the solve. A nonconvex kink is
+//! left as written at first, since most are not active at the solution. If that solve fails, the nonconvex kinks are
+//! reformulated with complementarity constraints.
 
-mod contact;
+mod active;
 mod definite;
 mod forms;
-mod pressure;
+mod monotonicity;
 mod ranges;
-mod restatement;
+mod reformulation;
 
+pub use active::{active_kinks, is_nonsmooth};
 use anyhow::Result;
-pub use contact::{contacts, is_rough};
 use forms::Kinks;
-use pressure::Pressures;
+use monotonicity::MonotonicityAnalysis;
 
 use crate::functions::walk::Walk;
 use crate::model::Model;
@@ -27,49 +28,51 @@ pub fn find(model: &Model, options: &Options) -> Kinks {
 }
 
 pub fn solve(model: &Model, kinks: &Kinks, options: &Options, solver: &mut SmoothSolver) -> Result<Solution> {
-    // A run across kinks that are not restated may have this many of its steps cut short.
+    // The first solve is given up after this many shortened steps, if there are nonconvex kinks.
     const PATIENCE: usize = 25;
-    let pressures = Pressures::of(model, options, kinks);
-    let mut chosen = restatement::under_pressure(kinks, &pressures);
-    let torn = restatement::torn(kinks, &pressures);
+    let analysis = MonotonicityAnalysis::of(model, options, kinks);
+    let mut chosen = reformulation::convex_kinks(kinks, &analysis);
+    let nonconvex = reformulation::nonconvex_kinks(kinks, &analysis);
     let solve_from = |start: &[f64], chosen: &Kinks, split: &Kinks, solver: &mut SmoothSolver| {
         if chosen.is_empty() {
             return complementarity::solve(model, options, solver);
         }
-        let restated = restatement::restate(model, solver.functions, start, chosen, split);
-        let solution = complementarity::solve(&restated, options, solver)?;
-        solver.stand_in = options.wants_sensitivities().then(|| (restated, solution.clone()));
-        Ok(restore(model, options, solver, &pressures, solution))
+        let reformulated = reformulation::reformulate(model, solver.functions, start, chosen, split);
+        let solution = complementarity::solve(&reformulated, options, solver)?;
+        solver.reformulation = options.wants_sensitivities().then(|| (reformulated, solution.clone()));
+        Ok(restore(model, options, solver, &analysis, solution))
     };
 
     let start: Vec<f64> = model.variables.iter().map(|variable| variable.start).collect();
-    solver.limit_patience((!torn.is_empty()).then_some(PATIENCE));
+    solver.limit_patience((!nonconvex.is_empty()).then_some(PATIENCE));
     let first = solve_from(&start, &chosen, &Kinks::new(), solver)?;
     solver.limit_patience(None);
-    let is_blocked = || contacts(model, solver.functions, &first.primals).iter().any(|id| torn.contains_key(id));
-    let has_stumbled = first.status == Status::Stalled || first.status == Status::Infeasible && is_blocked();
-    if torn.is_empty() || !has_stumbled {
+    let is_blocked =
+        || active_kinks(model, solver.functions, &first.primals).iter().any(|id| nonconvex.contains_key(id));
+    let has_failed = first.status == Status::Stalled || first.status == Status::Infeasible && is_blocked();
+    if nonconvex.is_empty() || !has_failed {
         return Ok(first);
     }
     if let Some(status) = solver.limit_reached() {
         return Ok(Solution { status, ..first });
     }
-    chosen.extend(&torn);
+    chosen.extend(&nonconvex);
     let is_feasible = first.unscaled.violation <= options.constr_viol_tol;
-    solve_from(if is_feasible { &first.primals } else { &start }, &chosen, &torn, solver)
+    solve_from(if is_feasible { &first.primals } else { &start }, &chosen, &nonconvex, solver)
 }
 
-/// The same solution in the user's model.
+/// Maps a solution of the reformulation back to the user's model.
 fn restore(
     model: &Model,
     options: &Options,
     solver: &SmoothSolver,
-    pressures: &Pressures,
+    analysis: &MonotonicityAnalysis,
     mut solution: Solution,
 ) -> Solution {
     solution.truncate(model.variables.len(), model.constraints.len());
-    // A stand-in that nothing presses on may have overshot, and taken a variable that it defines with it.
-    for round in pressures.rounds.iter().rev() {
+    // An epigraph variable whose constraints are inactive may exceed its kink. Variables defined in terms of it are
+    // then wrong too, so they are recomputed from their equations.
+    for round in analysis.rounds.iter().rev() {
         let point = solution.primals.clone();
         let walk = Walk::new(model, solver.functions, &point);
         for definition in round {
@@ -81,7 +84,8 @@ fn restore(
         }
     }
     solver.measure(model, options, &mut solution);
-    // Rounding can take a singular quadratic form below zero, where only its stand-in has a root.
+    // Rounding can make a singular quadratic form negative. The reformulation is then defined, but the user's square
+    // root is not.
     if matches!(solution.status, Status::Solved | Status::Acceptable)
         && !(solution.objective + solution.unscaled.violation).is_finite()
     {

@@ -3,17 +3,17 @@
 use super::forms::{Kink, Kinks};
 use crate::model::{Bounds, Model, Node, NodeId};
 
-/// A kink's interval also holds for the variable that may replace it, which can overshoot.
+/// A kink's interval also covers the epigraph variable that may replace it, which can exceed the kink.
 pub fn of_nodes(model: &Model, kinks: &Kinks) -> Vec<Bounds> {
     let mut ranges: Vec<Bounds> = Vec::with_capacity(model.dag.nodes().len());
     for (id, &node) in (0..).zip(model.dag.nodes()) {
         let of = |operand: NodeId| ranges[operand as usize];
         let range = match (kinks.get(&id), node) {
-            (Some(&Kink::Extreme { sign, arguments: [a, b] }), _) => {
+            (Some(&Kink::MinMax { sign, arguments: [a, b] }), _) => {
                 let lower = of(a).scaled(sign).lower.max(of(b).scaled(sign).lower);
                 Bounds { lower, upper: f64::INFINITY }.scaled(sign)
             }
-            (Some(Kink::Wall { .. }), _) => Bounds::point(0.0),
+            (Some(Kink::Indicator { .. }), _) => Bounds::point(0.0),
             (Some(_), _) => Bounds::NONNEGATIVE,
             (_, Node::Constant(value)) => Bounds::point(value),
             (_, Node::Variable(variable)) => model.variables[variable as usize].bounds,

@@ -1,10 +1,10 @@
-//! The factored optimality conditions at one point, with what is degenerate about them.
+//! The factored KKT conditions at one point, and the ways in which they are degenerate.
 
 use anyhow::Result;
 
-use super::point::Point;
+use super::point::KktPoint;
 use super::request::Target;
-use super::substitution::{Load, Response};
+use super::substitution::{KktStep, RightSide};
 use super::system::System;
 use super::{activity, estimate, hessian};
 use crate::base::sparse::Rows;
@@ -21,12 +21,12 @@ pub struct Analysis {
 }
 
 impl Analysis {
-    /// `functions` are still at `point`. The bounds of the `moved` items are parameters. `kept` is the engine's system,
-    /// whose pivot order may serve.
+    /// `functions` must still be at `point`. The bounds of the `moved` items are the parameters. `kept` is the engine's
+    /// KKT system, whose pivot order may be reused.
     pub fn new(
         model: &Model,
         functions: &mut dyn Functions,
-        mut point: Point,
+        mut point: KktPoint,
         moved: impl Iterator<Item = usize>,
         kept: Option<Kkt>,
         threads: &Threads,
@@ -34,9 +34,9 @@ impl Analysis {
         free_parameters(&mut point, moved.collect());
         let undecided = activity::choose_sides(&mut point, model);
         let mut system = System::new(point, kept, threads);
-        let (stiffness, weak) = activity::settle(&mut system)?;
-        system.forget_free_rows(functions, &stiffness);
-        system.factor(stiffness)?;
+        let (weights, weak) = activity::identify(&mut system)?;
+        system.drop_inactive_curvature(functions, &weights);
+        system.factor(weights)?;
         let degeneracy = system.examine()?;
 
         let mut analysis = Self { system, caveats: Vec::new() };
@@ -50,12 +50,12 @@ impl Analysis {
         Ok(analysis)
     }
 
-    /// `keep` is given each item, and the response to a unit rise in its bounds.
-    pub fn derivatives(&mut self, items: &[usize], mut keep: impl FnMut(usize, Response)) -> Result<()> {
-        let loads: Vec<Load> =
-            items.iter().map(|&item| Load { shifts: vec![(item, 1.0)], forces: Vec::new() }).collect();
+    /// `keep` is given each item, and the derivative of the solution by its bounds.
+    pub fn derivatives(&mut self, items: &[usize], mut keep: impl FnMut(usize, KktStep)) -> Result<()> {
+        let right_sides: Vec<RightSide> =
+            items.iter().map(|&item| RightSide { shifts: vec![(item, 1.0)], stationarity: Vec::new() }).collect();
         let (mut next, mut failed) = (0, Vec::new());
-        self.system.solve_each(&loads, |response| {
+        self.system.solve_each(&right_sides, |response| {
             failed.extend((!response.is_exact).then_some(items[next]));
             keep(items[next], response);
             next += 1;
@@ -64,23 +64,24 @@ impl Analysis {
         Ok(())
     }
 
-    /// `keep` is given the response to a unit force on each variable. Also returns whether the inverse exists.
+    /// `keep` is given each variable's column of the inverse KKT matrix. Also returns whether the inverse exists.
     pub fn reduced_hessian(
         &mut self,
         variables: &[usize],
         with_eigenvalues: bool,
-        keep: impl FnMut(Response),
+        keep: impl FnMut(KktStep),
     ) -> Result<(ReducedHessian, bool)> {
-        let (found, unresisted) = hessian::reduced(&mut self.system, variables, with_eigenvalues, keep)?;
-        let exists = unresisted.is_empty();
+        let (found, singular) = hessian::reduced(&mut self.system, variables, with_eigenvalues, keep)?;
+        let exists = singular.is_empty();
         if exists && found.matrix.is_none() {
             self.note(Doubt::NotIndependent, variables.to_vec());
         }
-        self.note(Doubt::SingularHessian, unresisted);
+        self.note(Doubt::SingularHessian, singular);
         Ok((found, exists))
     }
 
-    /// The point after the bounds of some items have moved by `(item, shift)`, unless no step leads there.
+    /// The first-order estimate after the bounds of some items have moved by `(item, shift)`, or `None` if the
+    /// linearized conditions have no solution.
     pub(super) fn estimate(&mut self, shifts: &[(usize, f64)], options: &Options) -> Result<Option<Estimate>> {
         let Some((estimate, wrong)) = estimate::after(&mut self.system, shifts, options)? else {
             self.note(Doubt::NoDerivative, shifts.iter().map(|&(item, _)| item).collect());
@@ -110,8 +111,8 @@ impl Analysis {
     }
 }
 
-/// A variable that a parameter's equation fixes stands for the parameter, and its own bounds must not hold it back.
-fn free_parameters(point: &mut Point, moved: Vec<usize>) {
+/// Removes the bounds of each variable that a parameter's equation fixes, so that they do not restrict the parameter.
+fn free_parameters(point: &mut KktPoint, moved: Vec<usize>) {
     let n = point.variables;
     for &item in moved.iter().filter(|&&item| item >= n) {
         if let &[variable] = point.jacobian.columns(item - n)

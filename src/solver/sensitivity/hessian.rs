@@ -1,33 +1,34 @@
-//! The reduced Hessian. Its inverse is how some variables move under a unit force on each of them.
+//! The reduced Hessian. Its inverse is the block of the inverse KKT matrix that belongs to the independent variables.
 
 use anyhow::{Result, anyhow};
 use faer::{Mat, Side};
 
-use super::substitution::{Load, Response};
+use super::substitution::{KktStep, RightSide};
 use super::system::System;
 use crate::solution::sensitivity::ReducedHessian;
 
-/// `keep` is given each variable's whole response. Also returns the variables whose force nothing resists.
+/// `keep` is given each variable's whole column. Also returns the variables whose column does not exist, because the
+/// matrix is singular.
 pub fn reduced(
     system: &mut System,
     variables: &[usize],
     with_eigenvalues: bool,
-    mut keep: impl FnMut(Response),
+    mut keep: impl FnMut(KktStep),
 ) -> Result<(ReducedHessian, Vec<usize>)> {
-    let (count, mut unresisted) = (variables.len(), Vec::new());
+    let (count, mut singular) = (variables.len(), Vec::new());
     let mut block = Mat::zeros(count, count);
-    let push = |&variable: &usize| Load { shifts: Vec::new(), forces: vec![(variable, 1.0)] };
+    let push = |&variable: &usize| RightSide { shifts: Vec::new(), stationarity: vec![(variable, 1.0)] };
     let mut column = 0;
     system.solve_each(&variables.iter().map(push).collect::<Vec<_>>(), |response| {
         variables.iter().enumerate().for_each(|(row, &other)| block[(row, column)] = response.step[other]);
-        unresisted.extend((!response.is_exact).then_some(variables[column]));
+        singular.extend((!response.is_exact).then_some(variables[column]));
         keep(response);
         column += 1;
     })?;
     let inverse = Mat::from_fn(count, count, |row, column| 0.5 * (block[(row, column)] + block[(column, row)]));
     let eigen = (with_eigenvalues && inverse.is_all_finite()).then(|| eigen(&inverse)).transpose()?;
     let (variables, sense) = (variables.to_vec(), system.point.sense);
-    Ok((ReducedHessian { variables, sense, matrix: invert(&inverse), inverse, eigen }, unresisted))
+    Ok((ReducedHessian { variables, sense, matrix: invert(&inverse), inverse, eigen }, singular))
 }
 
 fn eigen(matrix: &Mat<f64>) -> Result<(Vec<f64>, Mat<f64>)> {

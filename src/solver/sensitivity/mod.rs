@@ -21,9 +21,9 @@ use std::time::Instant;
 pub use analysis::Analysis;
 use anyhow::Result;
 use numbering::Numbering;
-pub use point::{Given, Point};
+pub use point::{KktPoint, PrimalDual};
 pub use request::Request;
-pub use substitution::Response;
+pub use substitution::KktStep;
 
 use super::{Local, kinks};
 use crate::base::threads::Threads;
@@ -37,7 +37,7 @@ use crate::solution::Solution;
 use crate::solution::sensitivity::{Caveat, Derivative, Doubt, Sensitivities, Values};
 
 impl Local<'_> {
-    /// `solution` is that of the latest solve, whose functions and pivot order serve again where they can.
+    /// `solution` is that of the latest solve, whose compiled functions and pivot order are reused where possible.
     pub fn sensitivities(
         &mut self,
         own: &Model,
@@ -50,14 +50,14 @@ impl Local<'_> {
             return Ok(Sensitivities { caveats, ..Sensitivities::default() });
         }
         let started = Instant::now();
-        let touches_kink = !kinks::contacts(own, &self.imported, &solution.primals).is_empty();
-        // On a kink the model as written has no derivatives, but its restatement has.
-        let stand_in = self.kept.stand_in.take().filter(|_| touches_kink);
-        let (model, solution) = stand_in.as_ref().map_or((own, solution), |(model, solution)| (model, solution));
+        let touches_kink = !kinks::active_kinks(own, &self.imported, &solution.primals).is_empty();
+        // On a kink the model as written has no derivatives, but its reformulation has.
+        let reformulation = self.kept.reformulation.take().filter(|_| touches_kink);
+        let (model, solution) = reformulation.as_ref().map_or((own, solution), |(model, solution)| (model, solution));
         let numbering = Numbering::new(own, model);
-        let request = &numbering.forth(request);
+        let request = &numbering.to_reformulation(request);
         let costs = solution.lower_multipliers.iter().zip(&solution.upper_multipliers);
-        let given = Given {
+        let given = PrimalDual {
             primals: &solution.primals,
             duals: &solution.duals,
             reduced_costs: costs.map(|(lower, upper)| lower + upper).collect(),
@@ -68,18 +68,18 @@ impl Local<'_> {
             Some(prepared) if options.uses_exact_hessian() => (prepared.take_system(), prepared.functions()),
             _ => (None, compiled.insert(compile_at(model, given.primals, options, &self.imported, &self.threads))),
         };
-        let point = Point::new(model, functions, &given)?;
+        let point = KktPoint::new(model, functions, &given)?;
         let mut analysis = Analysis::new(model, functions, point, request.moved(), kept, &self.threads)?;
         let touching = tangency::rows(&mut analysis.system, functions);
         analysis.note(Doubt::DependentGradients, touching);
         analysis.note(Doubt::SingularHessian, solution.flat.clone());
         analysis.caveats.extend(touches_kink.then_some(Caveat { doubt: Doubt::Kink, items: Vec::new() }));
-        let found = numbering.back(answer(analysis, request, options)?);
+        let found = numbering.to_original(answer(analysis, request, options)?);
         Ok(Sensitivities { seconds: started.elapsed().as_secs_f64(), ..found })
     }
 }
 
-/// For a model of which no solver has the second derivatives at hand.
+/// Compiles and differentiates the functions, for when no solver holds their second derivatives.
 pub fn compile_at<'m>(
     model: &'m Model,
     primals: &[f64],
@@ -98,7 +98,7 @@ fn answer(mut analysis: Analysis, request: &Request, options: &Options) -> Resul
     let (point, mut gradient) = (&analysis.system.point, vec![0.0; analysis.system.point.variables]);
     point.add_gradient(point.items(), 1.0, &mut gradient);
     let sense = point.sense;
-    analysis.derivatives(&request.parameters, |item, Response { step, multipliers, is_exact }| {
+    analysis.derivatives(&request.parameters, |item, KktStep { step, multipliers, is_exact }| {
         let duals = multipliers[step.len()..].iter().map(|change| -sense * change + 0.0).collect();
         let rates = Values { objective: dot(&gradient, &step), primals: step, duals };
         found.derivatives.push(Derivative { item, rates: is_exact.then_some(rates) });

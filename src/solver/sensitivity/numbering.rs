@@ -1,4 +1,4 @@
-//! Carries items to and from a stand-in, which has more variables and constraints after the user's own.
+//! Maps items to and from a reformulation, which has more variables and constraints after the user's own.
 
 use super::request::Request;
 use crate::model::Model;
@@ -11,12 +11,12 @@ pub struct Numbering {
 }
 
 impl Numbering {
-    pub fn new(model: &Model, stand_in: &Model) -> Self {
+    pub fn new(model: &Model, reformulation: &Model) -> Self {
         let (variables, constraints) = (model.variables.len(), model.constraints.len());
-        Self { variables, constraints, added_variables: stand_in.variables.len() - variables }
+        Self { variables, constraints, added_variables: reformulation.variables.len() - variables }
     }
 
-    pub fn forth(&self, request: &Request) -> Request {
+    pub fn to_reformulation(&self, request: &Request) -> Request {
         let mut request = request.clone();
         let changes = request.changes.iter_mut().flatten().map(|(item, _)| item);
         let targets = request.steps.iter_mut().flatten().map(|target| &mut target.item);
@@ -25,7 +25,7 @@ impl Numbering {
         request
     }
 
-    pub fn back(&self, mut found: Sensitivities) -> Sensitivities {
+    pub fn to_original(&self, mut found: Sensitivities) -> Sensitivities {
         let first_row = self.variables + self.added_variables;
         let own = |item: usize| match item.checked_sub(first_row) {
             None => (item < self.variables).then_some(item),

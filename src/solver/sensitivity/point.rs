@@ -9,7 +9,7 @@ use crate::functions::Functions;
 use crate::model::{Bounds, Model};
 
 /// A point with the signs of a `Solution`.
-pub struct Given<'a> {
+pub struct PrimalDual<'a> {
     pub primals: &'a [f64],
     pub duals: &'a [f64],
     /// The sum of each variable's two bound multipliers.
@@ -19,26 +19,26 @@ pub struct Given<'a> {
 }
 
 /// Its vectors have an entry for each item.
-pub struct Point {
+pub struct KktPoint {
     pub variables: usize,
     pub sense: f64,
     pub objective: f64,
     pub values: Vec<f64>,
     pub bounds: Vec<Bounds>,
-    /// Of the minimisation, in ∇f + Σ multiplier · ∇item = 0. So a lower bound's is negative.
+    /// Those of the minimisation, with ∇f + Σ multiplier · ∇item = 0. A lower bound's multiplier is therefore negative.
     pub multipliers: Vec<f64>,
     /// As [`Functions`] describes them, with 0 for what is not finite.
     pub jacobian: Matrix,
     pub hessian: Matrix,
     pub links: Matrix,
     pub is_linear: Vec<bool>,
-    /// The variables by which some function has no finite slope.
-    pub steep: Vec<usize>,
+    /// The variables by which some function has no finite derivative.
+    pub nondifferentiable: Vec<usize>,
 }
 
-impl Point {
+impl KktPoint {
     /// `functions` must be differentiated at the given point.
-    pub fn new(model: &Model, functions: &mut dyn Functions, given: &Given) -> Result<Self> {
+    pub fn new(model: &Model, functions: &mut dyn Functions, given: &PrimalDual) -> Result<Self> {
         let (n, m, sense) = (model.variables.len(), model.constraints.len(), given.sense);
         if let Some(row) = functions.values()[..m].iter().position(|body| !body.is_finite()) {
             bail!("constraint {} is undefined at the given point", quote_name(&model.constraint_name(row)));
@@ -61,12 +61,15 @@ impl Point {
             hessian: finite(functions.hessian()),
             links: finite(functions.links()),
             is_linear: (0..m).map(|row| functions.structure().is_linear(row)).collect(),
-            steep: slopes.filter(|(_, slope)| !slope.is_finite()).map(|(&variable, _)| variable as usize).collect(),
+            nondifferentiable: slopes
+                .filter(|(_, derivative)| !derivative.is_finite())
+                .map(|(&variable, _)| variable as usize)
+                .collect(),
         })
     }
 
     /// Makes H that of the given multipliers of the constraints. `functions` must still be at this point.
-    pub fn weigh_again(&mut self, functions: &mut dyn Functions, multipliers: &[f64]) {
+    pub fn update_hessian(&mut self, functions: &mut dyn Functions, multipliers: &[f64]) {
         functions.weigh_curvature(&[multipliers, &[self.sense]].concat());
         self.hessian = finite(functions.hessian());
     }
@@ -81,18 +84,20 @@ impl Point {
 
     /// How an item changes along a step. The objective follows the last item.
     #[inline]
-    pub fn slope(&self, item: usize, step: &[f64]) -> f64 {
+    pub fn directional_derivative(&self, item: usize, step: &[f64]) -> f64 {
         match item.checked_sub(self.variables) {
             None => step[item],
-            Some(row) => self.jacobian.entries(row).map(|(variable, slope)| slope * step[variable]).sum(),
+            Some(row) => self.jacobian.entries(row).map(|(variable, derivative)| derivative * step[variable]).sum(),
         }
     }
 
-    /// The size of the terms of [`Self::slope`].
+    /// The size of the terms of [`Self::directional_derivative`].
     pub fn terms(&self, item: usize, step: &[f64]) -> f64 {
         match item.checked_sub(self.variables) {
             None => step[item].abs(),
-            Some(row) => self.jacobian.entries(row).map(|(variable, slope)| (slope * step[variable]).abs()).sum(),
+            Some(row) => {
+                self.jacobian.entries(row).map(|(variable, derivative)| (derivative * step[variable]).abs()).sum()
+            }
         }
     }
 
@@ -101,12 +106,14 @@ impl Point {
     pub fn add_gradient(&self, item: usize, factor: f64, sum: &mut [f64]) {
         match item.checked_sub(self.variables) {
             None => sum[item] += factor,
-            Some(row) => self.jacobian.entries(row).for_each(|(variable, slope)| sum[variable] += factor * slope),
+            Some(row) => {
+                self.jacobian.entries(row).for_each(|(variable, derivative)| sum[variable] += factor * derivative)
+            }
         }
     }
 
-    /// `force -= H · step`, with H the Hessian of the Lagrangian.
-    pub fn subtract_curvature(&self, step: &[f64], force: &mut [f64]) {
+    /// `stationarity -= H · step`, with H the Hessian of the Lagrangian.
+    pub fn subtract_curvature(&self, step: &[f64], stationarity: &mut [f64]) {
         let n = self.variables;
         let (mut linked, mut on_links) = (vec![0.0; self.links.rows()], vec![0.0; self.links.rows()]);
         sparse::add_product(&self.links, step, &mut linked);
@@ -114,21 +121,21 @@ impl Point {
             let mut sum = 0.0;
             for (column, entry) in self.hessian.entries(row) {
                 sum += entry * step[column];
-                force[column] -= if column == row { 0.0 } else { entry * own };
+                stationarity[column] -= if column == row { 0.0 } else { entry * own };
             }
-            force[row] -= sum;
+            stationarity[row] -= sum;
         }
         for (link, &own) in linked.iter().enumerate() {
             for (column, entry) in self.hessian.entries(n + link) {
                 on_links[link] -= entry * if column < n { step[column] } else { linked[column - n] };
                 match column.checked_sub(n) {
-                    None => force[column] -= entry * own,
+                    None => stationarity[column] -= entry * own,
                     Some(other) if other != link => on_links[other] -= entry * own,
                     Some(_) => {}
                 }
             }
         }
-        sparse::add_transposed_product(&self.links, &on_links, force);
+        sparse::add_transposed_product(&self.links, &on_links, stationarity);
     }
 
     /// The lower triangle of H, with the links multiplied out.

@@ -1,13 +1,13 @@
-//! Splits off the items that concern one variable each. What is left is the matrix that the engine factors after
-//! presolve, so the engine's pivot order fits it.
+//! Eliminates the singleton items, which involve only one variable. What is left is the matrix that the engine factors
+//! after presolve, so the engine's pivot order fits it.
 
-use super::point::Point;
+use super::point::KktPoint;
 use crate::base::sparse::{self, Matrix, NONE, PatternBuilder, Rows};
 use crate::model::Bounds;
 
-/// An item that concerns one variable, once the variables of the pins before it are known.
+/// An item that involves only one variable, once the variables of the earlier `fixings` are known.
 #[derive(Clone, Copy)]
-pub struct Tie {
+pub struct Singleton {
     pub item: usize,
     pub variable: usize,
     pub coefficient: f64,
@@ -15,12 +15,12 @@ pub struct Tie {
 
 #[derive(Default)]
 pub struct Reduction {
-    /// The equations that give a variable, in the order in which they can be solved.
-    pub pins: Vec<Tie>,
-    /// The other bounds on one variable.
-    pub limits: Vec<Tie>,
+    /// The equations that fix a variable, in the order in which they can be solved.
+    pub fixings: Vec<Singleton>,
+    /// The singleton inequalities, which are bounds on a variable.
+    pub simple_bounds: Vec<Singleton>,
     /// The constraints with no variable left.
-    pub settled: Vec<usize>,
+    pub empty_rows: Vec<usize>,
     /// What is left. The rows are items, the equations first.
     pub variables: Vec<usize>,
     pub rows: Vec<usize>,
@@ -30,12 +30,12 @@ pub struct Reduction {
 }
 
 impl Reduction {
-    pub fn new(point: &Point) -> Self {
+    pub fn new(point: &KktPoint) -> Self {
         let (n, mut reduction) = (point.variables, Self::default());
         let mut is_known: Vec<bool> = (0..n).map(|variable| point.is_equation(variable)).collect();
         for variable in (0..n).filter(|&variable| point.bounds[variable] != Bounds::FREE) {
-            let ties = if is_known[variable] { &mut reduction.pins } else { &mut reduction.limits };
-            ties.push(Tie { item: variable, variable, coefficient: 1.0 });
+            let singletons = if is_known[variable] { &mut reduction.fixings } else { &mut reduction.simple_bounds };
+            singletons.push(Singleton { item: variable, variable, coefficient: 1.0 });
         }
         let is_left = reduction.split_off_rows(point, &mut is_known);
 
@@ -49,7 +49,7 @@ impl Reduction {
     }
 
     /// Returns which rows are left.
-    fn split_off_rows(&mut self, point: &Point, is_known: &mut [bool]) -> Vec<bool> {
+    fn split_off_rows(&mut self, point: &KktPoint, is_known: &mut [bool]) -> Vec<bool> {
         let (n, jacobian) = (point.variables, &point.jacobian);
         let mut is_left: Vec<bool> = point.bounds[n..].iter().map(|&bounds| bounds != Bounds::FREE).collect();
         let linear: Vec<usize> = (0..is_left.len()).filter(|&row| is_left[row] && point.is_linear[row]).collect();
@@ -63,14 +63,16 @@ impl Reduction {
         let mut next = 0;
         while let Some(&row) = ready.get(next) {
             (is_left[row], next) = (false, next + 1);
-            let unknown = jacobian.entries(row).find(|&(variable, slope)| !is_known[variable] && slope != 0.0);
-            match unknown.map(|(variable, coefficient)| Tie { item: n + row, variable, coefficient }) {
-                None => self.settled.push(n + row),
-                Some(tie) if !point.is_equation(tie.item) => self.limits.push(tie),
-                Some(tie) => {
-                    is_known[tie.variable] = true;
-                    self.pins.push(tie);
-                    for &other in &rows_of[starts[tie.variable] as usize..starts[tie.variable + 1] as usize] {
+            let unknown =
+                jacobian.entries(row).find(|&(variable, derivative)| !is_known[variable] && derivative != 0.0);
+            match unknown.map(|(variable, coefficient)| Singleton { item: n + row, variable, coefficient }) {
+                None => self.empty_rows.push(n + row),
+                Some(singleton) if !point.is_equation(singleton.item) => self.simple_bounds.push(singleton),
+                Some(singleton) => {
+                    is_known[singleton.variable] = true;
+                    self.fixings.push(singleton);
+                    for &other in &rows_of[starts[singleton.variable] as usize..starts[singleton.variable + 1] as usize]
+                    {
                         unknowns[other as usize] -= 1;
                         ready.extend((unknowns[other as usize] == 1).then_some(other as usize));
                     }
@@ -81,7 +83,7 @@ impl Reduction {
     }
 
     /// The Hessian, its links and the Jacobian of what is left.
-    pub fn blocks(&self, point: &Point) -> [Matrix; 3] {
+    pub fn blocks(&self, point: &KktPoint) -> [Matrix; 3] {
         let (n, left, links) = (point.variables, self.variables.len(), point.links.rows());
         [
             self.select(&point.hessian, self.variables.iter().copied().chain(n..n + links), left + links),

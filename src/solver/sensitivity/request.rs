@@ -1,4 +1,5 @@
-//! What the options and the model's suffixes ask for. It is read before the solve, so that a mistake costs none.
+//! What the options and the model's suffixes ask for. It is read before the solve, so that a mistake is reported at
+//! once.
 
 use anyhow::{Context, Result, bail, ensure};
 

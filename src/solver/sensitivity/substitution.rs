@@ -1,34 +1,36 @@
-//! Takes a load through the items that the reduction has split off, to the right side of what is left, and back.
+//! Forward substitution through the eliminated singletons, to the right side of the reduced system, and back
+//! substitution from its solution.
 
-use super::point::Point;
-use super::reduction::{Reduction, Tie};
+use super::point::KktPoint;
+use super::reduction::{Reduction, Singleton};
 use crate::base::sparse::NONE;
 use crate::base::vector::all_finite;
 
-/// The stiffness that holds an item to its bound.
-pub const HELD: f64 = f64::INFINITY;
+/// The weight of an active item.
+pub const ACTIVE: f64 = f64::INFINITY;
 
-/// A right side, as `(item, shift)` and `(variable, force)`.
+/// A sparse right side: shifts of the bounds as `(item, shift)`, and terms of the stationarity condition as `(variable,
+/// term)`.
 #[derive(Clone, Default)]
-pub struct Load {
+pub struct RightSide {
     pub shifts: Vec<(usize, f64)>,
-    pub forces: Vec<(usize, f64)>,
+    pub stationarity: Vec<(usize, f64)>,
 }
 
-pub struct Response {
+pub struct KktStep {
     pub step: Vec<f64>,
-    /// The change in that of each item.
+    /// The change in each item's multiplier.
     pub multipliers: Vec<f64>,
-    /// Whether the equations hold. A singular system has no solution for most loads.
+    /// Whether the equations hold. A singular system has no solution for most right sides.
     pub is_exact: bool,
 }
 
-/// A load on its way.
-pub struct Midway<'a> {
-    load: &'a Load,
+/// A solve between the forward and the back substitution.
+pub struct PartialSolve<'a> {
+    right_side: &'a RightSide,
     shifts: Vec<f64>,
     step: Vec<f64>,
-    /// The right side of what is left, and then its solution.
+    /// The right side of the reduced system, and then its solution.
     pub primal: Vec<f64>,
     pub dual: Vec<f64>,
     pub is_exact: bool,
@@ -36,94 +38,104 @@ pub struct Midway<'a> {
 
 #[derive(Default)]
 pub struct Substitution {
-    pub stiffness: Vec<f64>,
-    /// The reduction's pins, then the limits that are held.
-    pins: Vec<Tie>,
-    /// The limits of finite stiffness.
-    springs: Vec<Tie>,
-    /// Items that are held, though their variables are pinned already.
-    pub spare: Vec<usize>,
+    pub weights: Vec<f64>,
+    /// The reduction's `fixings`, then the active bounds.
+    fixings: Vec<Singleton>,
+    /// The bounds with a finite, positive weight.
+    weak_bounds: Vec<Singleton>,
+    /// Active items whose variables are fixed already.
+    pub redundant: Vec<usize>,
 }
 
 impl Substitution {
-    /// Also returns the stiffness that the limits give each variable that is left.
-    pub fn new(reduction: &Reduction, stiffness: Vec<f64>) -> (Self, Vec<f64>) {
-        let (mut pins, mut springs) = (reduction.pins.clone(), Vec::new());
-        let mut spare: Vec<usize> = reduction.settled.iter().copied().filter(|&item| stiffness[item] == HELD).collect();
+    /// Also returns the diagonal that the bounds add to the reduced system.
+    pub fn new(reduction: &Reduction, weights: Vec<f64>) -> (Self, Vec<f64>) {
+        let (mut fixings, mut weak_bounds) = (reduction.fixings.clone(), Vec::new());
+        let mut redundant: Vec<usize> =
+            reduction.empty_rows.iter().copied().filter(|&item| weights[item] == ACTIVE).collect();
         let mut diagonal = vec![0.0; reduction.variables.len()];
-        for &tie in reduction.limits.iter().filter(|tie| stiffness[tie.item] > 0.0) {
-            let column = reduction.columns[tie.variable];
-            if stiffness[tie.item] < HELD {
-                springs.push(tie);
-            } else if column == NONE || diagonal[column as usize] == HELD {
-                spare.push(tie.item);
+        for &singleton in reduction.simple_bounds.iter().filter(|singleton| weights[singleton.item] > 0.0) {
+            let column = reduction.columns[singleton.variable];
+            if weights[singleton.item] < ACTIVE {
+                weak_bounds.push(singleton);
+            } else if column == NONE || diagonal[column as usize] == ACTIVE {
+                redundant.push(singleton.item);
             } else {
-                pins.push(tie);
+                fixings.push(singleton);
             }
             if column != NONE {
-                diagonal[column as usize] += stiffness[tie.item] * tie.coefficient.powi(2);
+                diagonal[column as usize] += weights[singleton.item] * singleton.coefficient.powi(2);
             }
         }
-        (Self { stiffness, pins, springs, spare }, diagonal)
+        (Self { weights, fixings, weak_bounds, redundant }, diagonal)
     }
 
-    /// The pins give their variables, and these load the rest.
-    pub fn forward<'a>(&self, point: &Point, reduction: &Reduction, load: &'a Load) -> Midway<'a> {
+    /// Solves the `fixings` for their variables, and moves those to the right side of the reduced system.
+    pub fn forward<'a>(&self, point: &KktPoint, reduction: &Reduction, right_side: &'a RightSide) -> PartialSolve<'a> {
         let (mut shifts, mut step) = (vec![0.0; point.items()], vec![0.0; point.variables]);
-        load.shifts.iter().for_each(|&(item, shift)| shifts[item] += shift);
-        for tie in &self.pins {
-            step[tie.variable] = (shifts[tie.item] - point.slope(tie.item, &step)) / tie.coefficient;
+        right_side.shifts.iter().for_each(|&(item, shift)| shifts[item] += shift);
+        for singleton in &self.fixings {
+            step[singleton.variable] =
+                (shifts[singleton.item] - point.directional_derivative(singleton.item, &step)) / singleton.coefficient;
         }
         let has_moved = step.iter().any(|&change| change != 0.0);
-        let lag = |item: usize| shifts[item] - if has_moved { point.slope(item, &step) } else { 0.0 };
-        let mut force = load.force(point);
+        let residual =
+            |item: usize| shifts[item] - if has_moved { point.directional_derivative(item, &step) } else { 0.0 };
+        let mut stationarity = right_side.stationarity(point);
         if has_moved {
-            point.subtract_curvature(&step, &mut force);
+            point.subtract_curvature(&step, &mut stationarity);
         }
-        for tie in &self.springs {
-            force[tie.variable] += tie.coefficient * self.stiffness[tie.item] * lag(tie.item);
+        for singleton in &self.weak_bounds {
+            stationarity[singleton.variable] +=
+                singleton.coefficient * self.weights[singleton.item] * residual(singleton.item);
         }
-        let primal = reduction.variables.iter().map(|&variable| force[variable]).collect();
-        let dual = reduction.rows.iter().map(|&item| lag(item)).collect();
-        Midway { load, shifts, step, primal, dual, is_exact: false }
+        let primal = reduction.variables.iter().map(|&variable| stationarity[variable]).collect();
+        let dual = reduction.rows.iter().map(|&item| residual(item)).collect();
+        PartialSolve { right_side, shifts, step, primal, dual, is_exact: false }
     }
 
-    /// The pins' multipliers, last first, take up what force is left. Those of the variables' own bounds are of use
-    /// only `with_bounds`.
-    pub fn backward(&self, point: &Point, reduction: &Reduction, mut midway: Midway, with_bounds: bool) -> Response {
-        // A spare item follows its bound if it misses by no more than this part of its terms.
+    /// Recovers the multipliers of the `fixings` from the stationarity condition, in reverse order. Those of the
+    /// variables' own bounds are valid only `with_bounds`.
+    pub fn backward(
+        &self,
+        point: &KktPoint,
+        reduction: &Reduction,
+        mut partial: PartialSolve,
+        with_bounds: bool,
+    ) -> KktStep {
+        // A redundant item is consistent if its residual is at most this fraction of its terms.
         const AGREEMENT: f64 = 1e-9;
-        midway.add_solution(reduction);
-        let Midway { load, shifts, step, dual, is_exact, .. } = midway;
-        let lag = |item: usize| shifts[item] - point.slope(item, &step);
+        partial.add_solution(reduction);
+        let PartialSolve { right_side, shifts, step, dual, is_exact, .. } = partial;
+        let residual = |item: usize| shifts[item] - point.directional_derivative(item, &step);
 
         let mut multipliers = vec![0.0; point.items()];
         dual.iter().zip(&reduction.rows).for_each(|(&change, &item)| multipliers[item] = change);
-        let settled = reduction.settled.iter().copied().filter(|&item| self.stiffness[item] < HELD);
-        let springs = self.springs.iter().map(|tie| tie.item).chain(settled);
-        springs.clone().for_each(|item| multipliers[item] = -self.stiffness[item] * lag(item));
-        if with_bounds || self.pins.iter().any(|tie| tie.item >= point.variables) {
-            let mut force = load.force(point);
-            point.subtract_curvature(&step, &mut force);
-            for item in reduction.rows.iter().copied().chain(springs) {
-                point.add_gradient(item, -multipliers[item], &mut force);
+        let empty_rows = reduction.empty_rows.iter().copied().filter(|&item| self.weights[item] < ACTIVE);
+        let weak_bounds = self.weak_bounds.iter().map(|singleton| singleton.item).chain(empty_rows);
+        weak_bounds.clone().for_each(|item| multipliers[item] = -self.weights[item] * residual(item));
+        if with_bounds || self.fixings.iter().any(|singleton| singleton.item >= point.variables) {
+            let mut stationarity = right_side.stationarity(point);
+            point.subtract_curvature(&step, &mut stationarity);
+            for item in reduction.rows.iter().copied().chain(weak_bounds) {
+                point.add_gradient(item, -multipliers[item], &mut stationarity);
             }
-            for tie in self.pins.iter().rev() {
-                multipliers[tie.item] = force[tie.variable] / tie.coefficient;
-                point.add_gradient(tie.item, -multipliers[tie.item], &mut force);
+            for singleton in self.fixings.iter().rev() {
+                multipliers[singleton.item] = stationarity[singleton.variable] / singleton.coefficient;
+                point.add_gradient(singleton.item, -multipliers[singleton.item], &mut stationarity);
             }
         }
 
         let is_exact = is_exact
             && all_finite(&step)
             && all_finite(&multipliers)
-            && point.steep.iter().all(|&variable| step[variable] == 0.0)
-            && self.spare.iter().all(|&item| lag(item).abs() <= AGREEMENT * point.terms(item, &step));
-        Response { step, multipliers, is_exact }
+            && point.nondifferentiable.iter().all(|&variable| step[variable] == 0.0)
+            && self.redundant.iter().all(|&item| residual(item).abs() <= AGREEMENT * point.terms(item, &step));
+        KktStep { step, multipliers, is_exact }
     }
 }
 
-impl Midway<'_> {
+impl PartialSolve<'_> {
     pub fn into_step(mut self, reduction: &Reduction) -> Vec<f64> {
         self.add_solution(reduction);
         self.step
@@ -134,10 +146,10 @@ impl Midway<'_> {
     }
 }
 
-impl Load {
-    fn force(&self, point: &Point) -> Vec<f64> {
-        let mut force = vec![0.0; point.variables];
-        self.forces.iter().for_each(|&(variable, part)| force[variable] += part);
-        force
+impl RightSide {
+    fn stationarity(&self, point: &KktPoint) -> Vec<f64> {
+        let mut stationarity = vec![0.0; point.variables];
+        self.stationarity.iter().for_each(|&(variable, part)| stationarity[variable] += part);
+        stationarity
     }
 }

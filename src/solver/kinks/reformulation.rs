@@ -1,4 +1,4 @@
-//! Builds a model in which kinks have given way to variables and constraints, after the user's own.
+//! Builds a model in which kinks are replaced by auxiliary variables and constraints, numbered after the user's own.
 //!
 //! | Kink | Becomes | Subject to |
 //! |---|---|---|
@@ -6,11 +6,11 @@
 //! | max(a, b, ...) | t | t >= a, t >= b, ... |
 //! | sqrt(s) | (s / t + t) / 2, which is least at t = sqrt(s) | t >= 0 |
 //!
-//! These are exact where the model pushes the kink down, or a minimum up. A kink that is *split* is exact under any
-//! pressure: one of p and q, or of t - a and t - b, must also be zero.
+//! These are exact where the model is nondecreasing in the kink, or nonincreasing in a minimum. A *split* kink is exact
+//! in any model, because it adds a complementarity constraint: one of p and q, or of t - a and t - b, must be zero.
 
 use super::forms::{Kink, Kinks};
-use super::pressure::Pressures;
+use super::monotonicity::MonotonicityAnalysis;
 use crate::base::sparse::NONE;
 use crate::functions::imported::Function;
 use crate::functions::walk::Walk;
@@ -18,38 +18,39 @@ use crate::model::{Binary, Body, Bounds, Complementarity, Constraint, Dag, Model
 
 const ZERO: Bounds = Bounds { lower: 0.0, upper: 0.0 };
 
-/// The kinks that can be restated without a split.
-pub fn under_pressure(kinks: &Kinks, pressures: &Pressures) -> Kinks {
+/// The kinks whose reformulation is exact without a complementarity constraint.
+pub fn convex_kinks(kinks: &Kinks, analysis: &MonotonicityAnalysis) -> Kinks {
     let is_exact = |&(&id, kink): &(&NodeId, &Kink)| {
-        let pressure = pressures.of_nodes[id as usize];
+        let monotonicity = analysis.of_nodes[id as usize];
         match *kink {
             Kink::Abs { argument, .. } => {
-                pressure.is_only_against(1.0) && pressures.ranges[argument as usize].sign().is_none()
+                monotonicity.is_increasing_in(1.0) && analysis.ranges[argument as usize].sign().is_none()
             }
-            Kink::Extreme { sign, .. } => pressure.is_only_against(sign),
-            Kink::Norm { .. } => pressure.is_only_against(1.0),
-            Kink::NormPower { .. } => pressure.down || pressure.up,
-            Kink::Wall { .. } => (pressure.down || pressure.up) && !pressure.is_guarded,
+            Kink::MinMax { sign, .. } => monotonicity.is_increasing_in(sign),
+            Kink::Norm { .. } => monotonicity.is_increasing_in(1.0),
+            Kink::NormPower { .. } => monotonicity.increasing || monotonicity.decreasing,
+            Kink::Indicator { .. } => (monotonicity.increasing || monotonicity.decreasing) && !monotonicity.is_guarded,
         }
     };
     kinks.iter().filter(is_exact).map(|(&id, &kink)| (id, kink)).collect()
 }
 
-/// The kinks that are pushed both ways, and can be split. An optimum does not rest on one that is only pushed outwards.
-pub fn torn(kinks: &Kinks, pressures: &Pressures) -> Kinks {
-    let is_torn = |&(&id, kink): &(&NodeId, &Kink)| {
-        let pressure = pressures.of_nodes[id as usize];
+/// The kinks in which the model is not monotone, and which can be split. A kink that is monotone the wrong way, such as
+/// a maximised `abs`, is left out: no optimum lies on it.
+pub fn nonconvex_kinks(kinks: &Kinks, analysis: &MonotonicityAnalysis) -> Kinks {
+    let is_nonconvex = |&(&id, kink): &(&NodeId, &Kink)| {
+        let monotonicity = analysis.of_nodes[id as usize];
         let can_split = match *kink {
-            Kink::Abs { argument, .. } => pressures.ranges[argument as usize].sign().is_none(),
-            _ => matches!(kink, Kink::Extreme { .. }),
+            Kink::Abs { argument, .. } => analysis.ranges[argument as usize].sign().is_none(),
+            _ => matches!(kink, Kink::MinMax { .. }),
         };
-        can_split && pressure.down && pressure.up && !pressure.is_guarded
+        can_split && monotonicity.increasing && monotonicity.decreasing && !monotonicity.is_guarded
     };
-    kinks.iter().filter(is_torn).map(|(&id, &kink)| (id, kink)).collect()
+    kinks.iter().filter(is_nonconvex).map(|(&id, &kink)| (id, kink)).collect()
 }
 
-/// Restates the `chosen` kinks, of which some are `split`.
-pub fn restate(original: &Model, functions: &[Function], start: &[f64], chosen: &Kinks, split: &Kinks) -> Model {
+/// Reformulates the `chosen` kinks, of which some are `split`.
+pub fn reformulate(original: &Model, functions: &[Function], start: &[f64], chosen: &Kinks, split: &Kinks) -> Model {
     let inside: Vec<f64> =
         original.variables.iter().zip(start).map(|(own, &value)| own.bounds.project(value)).collect();
     let walk = &Walk::new(original, functions, &inside);
@@ -61,7 +62,7 @@ pub fn restate(original: &Model, functions: &[Function], start: &[f64], chosen: 
     let mut builder =
         Builder { walk, chosen, split, model, moved: Vec::new(), defined: vec![NONE; original.definitions.len()] };
     let mut is_inner = vec![false; original.dag.nodes().len()];
-    chosen.keys().flat_map(|&id| builder.inner_extremes(id)).for_each(|inner| is_inner[inner as usize] = true);
+    chosen.keys().flat_map(|&id| builder.nested_arguments(id)).for_each(|inner| is_inner[inner as usize] = true);
     for (id, &node) in (0..).zip(original.dag.nodes()) {
         let new = match chosen.get(&id) {
             Some(_) if is_inner[id as usize] => builder.push(Node::Constant(0.0)),
@@ -105,8 +106,9 @@ impl Builder<'_> {
     }
 
     fn replace(&mut self, id: NodeId, kink: Kink) -> NodeId {
-        // A norm is rounded off below this part of its first value. Nearer its tip, its slope would be rounding error.
-        const TIP: f64 = 1e-10;
+        // A norm is smoothed below this fraction of its starting value. Nearer to zero, its gradient would be rounding
+        // error.
+        const SMOOTHING: f64 = 1e-10;
         let (value, is_split) = (self.walk.value(id), self.split.contains_key(&id));
         match kink {
             Kink::Abs { argument, factor } => {
@@ -120,7 +122,7 @@ impl Builder<'_> {
                 let sum = self.push(Node::Binary(Binary::Add, p, q));
                 self.with_constant(Binary::Multiply, sum, factor)
             }
-            Kink::Extreme { sign, arguments } if is_split => {
+            Kink::MinMax { sign, arguments } if is_split => {
                 let t = self.variable(Bounds::FREE, value);
                 let [p, q] = arguments.map(|argument| {
                     let gap = self.variable(Bounds::NONNEGATIVE, sign * (value - self.walk.value(argument)));
@@ -130,14 +132,14 @@ impl Builder<'_> {
                 self.complement(p, q);
                 self.push(Node::Variable(t))
             }
-            Kink::Extreme { sign, .. } => self.epigraph(id, sign, value),
+            Kink::MinMax { sign, .. } => self.epigraph(id, sign, value),
             Kink::Norm { square } => {
                 let t = self.variable(
-                    Bounds { lower: TIP * if value.is_finite() { value } else { 0.0 }, ..Bounds::NONNEGATIVE },
+                    Bounds { lower: SMOOTHING * if value.is_finite() { value } else { 0.0 }, ..Bounds::NONNEGATIVE },
                     value,
                 );
                 let leaf = self.push(Node::Variable(t));
-                // The cone s <= t² would do too, but iterates that cut through its tip do not find their way back.
+                // The constraint s <= t² is equivalent, but iterates that pass through the cone's apex do not recover.
                 let ratio = self.push(Node::Binary(Binary::Divide, self.moved[square as usize], leaf));
                 let sum = self.push(Node::Binary(Binary::Add, ratio, leaf));
                 self.with_constant(Binary::Multiply, sum, 0.5)
@@ -145,7 +147,7 @@ impl Builder<'_> {
             Kink::NormPower { square, power } => {
                 self.with_constant(Binary::Power, self.moved[square as usize], 0.5 * power)
             }
-            Kink::Wall { below, above } => {
+            Kink::Indicator { below, above } => {
                 let room =
                     self.push(Node::Binary(Binary::Subtract, self.moved[above as usize], self.moved[below as usize]));
                 self.row(room, &[], Bounds::NONNEGATIVE);
@@ -163,11 +165,11 @@ impl Builder<'_> {
         let t = self.variable(Bounds::FREE, value);
         let (mut pending, mut limit) = (vec![id], f64::NEG_INFINITY);
         while let Some(id) = pending.pop() {
-            let Some(&Kink::Extreme { arguments, .. }) = self.chosen.get(&id) else { continue };
+            let Some(&Kink::MinMax { arguments, .. }) = self.chosen.get(&id) else { continue };
             for argument in arguments {
                 match self.walk.model.dag.node(argument) {
                     Node::Constant(constant) => limit = limit.max(sign * constant),
-                    _ if self.inner_extremes(id).any(|inner| inner == argument) => pending.push(argument),
+                    _ if self.nested_arguments(id).any(|inner| inner == argument) => pending.push(argument),
                     _ => self.row(self.moved[argument as usize], &[(t, -1.0)], from(0.0).scaled(-1.0)),
                 }
             }
@@ -177,9 +179,9 @@ impl Builder<'_> {
     }
 
     /// The arguments of a maximum that are maxima and share its variable. Likewise for a minimum.
-    fn inner_extremes(&self, id: NodeId) -> impl Iterator<Item = NodeId> + use<> {
+    fn nested_arguments(&self, id: NodeId) -> impl Iterator<Item = NodeId> + use<> {
         let epigraph = |id: NodeId| match self.chosen.get(&id) {
-            Some(&Kink::Extreme { sign, arguments }) if !self.split.contains_key(&id) => Some((sign, arguments)),
+            Some(&Kink::MinMax { sign, arguments }) if !self.split.contains_key(&id) => Some((sign, arguments)),
             _ => None,
         };
         let inner = epigraph(id).map(|(sign, arguments)| {

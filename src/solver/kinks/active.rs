@@ -1,21 +1,21 @@
-//! Finds the kinks and jumps on which a point sits.
+//! Finds the kinks and jumps that are active at a point.
 
 use crate::functions::imported::Function;
 use crate::functions::walk::Walk;
 use crate::model::{Binary, Model, Node, NodeId, Unary};
 
 /// The nodes that are on one piece just to one side of `point`, and on another just to the other side.
-pub fn contacts(model: &Model, functions: &[Function], point: &[f64]) -> Vec<NodeId> {
-    // How near counts as on, as a part of each variable's size or of the way it has come.
+pub fn active_kinks(model: &Model, functions: &[Function], point: &[f64]) -> Vec<NodeId> {
+    // The length of the probing step, relative to each variable's magnitude here or at the start.
     const NEARNESS: f64 = 1e-4;
     // One random direction may run along the kink.
     const PROBES: u64 = 2;
-    let rough: Vec<NodeId> =
-        (0..).zip(model.dag.nodes()).filter(|&(_, &node)| is_rough(node)).map(|(id, _)| id).collect();
-    if rough.is_empty() {
-        return rough;
+    let nonsmooth: Vec<NodeId> =
+        (0..).zip(model.dag.nodes()).filter(|&(_, &node)| is_nonsmooth(node)).map(|(id, _)| id).collect();
+    if nonsmooth.is_empty() {
+        return nonsmooth;
     }
-    let (centre, mut touched) = (Walk::new(model, functions, point), Vec::new());
+    let (centre, mut active) = (Walk::new(model, functions, point), Vec::new());
     for seed in 0..PROBES {
         let sides = [1.0, -1.0].map(|side| {
             let mut random = fastrand::Rng::with_seed(seed);
@@ -31,19 +31,19 @@ pub fn contacts(model: &Model, functions: &[Function], point: &[f64]) -> Vec<Nod
             moved.collect::<Vec<f64>>()
         });
         let [here, there] = sides.each_ref().map(|point| Walk::new(model, functions, point));
-        touched.extend(rough.iter().filter(|&&id| match model.dag.node(id) {
-            // At its tip a root is lower than on both sides.
+        active.extend(nonsmooth.iter().filter(|&&id| match model.dag.node(id) {
+            // At the apex of a cone, the square root is smaller than on both sides.
             Node::Unary(Unary::Sqrt, _) => centre.value(id) < 0.5 * here.value(id).min(there.value(id)),
             _ => (piece(&here, id) - piece(&there, id)).abs() > 0.0,
         }));
     }
-    touched.sort_unstable();
-    touched.dedup();
-    touched
+    active.sort_unstable();
+    active.dedup();
+    active
 }
 
 /// Whether the operation may have a kink or a jump.
-pub fn is_rough(node: Node) -> bool {
+pub fn is_nonsmooth(node: Node) -> bool {
     node.has_pieces() || matches!(node, Node::Unary(Unary::Sqrt, _))
 }
 

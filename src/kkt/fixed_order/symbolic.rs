@@ -1,4 +1,4 @@
-//! Where every number of a factorisation comes from and goes to.
+//! The symbolic factorisation: the structure of each front, and the index maps for its assembly.
 
 use std::ops::Range;
 
@@ -33,7 +33,7 @@ pub struct Part {
     pub panel: usize,
 }
 
-pub struct Plan {
+pub struct SymbolicFactor {
     /// The unknown at each position of the order.
     pub unknowns: Vec<u32>,
     pub is_paired: Vec<bool>,
@@ -49,7 +49,7 @@ pub struct Plan {
     pub parts: Vec<Part>,
 }
 
-impl Plan {
+impl SymbolicFactor {
     pub fn new(matrix: &KktMatrix, graph: Graph, schedule: Schedule) -> Self {
         let (mut unknowns, mut fronts) = (Vec::with_capacity(matrix.size()), Vec::with_capacity(schedule.starts.len()));
         let mut is_paired = Vec::with_capacity(matrix.size());
@@ -64,10 +64,10 @@ impl Plan {
         drop(graph);
         let (children, rows, parent_rows, entries, parts) =
             (Children::of(&schedule.parents), vec![], vec![], vec![], vec![]);
-        let mut plan = Self { unknowns, is_paired, fronts, children, rows, parent_rows, entries, parts };
-        plan.find_rows(matrix);
-        plan.divide(&schedule);
-        plan
+        let mut symbolic = Self { unknowns, is_paired, fronts, children, rows, parent_rows, entries, parts };
+        symbolic.find_rows(matrix);
+        symbolic.divide(&schedule);
+        symbolic
     }
 
     #[inline(always)]

@@ -1,11 +1,11 @@
 //! An iterate with Ipopt's signs, in the user's units or the engine's, and its errors.
 
-use lqp::stand_in::{self, Snapshot};
+use lqp::shim::{self, Snapshot};
 
 use crate::problem::Problem;
 
 /// ∇f + Jᵀ·`row_multipliers` - `lower_multipliers` + `upper_multipliers` = `lagrangian_gradient`
-pub struct Point {
+pub struct Iterate {
     pub x: Vec<f64>,
     pub bodies: Vec<f64>,
     pub row_multipliers: Vec<f64>,
@@ -24,7 +24,7 @@ pub fn negated(values: &[f64]) -> Vec<f64> {
     values.iter().map(|value| 0.0 - value).collect()
 }
 
-impl Point {
+impl Iterate {
     pub fn new(problem: &Problem, mut own: Snapshot, is_scaled: bool) -> Self {
         let sense = if is_scaled { 1.0 } else { own.objective_factor.signum() };
         if !is_scaled {
@@ -39,7 +39,7 @@ impl Point {
         };
         let bounds = |bounds: &[(f64, f64)], factors: &[f64]| {
             let scaled = |((lower, upper), by): ((f64, f64), &f64)| (lower * by, upper * by);
-            bounds.iter().copied().map(stand_in::bounds).zip(factors).map(scaled).collect()
+            bounds.iter().copied().map(shim::bounds).zip(factors).map(scaled).collect()
         };
         Self {
             x: primal(&own.primals, of_variables),

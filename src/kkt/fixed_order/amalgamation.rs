@@ -1,8 +1,8 @@
-//! Gathers the nodes of the elimination tree into fronts.
+//! Supernode amalgamation: merges nodes of the elimination tree into fronts.
 //!
 //! The costs are measured ones, in nanoseconds per iteration, with those of stored zeros doubled for their memory.
 
-use super::tree::{Children, Tree};
+use super::tree::{Children, EliminationTree};
 use crate::base::sparse::NONE;
 
 /// The most pivots of one front. A wider one would spend its time outside the fast matrix product.
@@ -10,14 +10,14 @@ const WIDEST: u32 = 128;
 
 /// Nodes that are eliminated together. The height may be an upper bound.
 #[derive(Clone, Copy)]
-pub struct Group {
+pub struct Supernode {
     width: u32,
     height: u32,
 }
 
-pub struct Grouping {
+pub struct Amalgamation {
     /// Each comes after its children.
-    pub groups: Vec<Group>,
+    pub groups: Vec<Supernode>,
     /// The group of each rank, and each group's parent.
     pub group_of: Vec<u32>,
     pub parents: Vec<u32>,
@@ -25,19 +25,19 @@ pub struct Grouping {
 
 /// A group stands at the rank of its last node.
 struct Draft {
-    groups: Vec<Group>,
+    groups: Vec<Supernode>,
     /// The rank whose group this one's has joined, if any.
     joined: Vec<u32>,
 }
 
-impl Group {
+impl Supernode {
     /// A factorisation and a few solves.
     pub fn cost(self) -> u64 {
         let (width, height) = (u64::from(self.width), u64::from(self.height));
         100 + 4 * width * (height + width / 2) + height * height / 4 + width * (height + width / 2).pow(2) / 30
     }
 
-    /// What it costs to be a front at all, and to hand an update on.
+    /// The fixed cost of a front, and that of passing its update to the parent.
     fn overhead(self) -> u64 {
         100 + 2 * u64::from(self.height) + self.update() / 4
     }
@@ -50,7 +50,7 @@ impl Group {
         zeros * (8 + u64::from(self.width + self.height) / 16)
     }
 
-    /// Whether joining its parent saves more than the zeros cost that it then stores.
+    /// Whether merging with the parent saves more than the explicit zeros cost.
     fn joins(self, parent: Self) -> bool {
         let zeros = u64::from(self.width) * u64::from(parent.width + parent.height - self.height);
         self.width + parent.width <= WIDEST && parent.cost_of_zeros(zeros) <= self.overhead()
@@ -66,11 +66,11 @@ impl Group {
     }
 }
 
-impl Grouping {
-    pub fn of(tree: &Tree) -> Self {
+impl Amalgamation {
+    pub fn of(tree: &EliminationTree) -> Self {
         let (size, children) = (tree.parents.len(), Children::of(&tree.parents));
         let groups =
-            tree.widths.iter().zip(&tree.heights).map(|(&width, &height)| Group { width: width.into(), height });
+            tree.widths.iter().zip(&tree.heights).map(|(&width, &height)| Supernode { width: width.into(), height });
         let mut draft = Draft { groups: groups.collect(), joined: vec![NONE; size] };
         for parent in 0..size {
             let (own, reach) = (children.below(parent as u32), u32::from(tree.widths[parent]) + tree.heights[parent]);
@@ -79,12 +79,13 @@ impl Grouping {
         }
         let roots: Vec<u32> = (0..size as u32).filter(|&rank| tree.parents[rank as usize] == NONE).collect();
         draft.merge_siblings(&roots, 0);
-        let mut grouping = draft.finish(tree);
-        grouping.batch_updates();
-        grouping
+        let mut amalgamation = draft.finish(tree);
+        amalgamation.batch_updates();
+        amalgamation
     }
 
-    /// Updates wait in memory until their parent's turn. Where they are many, the last of each batch sums the rest.
+    /// Updates stay on the stack until their parent is assembled. Where there are many, they are summed in batches to
+    /// save memory.
     fn batch_updates(&mut self) {
         // Fewer numbers than this, or than this many of the sums, may wait.
         const LEAST_WAITING: u64 = 500_000;
@@ -134,7 +135,7 @@ impl Draft {
         }
     }
 
-    fn finish(self, tree: &Tree) -> Grouping {
+    fn finish(self, tree: &EliminationTree) -> Amalgamation {
         let Self { groups, joined } = self;
         let leaders: Vec<usize> = (0..joined.len()).filter(|&rank| joined[rank] == NONE).collect();
         let mut group_of = vec![NONE; joined.len()];
@@ -144,6 +145,6 @@ impl Draft {
         }
         let parent = |&leader: &usize| group_of.get(tree.parents[leader] as usize).copied().unwrap_or(NONE);
         let parents = leaders.iter().map(parent).collect();
-        Grouping { groups: leaders.iter().map(|&leader| groups[leader]).collect(), group_of, parents }
+        Amalgamation { groups: leaders.iter().map(|&leader| groups[leader]).collect(), group_of, parents }
     }
 }
