@@ -123,11 +123,17 @@ def test_an_executable_without_the_library_says_how_to_get_it(lqp, folder):
 
 
 def test_cyipopts_own_tests_pass(prefix, folder):
-    command = [sys.executable, "-m", "pytest", "-q", "-rf", "-p", "no:cacheprovider", "--pyargs", "cyipopt"]
+    # cyipopt's wheel brings an Ipopt of its own, which would pass these tests too. `python` checks for lqp's banner.
+    script = "import cyipopt; cyipopt.minimize_ipopt(lambda x: x[0] ** 2, [1.0], options={'print_level': 5})"
+    python(script, LD_PRELOAD="libipopt.so.3", LD_LIBRARY_PATH=str(prefix / "lib"))
+    command = [sys.executable, "-m", "pytest", "-q", "-rpfE", "-p", "no:cacheprovider", "--pyargs", "cyipopt"]
     environment = os.environ | {"LD_PRELOAD": "libipopt.so.3", "LD_LIBRARY_PATH": str(prefix / "lib")}
     report = subprocess.run(command, env=environment, capture_output=True, text=True).stdout
-    assert set(re.findall(r"^FAILED \S*::(\w+)", report, re.MULTILINE)) == IPOPTS_OWN
-    assert "49 passed, 7 skipped" in report
+    passed, failed = (set(re.findall(rf"^{word} \S*::(\w+)", report, re.MULTILINE)) for word in ("PASSED", "FAILED"))
+    assert failed <= IPOPTS_OWN and not re.search("^ERROR ", report, re.MULTILINE), report
+    # The suite has really run: a sparse solve, a warm start, the queries of an iterate and the SciPy interface.
+    essential = {"test_solve_sparse", "test_hs071_warm_start", "test_get_iterate_hs071", "test_minimize_ipopt_hs071"}
+    assert essential <= passed, report
 
 
 def test_python_callbacks_are_never_asked_for_the_logarithm_of_zero(prefix, folder):

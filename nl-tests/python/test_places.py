@@ -11,13 +11,14 @@ from conftest import ROOT
 from jump_reader import read_solution
 
 OUTPUTS = ["json_file", "html_file", "output_file"]
-INPUTS = ["can.nl", "can.row", "can.col", "lqp.opt"]
+EXAMPLE = ["can.nl", "can.row", "can.col"]
+INPUTS = [*EXAMPLE, "lqp.opt"]
 
 
 @pytest.fixture
 def run(lqp, folder):
-    for path in (ROOT / "nl-tests/examples").glob("can.*"):
-        shutil.copy(path, folder)
+    for name in EXAMPLE:
+        shutil.copy(ROOT / "nl-tests/examples" / name, folder)
     Path("lqp.opt").write_text("tol 1e-9\n")
     return lambda *words: subprocess.run([lqp, *words], capture_output=True, encoding="utf-8")
 

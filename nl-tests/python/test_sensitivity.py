@@ -47,7 +47,7 @@ def rates(model):
     return [model.lqp_derivative_1[model.x], model.lqp_derivative_1[model.y]]
 
 
-@pytest.mark.parametrize(("seed", "size"), [(0, 12), (4, 18), (23, 60), (26, 60)])
+@pytest.mark.parametrize(("seed", "size"), list(enumerate([12, 12, 18, 18, 60, 60])))
 @pytest.mark.parametrize(
     ("form", "options"),
     [
@@ -64,10 +64,16 @@ def test_derivatives_agree_with_differences(seed, size, form, options):
     assert "degenerate" not in message
 
 
-def test_the_pivot_order_of_the_solve_serves_again():
-    model = Family(2, size=60).build()
-    derivatives(model, json_file="run.json")
-    assert json.loads(Path("run.json").read_text())["sensitivity"]["counts"] == {"analyses": 0, "factorisations": 2}
+def test_more_parameters_need_no_more_factorisations_and_no_new_analysis():
+    def counts(parameters):
+        model = Family(2, size=60).build()
+        send(model, "lqp_parameter", *((model.fix[k], k + 1) for k in range(parameters)))
+        found = solve(model)[0]
+        assert len(found["derivatives"]) == parameters
+        return model, found["counts"]
+
+    (_, of_one), (model, of_three) = counts(1), counts(3)
+    assert of_three == of_one and of_one["analyses"] == 0
     assert any(x.value == pytest.approx(x.ub) for x in model.x.values())
     assert any(abs(model.dual[row]) > 0.01 for row in model.rows.values() if not row.equality)
 
