@@ -19,14 +19,15 @@ mod functions;
 mod kkt;
 mod model;
 mod nl;
+mod nlp;
 mod options;
-mod problem;
 mod report;
 mod search;
 #[doc(hidden)]
 pub mod shim;
 mod solution;
 mod solver;
+mod termination;
 
 #[doc(hidden)]
 pub use cli::memory_denied;

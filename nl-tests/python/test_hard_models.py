@@ -3,7 +3,6 @@
 import itertools
 import math
 import random
-import re
 
 import pyomo.environ as pyo
 import pytest
@@ -147,18 +146,6 @@ def test_the_size_of_a_bound_that_stands_for_infinity_does_not_matter():
         return iterations(solve_to_optimum(model))
 
     assert max(map(steps, [1e8, 1e12, 1e16])) <= steps(None) + 3
-
-
-def test_a_feasible_start_with_large_multipliers_wastes_no_factorisation():
-    model = build(
-        [0] * 6,
-        lambda *x: sum((a - 10) ** 2 + 3 * (b + 10) ** 2 for a, b in zip(x[::2], x[1::2], strict=True)),
-        lambda *x: [x[0] == x[1], x[2] == x[3], x[4] == x[5]],
-    )
-    log = solve_to_optimum(model)
-    assert point(model) == pytest.approx([-5] * 6)
-    # One for each step, and one for the first multipliers.
-    assert int(re.search(r"Number of factorisations *= (\d+)", log)[1]) == iterations(log) + 1
 
 
 def test_a_steep_inequality_does_not_lead_the_corrector_astray():

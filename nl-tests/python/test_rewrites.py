@@ -1,6 +1,7 @@
 """Models that presolve writes in another form, and answers in the form that was given."""
 
 import math
+import operator
 import random
 
 import pyomo.environ as pyo
@@ -32,14 +33,25 @@ def test_variables_that_stand_for_costs_get_their_values_and_duals(sign, presolv
     assert duals(model) == pytest.approx([sign * 0.5, sign * 0.5, sign * 1.5])
 
 
-def test_a_cost_variable_takes_the_steps_of_the_cost_itself():
+@pytest.mark.parametrize("relation", [operator.eq, operator.ge])
+def test_a_cost_variable_takes_the_steps_of_the_cost_itself(relation):
     def cost(*x):
         return sum(pyo.sqrt(1 + (a - b) ** 2) for a, b in zip((0, *x), (*x, 9), strict=True))
 
     plain = build([0] * 8, cost)
-    defined = build([0] * 9, lambda z, *_: z, lambda z, *x: [z == cost(*x)])
+    defined = build([0] * 9, lambda z, *_: z, lambda z, *x: [relation(z, cost(*x))])
     assert iterations(solve_to_optimum(defined)) == iterations(solve_to_optimum(plain))
     assert point(defined) == pytest.approx([9 * math.sqrt(2), *range(1, 9)])
+
+
+def test_variables_with_no_cost_come_back_as_near_to_their_starts_as_their_rows_allow():
+    def rows(x, total, peak, spare, unused):
+        return [total == 3 * x + 1, peak >= x**2, spare >= x, x + 0 * unused <= 9]
+
+    model = build([1, 0, 0, 7, 5], lambda x, *_: (x - 2) ** 2, rows)
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    solve_to_optimum(model)
+    assert point(model) == pytest.approx([2, 7, 4, 7, 5]) and duals(model) == pytest.approx([0] * 4, abs=1e-8)
 
 
 @pytest.mark.parametrize(

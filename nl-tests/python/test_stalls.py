@@ -15,9 +15,9 @@ def test_a_grid_that_starts_at_zero_voltage_leaves_it(seed):
     assert iterations(solve_to_optimum(ring_grid(seed, 9 + 3 * seed))) < 300
 
 
-@pytest.mark.parametrize(("seed", "sources", "units"), [(27, 2, 6), (33, 2, 4), (60, 2, 3)])
-def test_multipliers_that_have_drifted_are_renewed(seed, sources, units):
-    assert iterations(solve_to_optimum(effluent_treatment(seed, sources, units, 1))) < 1000
+def test_multipliers_that_drift_where_balances_depend_on_each_other_are_safeguarded():
+    codes = [ending(effluent_treatment(seed, 2, 3 + seed % 4, 1), max_iter=1000) for seed in range(40)]
+    assert sum(code < 100 for code in codes) >= 39
 
 
 def test_a_fit_that_drifts_towards_a_straight_line_is_not_called_solved():

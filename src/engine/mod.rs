@@ -1,16 +1,24 @@
-//! The linearized quadratic penalty engine. `docs/method.md` follows the same order.
+//! The linearized quadratic penalty engine. `docs/method.md` describes it, and `primal_dual` holds its main loop.
 //!
-//! A method (`first_order`, `second_order`, `root`) and the `safeguard` are rules. Each owns what it remembers, and is
-//! lent three things: the `position` to move, the `step` to move it by, and the monitor of the `ending`.
+//! Each rule owns what it remembers, and is lent the `iterate` to move and the Newton system of the `direction`.
 
-mod ending;
+mod augmented_lagrangian;
+mod barrier_update;
+mod descent;
+mod direction;
 mod first_order;
-mod position;
+mod iterate;
+mod limits;
+mod line_search;
+mod monitor;
+mod multipliers;
+mod penalty;
 mod prepared;
-mod root;
-mod safeguard;
-mod second_order;
-mod step;
+mod primal_dual;
+mod restoration;
+mod square;
+mod stall;
 
-pub use ending::{BOUND_ACCURACY, Limits, Observer};
+pub use limits::{Goal, Limits};
+pub use monitor::{BOUND_ACCURACY, Observer};
 pub use prepared::Prepared;

@@ -4,15 +4,17 @@ use std::ops::ControlFlow;
 
 use anyhow::Result;
 
-use super::ending::{Limits, Monitor, Observer};
-use super::position::Position;
-use super::step::Stepper;
-use super::{first_order, root, second_order};
+use super::direction::NewtonSystem;
+use super::iterate::{Phase, State};
+use super::limits::Limits;
+use super::monitor::{Monitor, Observer};
+use super::primal_dual::PrimalDual;
+use super::{first_order, square};
 use crate::base::threads::Threads;
 use crate::functions::Functions;
 use crate::kkt::Kkt;
+use crate::nlp::{Answer, Data, Layout, Nlp, Part, Start};
 use crate::options::{Method, Options};
-use crate::problem::{Answer, Data, Layout, Part, Problem};
 use crate::solution::{Effort, Progress, Residuals, Solution, Status, Tally};
 
 pub struct Prepared<'a> {
@@ -63,30 +65,35 @@ impl<'a> Prepared<'a> {
         observer: Observer,
     ) -> Result<Solution> {
         let (mut setup, functions, layout) = (Tally::default(), self.functions.as_mut(), self.layout.take());
-        let (mut problem, is_same_layout) = setup.record(|| Problem::new(functions, data, options, layout));
-        let system = self.system.take().filter(|_| is_same_layout);
-        self.was_presolved = problem.was_presolved();
+        let (mut nlp, is_same_layout) = setup.record(|| Nlp::new(functions, data, options, layout));
+        let kept = self.system.take().filter(|_| is_same_layout);
+        self.was_presolved = nlp.was_presolved();
 
-        let ending = match problem.start(options) {
+        let phase = match options.method {
+            Method::FirstOrder => Phase::FirstOrder,
+            Method::SecondOrder if square::applies(&nlp) => Phase::Square,
+            Method::SecondOrder => Phase::Interior,
+        };
+        let ending = match Start::find(&mut nlp, phase == Phase::Square, options) {
             Ok(start) => {
-                let mut position = Position::new(problem, start, options.method);
-                let mut stepper = Stepper::new(position.problem(), options, &self.threads, system);
+                let mut state = State::new(nlp, &start.interior, phase);
+                let mut system = NewtonSystem::new(&state.nlp, options, &self.threads, kept);
                 let mut monitor = Monitor::new(options, limits, observer);
-                let mut ending = run(&mut position, &mut stepper, &mut monitor, options, &self.threads)?;
-                problem = position.into_problem();
-                ending.effort.add(self.system.insert(stepper.into_system()).effort);
+                let mut ending = run(&mut state, &mut system, &mut monitor, start, options, &self.threads)?;
+                nlp = state.nlp;
+                ending.effort.add(self.system.insert(system.kkt).effort);
                 ending
             }
-            Err(_) => {
-                self.system = system;
-                let answer = problem.answer(&vec![0.0; problem.rows()], &vec![0.0; problem.size()]);
+            Err(w) => {
+                self.system = kept;
+                let answer = nlp.answer(&w, &vec![0.0; nlp.rows()], &vec![0.0; nlp.size()]);
                 let (scaled, effort) = (answer.residuals, Effort::default());
                 Ending { status: Status::Undefined, answer, scaled, flat: Vec::new(), effort }
             }
         };
 
         let (Ending { status, answer, scaled, flat, effort: of_engine }, (layout, mut effort, undefined)) =
-            (ending, problem.finish());
+            (ending, nlp.finish());
         self.layout = Some(layout);
         effort.add(of_engine);
         effort.add(Effort { setup, ..Effort::default() });
@@ -95,8 +102,8 @@ impl<'a> Prepared<'a> {
             objective: answer.residuals.objective,
             lower_multipliers: answer.bound_multipliers(1.0),
             upper_multipliers: answer.bound_multipliers(-1.0),
+            duals: answer.duals(),
             primals: answer.primals,
-            duals: answer.duals,
             iterations: limits.iterations(),
             bodies: answer.bodies,
             scaled,
@@ -110,11 +117,12 @@ impl<'a> Prepared<'a> {
     }
 }
 
-/// Runs the method that the options and the problem's shape call for.
+/// Runs the method that the options call for.
 fn run(
-    position: &mut Position,
-    stepper: &mut Stepper,
+    state: &mut State,
+    system: &mut NewtonSystem,
     monitor: &mut Monitor,
+    start: Start,
     options: &Options,
     threads: &Threads,
 ) -> Result<Ending> {
@@ -126,20 +134,17 @@ fn run(
         effort.add(solution.effort);
         Ok(solution)
     };
-    let status = match options.method {
-        Method::FirstOrder => Some(first_order::run(position, stepper, monitor, options)?),
-        Method::SecondOrder if root::applies(position.problem()) => {
-            root::solve(position, stepper, monitor, options, &mut solve_block)?
-        }
-        Method::SecondOrder => None,
-    };
-    let (status, flat) = match status {
-        Some(status) => {
-            monitor.select_result(position, status);
+    let has_started =
+        state.phase == Phase::Square && state.start_at(&start.given).is_ok() || state.start_at(&start.interior).is_ok();
+    let (status, flat) = match options.method {
+        _ if !has_started => (Status::Undefined, Vec::new()),
+        Method::FirstOrder => {
+            let status = first_order::run(state, system, monitor, options)?;
+            monitor.select_result(state, status);
             (status, Vec::new())
         }
-        None => second_order::run(position, stepper, monitor, options)?,
+        Method::SecondOrder => PrimalDual::new(state, system, monitor, options, start, &mut solve_block).run()?,
     };
-    let flat = flat.into_iter().map(|index| position.problem().variable(index)).collect();
-    Ok(Ending { status, answer: position.answer(), scaled: *position.errors(), flat, effort })
+    let flat = flat.into_iter().map(|index| state.nlp.layout().variable(index)).collect();
+    Ok(Ending { status, answer: state.answer(), scaled: *state.errors(), flat, effort })
 }

@@ -48,8 +48,8 @@ impl Functions for DagFunctions<'_> {
         self.evaluator.jacobian()
     }
 
-    fn weigh_curvature(&mut self, weights: &[f64]) {
-        self.evaluator.weigh_curvature(weights);
+    fn evaluate_hessian(&mut self, weights: &[f64]) {
+        self.evaluator.evaluate_hessian(weights);
     }
 
     fn hessian(&self) -> &Matrix {
@@ -60,8 +60,8 @@ impl Functions for DagFunctions<'_> {
         self.evaluator.links()
     }
 
-    fn weigh_gauss_newton(&mut self, weight: f64) {
-        self.evaluator.weigh_gauss_newton(weight);
+    fn evaluate_gauss_newton(&mut self, weight: f64) {
+        self.evaluator.evaluate_gauss_newton(weight);
     }
 
     fn rounding_errors(&self, x: &[f64]) -> Option<Vec<f64>> {

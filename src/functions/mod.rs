@@ -25,7 +25,7 @@ pub trait Functions {
     fn jacobian(&self) -> &Matrix;
 
     /// Computes [`Self::hessian`] for a weighted sum of the functions, at the point last differentiated.
-    fn weigh_curvature(&mut self, weights: &[f64]);
+    fn evaluate_hessian(&mut self, weights: &[f64]);
     /// The lower triangle of a matrix S over the variables and then the links. With L the links,
     /// the Hessian is `[I Lᵀ] S [I; L]`.
     fn hessian(&self) -> &Matrix;
@@ -36,7 +36,7 @@ pub trait Functions {
 
     /// Computes, as [`Self::hessian`], `weight` times the Gauss-Newton model of an objective that is known to be a
     /// sum of squares.
-    fn weigh_gauss_newton(&mut self, _weight: f64) {}
+    fn evaluate_gauss_newton(&mut self, _weight: f64) {}
 
     /// A bound on the rounding error of each constraint's body at `x`.
     fn rounding_errors(&self, _x: &[f64]) -> Option<Vec<f64>> {

@@ -63,6 +63,10 @@ impl LinearSolver {
         self.fresh_for == 0
     }
 
+    pub fn solves_per_factorisation(&self) -> f64 {
+        self.factorisations.fixed_order.as_ref().map_or(0.0, |order| order.solves_per_factorisation)
+    }
+
     pub fn mark_order_stale(&mut self) {
         self.fresh_for = 0;
     }

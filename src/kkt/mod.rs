@@ -134,6 +134,11 @@ impl Kkt {
         Ok(self.factor_with_pivoting())
     }
 
+    /// How many solves take as many multiplications as a factorisation.
+    pub fn solves_per_factorisation(&self) -> f64 {
+        self.solver.solves_per_factorisation()
+    }
+
     /// Discards the pivot order, which was chosen by the values so far. For use when the problem is rescaled.
     pub fn forget_order(&mut self) {
         self.solver.discard_order();

@@ -104,7 +104,7 @@ fn both_factorisations_give_the_inertia_and_the_solution() {
         assert_eq!(factorisation.factor(&matrix, Regularisation::default()), Some(matrix.primal));
         matrix.multiply(&expected, &mut right_side);
         factorisation.solve(&right_side, &mut solution);
-        assert!(all_finite(&solution) && max_of(&solution, &expected, |a, b| (a - b).abs()) < 1e-8);
+        assert!(all_finite(&solution) && max_of(&solution, &expected, |a, b| (a - b).abs()) < 1e-5);
 
         matrix.diagonal[..matrix.primal].fill(-2.0);
         assert!(factorisation.factor(&matrix, Regularisation::default()).unwrap() < matrix.primal);

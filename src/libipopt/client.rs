@@ -112,7 +112,7 @@ impl Callbacks for Client<'_> {
         // SAFETY: see the type.
         let goes_on = self.problem.showing(progress, || unsafe {
             call(
-                row.safeguarded.into(),
+                row.is_fallback.into(),
                 whole(row.number),
                 row.objective,
                 row.violation,

@@ -175,6 +175,16 @@ impl Bounds {
     pub fn project(self, value: f64) -> f64 {
         value.max(self.lower).min(self.upper)
     }
+
+    /// Whether they leave at most one value.
+    pub fn is_fixed(self) -> bool {
+        self.lower >= self.upper
+    }
+
+    /// Whether a value lies strictly between them.
+    pub fn has_inside(self, value: f64) -> bool {
+        self.lower < value && value < self.upper
+    }
 }
 
 impl Model {

@@ -27,15 +27,13 @@ macro_rules! options {
         #[derive(Clone, Debug, PartialEq)]
         pub struct Options {
             $($($(#[doc = $help])+ pub(crate) $name: $type,)+)+
-            /// Set by a search that needs only a bound on the minimum, and only if that is below this cutoff.
-            pub(crate) bound_below: Option<f64>,
             /// The .sol file is to have Bonmin's result codes.
             pub(crate) answers_as_bonmin: bool,
         }
 
         impl Default for Options {
             fn default() -> Self {
-                Self { $($($name: $default,)+)+ bound_below: None, answers_as_bonmin: false }
+                Self { $($($name: $default,)+)+ answers_as_bonmin: false }
             }
         }
 

@@ -46,11 +46,6 @@ impl Options {
         self.sensitivity || self.run_sens || self.compute_red_hessian
     }
 
-    /// A solve that is only to give a bound makes no second attempt at a verdict.
-    pub(crate) fn is_hasty(&self) -> bool {
-        self.bound_below.is_some()
-    }
-
     /// 1 if the model's objective is to be lowered, and -1 if raised.
     pub(crate) fn sense(&self, model: &Model) -> f64 {
         let maximises = model.objective(self.objno).is_some_and(|objective| objective.maximise);

@@ -42,15 +42,15 @@ options! {
         mu_init: f64 = 0.1, Above(0.0);
         /// `limited-memory` builds a quasi-Newton model and evaluates no second derivatives.
         hessian_approximation: Hessian = Hessian::Exact, Any;
-        /// How many past steps the limited-memory model keeps.
-        limited_memory_max_history: usize = 6, AtLeast(1.0);
+        /// How many past steps the limited-memory model keeps. `auto` is 2500 over the number of nonlinear variables, and between 6 and 25.
+        limited_memory_max_history: Option<usize> = None, AtLeast(1.0);
         /// How many threads to use; 0 means one for each core.
         threads: usize = 0, Between(0.0, 1024.0);
     }
     "Termination" {
         /// The largest error in the optimality conditions of the scaled problem at a solution.
         tol: f64 = 1e-8, Above(0.0);
-        /// The largest constraint violation at a solution, absolute and unscaled.
+        /// The largest constraint violation at a solution, absolute and unscaled, beyond the rounding error of the constraint's terms.
         constr_viol_tol: f64 = 1e-4, Above(0.0);
         /// The largest dual infeasibility at a solution, absolute and unscaled.
         dual_inf_tol: f64 = 1.0, Above(0.0);

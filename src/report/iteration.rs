@@ -11,7 +11,7 @@ pub fn row(iteration: &Iteration) -> String {
         "{}{:>4}{} {:>14} {:>8} {:>8} {:>6} {:>8} {:>6} {:>8} {:>8}{} {:>3}\n",
         if iteration.number.is_multiple_of(10) { HEADING } else { "" },
         iteration.number,
-        if iteration.safeguarded { 'r' } else { ' ' },
+        if iteration.is_fallback { 'r' } else { ' ' },
         scientific(iteration.objective, 7),
         scientific(iteration.violation, 2),
         scientific(iteration.stationarity, 2),
@@ -45,7 +45,7 @@ mod tests {
     fn a_row_has_ten_words_however_wide_its_numbers() {
         let iteration = Iteration {
             number: 123_456,
-            safeguarded: true,
+            is_fallback: true,
             objective: -1e-200,
             violation: f64::NAN,
             beta: 1e-4,

@@ -111,7 +111,7 @@ fn status_name(status: Status) -> &'static str {
     match status {
         Status::Solved => "solved",
         Status::Acceptable => "acceptable",
-        Status::Infeasible => "infeasible",
+        Status::Infeasible | Status::CutOff => "infeasible",
         Status::Unbounded => "unbounded",
         Status::IterationLimit => "iteration_limit",
         Status::CpuTimeLimit => "cpu_time_limit",

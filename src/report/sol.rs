@@ -173,7 +173,9 @@ pub fn outcome(status: Status) -> &'static str {
     match status {
         Status::Solved => "Optimal Solution Found.",
         Status::Acceptable => "Solved To Acceptable Level.",
-        Status::Infeasible => "Converged to a point of local infeasibility. Problem may be infeasible.",
+        Status::Infeasible | Status::CutOff => {
+            "Converged to a point of local infeasibility. Problem may be infeasible."
+        }
         Status::Unbounded => "Iterates diverging; problem might be unbounded.",
         Status::IterationLimit => "Maximum Number of Iterations Exceeded.",
         Status::CpuTimeLimit => "Maximum CPU Time Exceeded.",

@@ -10,9 +10,9 @@ use logged::Logged;
 
 use crate::functions::callbacks::Callbacks;
 use crate::model::Bounds;
+use crate::nlp::Factors;
 pub use crate::options::Kind;
 use crate::options::{self, Options, Scaling, Settings, Weight};
-use crate::problem::Factors;
 pub use crate::report::print_error;
 use crate::report::{self, Report, Timings};
 pub use crate::solution::{Iteration, Snapshot};

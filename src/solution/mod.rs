@@ -36,6 +36,9 @@ pub enum Status {
     SearchLimit,
     /// A limit or the caller has ended that search before it found a point. The values are only the model's start.
     NoIntegerPoint,
+    /// No point is better than the cutoff. Only the nodes of that search end this way.
+    #[doc(hidden)]
+    CutOff,
 }
 
 impl Status {
@@ -44,7 +47,7 @@ impl Status {
         match self {
             Self::Solved => 0,
             Self::Acceptable => 1,
-            Self::Infeasible => 200,
+            Self::Infeasible | Self::CutOff => 200,
             Self::Unbounded => 300,
             Self::IterationLimit => 400,
             Self::CpuTimeLimit => 401,
@@ -104,7 +107,7 @@ impl Solution {
         (self.lower_multipliers, self.upper_multipliers) = (point.lower_multipliers, point.upper_multipliers);
     }
 
-    /// Drops the variables and constraints that a stand-in has after the user's own.
+    /// Drops the variables and constraints that a reformulation has after the user's own.
     pub(crate) fn truncate(&mut self, variables: usize, constraints: usize) {
         let undefined = self.undefined.start.iter_mut().chain(&mut self.undefined.trial);
         for values in undefined.chain([&mut self.primals, &mut self.lower_multipliers, &mut self.upper_multipliers]) {

@@ -25,7 +25,7 @@ pub enum StepKind {
 pub struct Iteration {
     pub number: usize,
     /// The second-order method has fallen back on penalty descent.
-    pub safeguarded: bool,
+    pub is_fallback: bool,
     /// In the user's units and sense.
     pub objective: f64,
     /// In the user's units.

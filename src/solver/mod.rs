@@ -12,7 +12,7 @@ pub use callbacks::CallbackModel;
 use smooth::{Kept, SmoothSolver};
 
 use crate::base::threads::Threads;
-use crate::engine::Observer;
+use crate::engine::{Goal, Observer};
 use crate::functions::imported::Function;
 use crate::model::Model;
 use crate::options::Options;
@@ -36,16 +36,20 @@ impl<'m> Local<'m> {
 
     /// `model` has the solver's expressions, and any bounds and starts.
     pub fn solve(&mut self, model: &Model, options: &Options, observer: Observer) -> Result<Solution> {
+        self.solve_for(Goal::Solution, model, options, observer)
+    }
+
+    pub fn solve_for(&mut self, goal: Goal, model: &Model, options: &Options, observer: Observer) -> Result<Solution> {
         let mut smooth = SmoothSolver::new(&self.imported, &self.threads, options, observer);
         let kinks = kinks::find(model, options);
-        // The minimum of one reformulation is no lower bound on the model's.
-        let in_full = || Options { bound_below: None, ..options.clone() };
         if !kinks.is_empty() {
-            kinks::solve(model, &kinks, &in_full(), &mut smooth)
+            kinks::solve(model, &kinks, options, &mut smooth)
                 .inspect(|_| self.kept.reformulation = smooth.reformulation.take())
         } else if !model.complementarities.is_empty() {
-            complementarity::solve(model, &in_full(), &mut smooth)
+            complementarity::solve(model, options, &mut smooth)
         } else {
+            // Only here, as the minimum of one reformulation is no lower bound on the model's.
+            smooth.limits.set_goal(goal);
             smooth.solve_again(model, options, &mut self.kept)
         }
     }

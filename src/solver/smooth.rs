@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::rewrite::Rewrite;
 use crate::base::threads::Threads;
-use crate::engine::{Limits, Observer, Prepared};
+use crate::engine::{Goal, Limits, Observer, Prepared};
 use crate::functions::DagFunctions;
 use crate::functions::compiled::Order;
 use crate::functions::imported::Function;
@@ -16,7 +16,7 @@ use crate::solution::{Effort, Solution, Status};
 pub struct SmoothSolver<'a> {
     pub functions: &'a [Function],
     threads: &'a Threads,
-    limits: Limits,
+    pub limits: Limits,
     observer: Observer<'a>,
     effort: Effort,
     /// The latest restatement of kinks with its solution, if sensitivities may need them.
@@ -62,8 +62,10 @@ impl<'a> SmoothSolver<'a> {
     /// `model` has the expressions of `kept`, and any bounds and starts.
     pub fn solve_again(&mut self, model: &Model, options: &Options, kept: &mut Kept) -> Result<Solution> {
         let (first, was_presolved) = self.attempt(model, options, kept)?;
-        let may_retry =
-            was_presolved && !options.is_hasty() && self.limit_reached().is_none() && !model.has_crossed_bounds();
+        let may_retry = was_presolved
+            && self.limits.goal() == Goal::Solution
+            && self.limit_reached().is_none()
+            && !model.has_crossed_bounds();
         if !(may_retry && matches!(first.status, Status::Infeasible | Status::Undefined)) {
             return Ok(self.with_totals(first));
         }
@@ -73,11 +75,6 @@ impl<'a> SmoothSolver<'a> {
         let is_better = matches!(second.status, Status::Solved | Status::Acceptable | Status::Unbounded)
             || squared_violation(model, &second) < squared_violation(model, &first);
         Ok(self.with_totals(if is_better { second } else { first }))
-    }
-
-    /// Makes solves give up as stalled once this many of their steps have been cut short.
-    pub fn limit_patience(&mut self, steps: Option<usize>) {
-        self.limits.limit_patience(steps);
     }
 
     /// The limit on iterations or time that forbids another solve.
@@ -97,13 +94,13 @@ impl<'a> SmoothSolver<'a> {
         (objective, model.constraints.iter().map(|row| walk.body(&row.body)).collect())
     }
 
-    /// Gives the solution of a stand-in the values of `model` itself. Returns the violation of each constraint.
+    /// Gives the solution of a reformulation the values of `model` itself. Returns the violation of each constraint.
     pub fn measure(&self, model: &Model, options: &Options, solution: &mut Solution) -> Vec<f64> {
-        let stand_in = solution.objective;
+        let reformulated = solution.objective;
         (solution.objective, solution.bodies) = self.evaluate(model, options, &solution.primals);
         solution.unscaled.objective = solution.objective;
-        if stand_in != 0.0 {
-            solution.scaled.objective *= solution.objective / stand_in;
+        if reformulated != 0.0 {
+            solution.scaled.objective *= solution.objective / reformulated;
         }
         let violations = model.violations(&solution.primals, &solution.bodies);
         solution.unscaled.violation = violations.iter().copied().fold(0.0, f64::max);

@@ -7,14 +7,16 @@ use faer::Mat;
 use faer::linalg::solvers::Solve;
 
 use crate::base::threads::Threads;
-use crate::engine::position::Position;
-use crate::engine::step::{Backtracking, Curvature, Descent, Penalty, Stepper};
+use crate::engine::descent::{Backtracking, Descent};
+use crate::engine::direction::{Curvature, NewtonSystem};
+use crate::engine::iterate::{Phase, State};
+use crate::engine::penalty::Penalty;
 use crate::functions::DagFunctions;
 use crate::functions::compiled::Order;
 use crate::model::testing::x;
 use crate::model::{Model, Unary};
+use crate::nlp::{Data, Nlp, Start};
 use crate::options::Options;
-use crate::problem::{Data, Problem};
 use crate::search::solve;
 use crate::solution::{Progress, Solution, Status};
 use crate::solver::Local;
@@ -44,14 +46,16 @@ fn first_order(settings: &[(&str, f64)], flags: &[&str]) -> Options {
     options
 }
 
-fn at_start(test: impl FnOnce(&mut Position, &mut Stepper)) {
+fn at_start(test: impl FnOnce(&mut State, &mut NewtonSystem)) {
     let (model, options, threads) = (model(), first_order(&[], &[]), Threads::new(1));
     let mut functions = DagFunctions::new(Cow::Borrowed(&model), 1, &[], Order::First, &threads);
     let data = Data::of(&model, &options);
-    let (mut problem, _) = Problem::new(&mut functions, &data, &options, None);
-    let start = problem.start(&options).unwrap();
-    let mut stepper = Stepper::new(&problem, &options, &threads, None);
-    test(&mut Position::new(problem, start, options.method), &mut stepper);
+    let (mut nlp, _) = Nlp::new(&mut functions, &data, &options, None);
+    let start = Start::find(&mut nlp, false, &options).unwrap().interior;
+    let mut state = State::new(nlp, &start, Phase::FirstOrder);
+    let mut system = NewtonSystem::new(&state.nlp, &options, &threads, None);
+    state.start_at(&start).unwrap();
+    test(&mut state, &mut system);
 }
 
 #[test]
@@ -63,13 +67,10 @@ fn the_step_is_the_closed_formula() {
         let residual = Mat::from_fn(2, 1, |row, _| values(&START).1[row]);
         let matrix = rho * jacobian.transpose() * &jacobian + beta * Mat::<f64>::identity(3, 3);
         let step = -matrix.partial_piv_lu().solve(gradient + rho * jacobian.transpose() * residual);
-        at_start(|position, stepper| {
-            let rule = Backtracking { floor: beta, growth: 2.0, constant: true, corrects: false, asks_slopes: true };
-            Descent::new(rule, beta, 0.0)
-                .advance(position, stepper, &Penalty::new(0.0, rho), Curvature::None)
-                .unwrap()
-                .unwrap();
-            for (index, (after, before)) in position.point().w.iter().zip(START).enumerate() {
+        at_start(|state, system| {
+            let rule = Backtracking { floor: beta, growth: 2.0, constant: true, corrects: false, uses_slopes: true };
+            Descent::new(rule, beta).step(state, system, &Penalty::new(0.0, rho), Curvature::None).unwrap().unwrap();
+            for (index, (after, before)) in state.point().w.iter().zip(START).enumerate() {
                 assert!((after - before - step[(index, 0)]).abs() < 1e-9, "ρ = {rho}, entry {index}");
             }
         });
@@ -83,18 +84,16 @@ fn every_accepted_step_meets_the_descent_inequality() {
         let (objective, [first, second]) = values(x);
         objective + 0.5 * rho * (first * first + second * second)
     };
-    at_start(|position, stepper| {
-        let rule = Backtracking { floor: 1e-8, growth: 2.0, constant: false, corrects: false, asks_slopes: true };
-        let (mut descent, penalty, mut backtracks) = (Descent::new(rule, 1e-3, 0.0), Penalty::new(0.0, rho), 0);
+    at_start(|state, system| {
+        let rule = Backtracking { floor: 1e-8, growth: 2.0, constant: false, corrects: false, uses_slopes: true };
+        let (mut descent, penalty, mut backtracks) = (Descent::new(rule, 1e-3), Penalty::new(0.0, rho), 0);
         for _ in 0..25 {
-            let before = position.point().w.clone();
-            backtracks += usize::from(
-                descent.advance(position, stepper, &penalty, Curvature::None).unwrap().unwrap().backtracked,
-            );
-            let moved: f64 = before.iter().zip(&position.point().w).map(|(old, new)| (new - old).powi(2)).sum();
+            let before = state.point().w.clone();
+            descent.step(state, system, &penalty, Curvature::None).unwrap().unwrap();
+            backtracks += state.last_step.trials - 1;
+            let moved: f64 = before.iter().zip(&state.point().w).map(|(old, new)| (new - old).powi(2)).sum();
             assert!(
-                penalty_function(&position.point().w)
-                    <= penalty_function(&before) - 0.5 * stepper.beta() * moved + 1e-13
+                penalty_function(&state.point().w) <= penalty_function(&before) - 0.5 * system.beta() * moved + 1e-13
             );
         }
         assert!(backtracks > 0, "the inequality was never put to the test");

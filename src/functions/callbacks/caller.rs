@@ -121,7 +121,7 @@ impl<'a, 'c> Caller<'a, 'c> {
     }
 
     /// `weights` ends with the objective's.
-    pub(super) fn weigh_curvature(&mut self, weights: &[f64], hessian: &mut [f64]) {
+    pub(super) fn evaluate_hessian(&mut self, weights: &[f64], hessian: &mut [f64]) {
         let Some((&of_objective, weights)) = weights.split_last() else { return };
         gather(&mut self.entries, &self.patterns.hessian.1, hessian, |entries| {
             self.callbacks.borrow_mut().hessian(&self.differentiated, of_objective, weights, entries);

@@ -90,9 +90,9 @@ impl Functions for CallbackFunctions<'_, '_> {
         &self.linearity.jacobian
     }
 
-    fn weigh_curvature(&mut self, weights: &[f64]) {
+    fn evaluate_hessian(&mut self, weights: &[f64]) {
         let entries = self.hessian.data_mut();
-        self.caller.weigh_curvature(weights, entries);
+        self.caller.evaluate_hessian(weights, entries);
         if self.findings.has_had_hessian.get() != Some(true) {
             self.findings.has_had_hessian.set(Some(entries.is_empty() || entries.iter().any(|entry| !entry.is_nan())));
         }

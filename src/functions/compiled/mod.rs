@@ -158,7 +158,7 @@ impl Evaluator {
         }
     }
 
-    pub fn weigh_curvature(&mut self, weights: &[f64]) {
+    pub fn evaluate_hessian(&mut self, weights: &[f64]) {
         self.weights[..self.functions].copy_from_slice(weights);
         if self.chain.is_some() {
             self.pass_weights_to_intermediates();
@@ -173,7 +173,7 @@ impl Evaluator {
         }
     }
 
-    pub fn weigh_gauss_newton(&mut self, weight: f64) {
+    pub fn evaluate_gauss_newton(&mut self, weight: f64) {
         self.hessian.data_mut().fill(0.0);
         let (mut places, objective) = (self.hessian_places.as_slice(), self.functions - 1);
         for group in &mut self.groups {

@@ -30,6 +30,8 @@ use crate::base::threads::Threads;
 use crate::base::vector::{add_scaled, vectorised};
 
 pub struct FixedOrder {
+    /// The ratio of the multiplications of a factorisation to those of a solve.
+    pub solves_per_factorisation: f64,
     symbolic: SymbolicFactor,
     numeric: Vec<NumericFactor>,
     /// Each part's vector, one after the other, and the place in them of each unknown.
@@ -63,7 +65,14 @@ impl FixedOrder {
                 .for_each(|(&unknown, slot)| slots[unknown as usize] = slot as u32);
             length += symbolic.vector_length(index);
         }
-        Ok(Self { symbolic, numeric, vectors: vec![0.0; length], slots, threads: threads.clone() })
+        Ok(Self {
+            solves_per_factorisation: work / (2 * stored) as f64,
+            symbolic,
+            numeric,
+            vectors: vec![0.0; length],
+            slots,
+            threads: threads.clone(),
+        })
     }
 
     fn factor_within(&mut self, matrix: &KktMatrix, floor: f64, growth: &mut Growth) -> Option<usize> {

@@ -33,11 +33,11 @@ impl<'a> Instance<'a> {
         Self { model, options, sense: options.sense(model), discrete, rows, root: Domain::new(rows), bounding, exact }
     }
 
-    /// The options for a bound that is of use only below `cutoff`. A `warm` start has multipliers.
-    pub fn for_bound(&self, cutoff: f64, warm: bool) -> Options {
+    /// The options for a bound. A `warm` start has multipliers.
+    pub fn for_bound(&self, warm: bool) -> Options {
         // The parent's solution lies on its bounds, where the first steps would be cut to nothing.
         const PUSH: f64 = 1e-2;
-        Options { bound_below: Some(cutoff), ..started(&self.bounding, warm, PUSH) }
+        started(&self.bounding, warm, PUSH)
     }
 
     /// The options for a solve with all discrete variables fixed. A `warm` start is the solution of the same problem's

@@ -31,6 +31,7 @@ use super::pool;
 use super::sampling::Sampler;
 use super::tightening::{Conflict, Domain, Rows};
 use crate::base::threads;
+use crate::engine::Goal;
 use crate::functions::walk::Walk;
 use crate::model::{Bounds, Model, SuffixTarget};
 use crate::options::{Integrality, Options, Switch};
@@ -56,6 +57,7 @@ pub fn solve(model: &Model, options: &Options, local: &mut Local, handler: Event
     let root = Relaxation::new(&instance, model, local.imported(), options.threads).solve(
         &instance.root,
         None,
+        Goal::Solution,
         &monitor::subproblem_options(options),
         &mut |progress: &Progress| monitor.show(Event::Iteration(progress.row())),
     )?;

@@ -8,6 +8,7 @@ use super::discrete::fractionality;
 use super::node::NodeSolution;
 use super::relaxation::Relaxation;
 use super::worker::Worker;
+use crate::engine::Goal;
 use crate::model::{Binary, Body, Model, Node, Objective};
 use crate::options::Options;
 use crate::solution::Progress;
@@ -16,7 +17,8 @@ pub fn run(worker: &mut Worker, start: &[f64], work: f64) -> Result<()> {
     // Nearer than this, the rounding is worth a solve of its own.
     const CLOSE: f64 = 0.05;
     let (instance, poll) = (worker.instance, worker.context.poll);
-    let options = Options { objno: 1, obj_scaling_factor: 1.0, ..instance.for_bound(f64::INFINITY, false) };
+    let options = Options { objno: 1, obj_scaling_factor: 1.0, ..instance.for_bound(false) };
+    let goal = Goal::Bound { cutoff: f64::INFINITY };
     let (mut point, mut seen) = (NodeSolution::at(start.to_vec()), Vec::new());
     while worker.result.best.is_none() && worker.is_within(work) && worker.enter(&[]).is_ok() {
         let mut targets = rounded(worker, &point.primals);
@@ -29,7 +31,7 @@ pub fn run(worker: &mut Worker, start: &[f64], work: f64) -> Result<()> {
         let model = projection(instance, &targets);
         seen.push(targets);
         let mut relaxation = Relaxation::new(instance, &model, worker.context.imported, 1);
-        let solution = relaxation.solve(&worker.domain, Some(&point), &options, &mut |_: &Progress| poll())?;
+        let solution = relaxation.solve(&worker.domain, Some(&point), goal, &options, &mut |_: &Progress| poll())?;
         worker.charge(&solution);
         point = NodeSolution::at(solution.primals);
         if instance.discrete.distance(&point.primals) <= CLOSE {

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::Instance;
 use super::node::NodeSolution;
-use crate::engine::Observer;
+use crate::engine::{Goal, Observer};
 use crate::functions::imported::Function;
 use crate::model::{Bounds, Model};
 use crate::options::Options;
@@ -34,6 +34,7 @@ impl<'a> Relaxation<'a> {
         &mut self,
         domain: &Domain,
         start: Option<&NodeSolution>,
+        goal: Goal,
         options: &Options,
         observer: Observer,
     ) -> Result<Solution> {
@@ -47,7 +48,7 @@ impl<'a> Relaxation<'a> {
                 self.model.set_multipliers(&start.duals, start.reduced_costs.iter().copied());
             }
         }
-        self.local.solve(&self.model, options, observer)
+        self.local.solve_for(goal, &self.model, options, observer)
     }
 
     /// Gives the model the node's bounds, and frees the rows that these make redundant. A continuous variable keeps its

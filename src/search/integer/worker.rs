@@ -10,6 +10,7 @@ use super::discrete::{BoundChange, fractionality};
 use super::node::{Node, NodeSolution};
 use super::pseudocosts::{Branch, Pseudocosts};
 use super::relaxation::Relaxation;
+use crate::engine::Goal;
 use crate::model::Bounds;
 use crate::options::Options;
 use crate::search::pool::TaskContext;
@@ -112,17 +113,19 @@ impl<'a> Worker<'a> {
     /// Solves the relaxation within the domain.
     pub fn relax(&mut self, start: &NodeSolution) -> Result<Outcome> {
         let instance = self.instance;
-        let mut solution = self.solve(start, &instance.for_bound(self.cutoff, start.is_optimal()))?;
+        let mut solution =
+            self.solve(start, Goal::Bound { cutoff: self.cutoff }, &instance.for_bound(start.is_optimal()))?;
         let mut point = Arc::new(NodeSolution::of(&solution, instance.sense));
-        let is_pruned = solution.status == Status::Infeasible || point.objective >= self.cutoff;
+        let is_pruned =
+            matches!(solution.status, Status::Infeasible | Status::CutOff) || point.objective >= self.cutoff;
         if instance.discrete.is_decided(&self.domain) && !is_pruned && !self.is_stopped {
             let start = if point.is_optimal() { &point } else { start };
-            solution = self.solve(start, &instance.for_incumbent(point.is_optimal()))?;
+            solution = self.solve(start, Goal::Solution, &instance.for_incumbent(point.is_optimal()))?;
             point = Arc::new(NodeSolution::of(&solution, instance.sense));
             self.offer(&solution);
         }
         Ok(match solution.status {
-            Status::Infeasible => Outcome::Pruned,
+            Status::Infeasible | Status::CutOff => Outcome::Pruned,
             _ if point.objective >= self.cutoff => Outcome::Pruned,
             _ if point.is_optimal() => Outcome::Solved(point),
             _ => Outcome::Failed(point),
@@ -185,9 +188,9 @@ impl<'a> Worker<'a> {
         self.is_stopped |= solution.status == Status::Interrupted;
     }
 
-    fn solve(&mut self, start: &NodeSolution, options: &Options) -> Result<Solution> {
+    fn solve(&mut self, start: &NodeSolution, goal: Goal, options: &Options) -> Result<Solution> {
         let poll = self.context.poll;
-        let solution = self.relaxation.solve(&self.domain, Some(start), options, &mut |_: &Progress| poll())?;
+        let solution = self.relaxation.solve(&self.domain, Some(start), goal, options, &mut |_: &Progress| poll())?;
         log::debug!("solve {:?} {} at {:e}", solution.status, solution.iterations, solution.objective);
         self.charge(&solution);
         Ok(solution)

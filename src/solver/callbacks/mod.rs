@@ -12,8 +12,8 @@ use crate::base::threads::Threads;
 use crate::engine::{Limits, Prepared};
 use crate::functions::callbacks::{CallbackFunctions, Callbacks, Caller, Findings, Patterns};
 use crate::model::{Bounds, Variable};
+use crate::nlp::Data;
 use crate::options::{Hessian, Options};
-use crate::problem::Data;
 use crate::solution::{Progress, Solution, Status};
 
 /// The bounds, start and sparsity of a model whose functions are [`Callbacks`]. The objective is minimised.
@@ -109,19 +109,12 @@ impl CallbackModel {
             Status::Interrupted if lacks_hessian && !is_stopped => Status::Undefined,
             // No verdict stands on a wrong guess.
             _ if is_misjudged => limit.filter(|_| !is_stopped).unwrap_or(Status::Interrupted),
-            // What excuses such a slope as rounding error is the callbacks' own curvature, which nothing has checked.
-            Status::Solved | Status::Acceptable if has_plain_slope(&solution, options) => Status::Stalled,
             status => status,
         };
         let has_failed = matches!(solution.status, Status::Infeasible | Status::Undefined);
         let blames_presolve = has_failed && prepared.was_presolved() && !self.data.has_crossed_bounds();
         Ok((solution, (is_misjudged || blames_presolve) && !is_stopped && !lacks_hessian && limit.is_none()))
     }
-}
-
-/// Whether a slope is left that is above `dual_inf_tol`, and large beside its terms too.
-fn has_plain_slope(solution: &Solution, options: &Options) -> bool {
-    solution.unscaled.stationarity > options.dual_inf_tol && solution.unscaled.overall > 100.0 * options.acceptable_tol
 }
 
 fn checked(kind: &str, bounds: &[(f64, f64)]) -> Result<Vec<Bounds>> {

@@ -93,3 +93,39 @@ fn mistakes_are_named() {
     assert!(message(CallbackModel::new(&[FREE], &[], &[], Some(&[(0, 0), (1, 0)]))).contains("entry 1 of the Hessian"));
     assert!(message(CallbackModel::new(&[FREE, (f64::NAN, 1.0)], &[], &[], None)).contains("variable 1"));
 }
+
+/// Minimises (x - 2)² subject to v² >= x. Neither v >= 0 nor a third variable, which no function has, costs anything.
+struct Idle;
+
+impl Callbacks for Idle {
+    fn objective(&mut self, x: &[f64]) -> f64 {
+        (x[0] - 2.0).powi(2)
+    }
+
+    fn gradient(&mut self, x: &[f64], gradient: &mut [f64]) {
+        gradient.copy_from_slice(&[2.0 * (x[0] - 2.0), 0.0, 0.0]);
+    }
+
+    fn constraints(&mut self, x: &[f64], bodies: &mut [f64]) {
+        bodies[0] = x[1] * x[1] - x[0];
+    }
+
+    fn jacobian(&mut self, x: &[f64], entries: &mut [f64]) {
+        entries.copy_from_slice(&[-1.0, 2.0 * x[1], 0.0]);
+    }
+
+    fn hessian(&mut self, _: &[f64], weight: f64, weights: &[f64], entries: &mut [f64]) {
+        entries.copy_from_slice(&[2.0 * weight, 2.0 * weights[0]]);
+    }
+}
+
+#[test]
+fn variables_that_cost_nothing_stay_at_ordinary_values() {
+    let positive = (0.0, f64::INFINITY);
+    for hessian in [Some(&[(0, 0), (1, 1)][..]), None] {
+        let model = CallbackModel::new(&[FREE, positive, positive], &[positive], &[(0, 0), (0, 1), (0, 2)], hessian);
+        let solution = model.unwrap().solve(&mut Idle, &Options::default()).unwrap();
+        assert_eq!(solution.status, Status::Solved);
+        assert!((solution.primals[0] - 2.0).abs() < 1e-6 && solution.primals.iter().all(|&x| x < 1e6), "{solution:?}");
+    }
+}

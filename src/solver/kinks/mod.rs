@@ -16,6 +16,7 @@ use anyhow::Result;
 use forms::Kinks;
 use monotonicity::MonotonicityAnalysis;
 
+use crate::base::vector::norm_max;
 use crate::functions::walk::Walk;
 use crate::model::Model;
 use crate::options::Options;
@@ -29,7 +30,7 @@ pub fn find(model: &Model, options: &Options) -> Kinks {
 
 pub fn solve(model: &Model, kinks: &Kinks, options: &Options, solver: &mut SmoothSolver) -> Result<Solution> {
     // The first solve is given up after this many shortened steps, if there are nonconvex kinks.
-    const PATIENCE: usize = 25;
+    const MOST_SHORTENED_STEPS: usize = 25;
     let analysis = MonotonicityAnalysis::of(model, options, kinks);
     let mut chosen = reformulation::convex_kinks(kinks, &analysis);
     let nonconvex = reformulation::nonconvex_kinks(kinks, &analysis);
@@ -44,9 +45,19 @@ pub fn solve(model: &Model, kinks: &Kinks, options: &Options, solver: &mut Smoot
     };
 
     let start: Vec<f64> = model.variables.iter().map(|variable| variable.start).collect();
-    solver.limit_patience((!nonconvex.is_empty()).then_some(PATIENCE));
-    let first = solve_from(&start, &chosen, &Kinks::new(), solver)?;
-    solver.limit_patience(None);
+    solver.limits.limit_shortened_steps((!nonconvex.is_empty()).then_some(MOST_SHORTENED_STEPS));
+    let mut first = solve_from(&start, &chosen, &Kinks::new(), solver)?;
+    // A norm is smoothed in proportion to its value at the start, which is too much if that was far away.
+    let has_norms = chosen.values().any(|kink| matches!(kink, forms::Kink::Norm { .. }));
+    if has_norms && norm_max(&first.primals) < 1e-4 * norm_max(&start) && solver.limit_reached().is_none() {
+        let again = solve_from(&first.primals, &chosen, &Kinks::new(), solver)?;
+        first = if again.status == Status::Solved || first.status != Status::Solved {
+            again
+        } else {
+            solver.with_totals(first)
+        };
+    }
+    solver.limits.limit_shortened_steps(None);
     let is_blocked =
         || active_kinks(model, solver.functions, &first.primals).iter().any(|id| nonconvex.contains_key(id));
     let has_failed = first.status == Status::Stalled || first.status == Status::Infeasible && is_blocked();

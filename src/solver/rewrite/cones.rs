@@ -4,7 +4,7 @@
 
 use super::uses::{Uses, linear_terms};
 use crate::model::{Binary, Bounds, Model, Node, NodeId};
-use crate::problem::Data;
+use crate::nlp::Data;
 use crate::solution::Solution;
 
 pub struct Cone {

@@ -9,8 +9,8 @@ use std::borrow::Cow;
 use crate::functions::imported::Function;
 use crate::functions::walk::Walk;
 use crate::model::Model;
+use crate::nlp::Data;
 use crate::options::Options;
-use crate::problem::Data;
 use crate::solution::Solution;
 use cones::Cone;
 use substitution::Substitutions;
@@ -27,7 +27,10 @@ impl Rewrite {
         let Some(mut uses) = options.presolve.then(|| uses::count(model, options.objno)).flatten() else {
             return Self::default();
         };
-        Self { substitutions: Substitutions::find(model, &mut uses), cones: cones::find(model, &uses) }
+        Self {
+            substitutions: Substitutions::find(model, &mut uses, options.sense(model)),
+            cones: cones::find(model, &uses),
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -42,7 +45,7 @@ impl Rewrite {
     /// A model with the new expressions.
     pub fn expressions<'a>(&self, original: &'a Model, objno: usize) -> Cow<'a, Model> {
         let mut model = Cow::Borrowed(original);
-        if !self.is_empty() {
+        if self.substitutions.changes_expressions() || !self.cones.is_empty() {
             self.substitutions.apply(model.to_mut(), objno);
             self.cones.iter().for_each(|cone| cone.apply(model.to_mut()));
         }

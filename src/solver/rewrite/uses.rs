@@ -13,18 +13,21 @@ pub struct Uses {
     pub sum_of_rows: usize,
 }
 
-/// `None` if no variable has a cost and at most one row, as every rewrite needs.
+/// `None` if every rewrite is ruled out by the linear terms alone.
 pub fn count(model: &Model, objno: usize) -> Option<Vec<Uses>> {
-    let objective = model.objective(objno)?;
+    let objective = model.objective(objno).map(|objective| &objective.body);
     let mut uses = vec![Uses::default(); model.variables.len()];
-    model.linear(&objective.body).iter().for_each(|&(variable, cost)| uses[variable as usize].cost += cost);
+    objective
+        .iter()
+        .flat_map(|body| model.linear(body))
+        .for_each(|&(variable, cost)| uses[variable as usize].cost += cost);
     for row in 0..model.constraints.len() {
         for (variable, _) in linear_terms(model, row) {
             uses[variable].rows += 1;
             uses[variable].sum_of_rows += row;
         }
     }
-    if uses.iter().all(|uses| uses.cost == 0.0 || uses.rows > 1) {
+    if !uses.iter().any(|uses| uses.rows == 1 || uses.rows == 0 && uses.cost != 0.0) {
         return None;
     }
     let mut note = |id: NodeId| {
@@ -32,7 +35,7 @@ pub fn count(model: &Model, objno: usize) -> Option<Vec<Uses>> {
             uses[variable as usize].operands += 1;
         }
     };
-    let bodies = model.constraints.iter().map(|row| &row.body).chain([&objective.body]);
+    let bodies = model.constraints.iter().map(|row| &row.body).chain(objective);
     bodies.map(|body| body.expression).chain(model.definitions.iter().copied()).for_each(&mut note);
     model.dag.nodes().iter().for_each(|&node| model.dag.for_each_operand(node, &mut note));
     Some(uses)

@@ -40,13 +40,14 @@ impl KktPoint {
     /// `functions` must be differentiated at the given point.
     pub fn new(model: &Model, functions: &mut dyn Functions, given: &PrimalDual) -> Result<Self> {
         let (n, m, sense) = (model.variables.len(), model.constraints.len(), given.sense);
+        functions.evaluate(given.primals);
         if let Some(row) = functions.values()[..m].iter().position(|body| !body.is_finite()) {
             bail!("constraint {} is undefined at the given point", quote_name(&model.constraint_name(row)));
         } else if !functions.values()[m].is_finite() {
             bail!("the objective is undefined at the given point");
         }
         let multipliers: Vec<f64> = given.reduced_costs.iter().chain(given.duals).map(|rate| -sense * rate).collect();
-        functions.weigh_curvature(&[&multipliers[n..], &[sense]].concat());
+        functions.evaluate_hessian(&[&multipliers[n..], &[sense]].concat());
 
         let slopes = functions.jacobian().indices().iter().zip(functions.jacobian().data());
         let bounds = model.variables.iter().map(|variable| variable.bounds);
@@ -70,7 +71,7 @@ impl KktPoint {
 
     /// Makes H that of the given multipliers of the constraints. `functions` must still be at this point.
     pub fn update_hessian(&mut self, functions: &mut dyn Functions, multipliers: &[f64]) {
-        functions.weigh_curvature(&[multipliers, &[self.sense]].concat());
+        functions.evaluate_hessian(&[multipliers, &[self.sense]].concat());
         self.hessian = finite(functions.hessian());
     }
 

@@ -17,6 +17,8 @@ pub fn rows(system: &mut System, functions: &mut dyn Functions) -> Vec<usize> {
     const SLOW: f64 = 0.05;
     // A second step below this fraction of the first step's largest entry is noise.
     const NEGLIGIBLE: f64 = 1e-3;
+    // So is one of this size, in the units of the equilibrated system.
+    const ROUNDING: f64 = 1e-13;
     let (point, n) = (&system.point, system.point.variables);
     let active = (0..point.items()).filter(|&item| system.weights()[item] == ACTIVE);
     let curved: Vec<usize> = active.clone().filter(|&item| item >= n && !point.is_linear[item - n]).collect();
@@ -39,7 +41,7 @@ pub fn rows(system: &mut System, functions: &mut dyn Functions) -> Vec<usize> {
     let second = system.step(curved.iter().map(remainder).filter(|(_, shift)| shift.is_finite()).collect());
 
     let units = system.units();
-    let least = NEGLIGIBLE * max_of(&first, &units, |step, unit| step.abs() / unit);
+    let least = (NEGLIGIBLE * max_of(&first, &units, |step, unit| step.abs() / unit)).max(ROUNDING);
     let is_slow =
         |variable: usize| second[variable].abs() > (SLOW * first[variable].abs()).max(least * units[variable]);
     let has_slow =

@@ -55,7 +55,7 @@ fn assert_right_and_small(model: &Model, entries_per_variable: usize) {
         let point = model.variables.iter().zip(&direction).map(|(variable, slope)| variable.start + step * slope);
         evaluator.evaluate(&point.collect::<Vec<_>>());
         evaluator.differentiate();
-        evaluator.weigh_curvature(&weights);
+        evaluator.evaluate_hessian(&weights);
         let mut gradient = vec![0.0; direction.len()];
         sparse::add_transposed_product(evaluator.jacobian(), &weights, &mut gradient);
         [evaluator.values(), &gradient].concat()

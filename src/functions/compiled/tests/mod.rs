@@ -21,7 +21,7 @@ fn evaluator(model: &Model, threads: usize) -> Evaluator {
 fn derivatives(evaluator: &mut Evaluator, point: &[f64], weights: &[f64]) -> (Vec<f64>, Entries, Entries) {
     evaluator.evaluate(point);
     evaluator.differentiate();
-    evaluator.weigh_curvature(weights);
+    evaluator.evaluate_hessian(weights);
     let (jacobian, hessian, links) = (evaluator.jacobian(), evaluator.hessian(), evaluator.links());
     let expand = |index: usize| match index.checked_sub(point.len()) {
         None => vec![(index, 1.0)],

@@ -1,0 +1,112 @@
+"""A model for each rule of the method that no test of a feature covers. Each fails without its rule."""
+
+import itertools
+import random
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+
+import families
+from known_models import build, point
+from pyomo_log import ending, iterations, solve_to_optimum
+
+pytestmark = pytest.mark.usefixtures("lqp", "folder")
+
+
+def run(family, count):
+    """How many of a family's models are solved, and the iterations of each."""
+    results = [(ending(family(seed), max_iter=1000), Path("log").read_text()) for seed in range(count)]
+    return sum(code < 100 for code, _ in results), [iterations(log) for _, log in results]
+
+
+@pytest.mark.parametrize(
+    ("family", "count", "mean_iterations"),
+    [
+        pytest.param(families.obstacle_course, 6, 60, id="negative curvature breaks a symmetry"),
+        pytest.param(families.circles, 5, 10, id="second-order corrections"),
+        pytest.param(families.storage_plan, 4, 170, id="correctors, and a larger z when steps are blocked"),
+        pytest.param(families.steep_fence, 10, 17, id="mu is held while the model needs beta"),
+        pytest.param(families.quadrics, 60, 29, id="the weight of Mehrotra's corrector"),
+        pytest.param(families.equilibrium, 10, 50, id="a failed watchdog step is undone"),
+    ],
+)
+def test_a_family_is_solved_in_few_iterations(family, count, mean_iterations):
+    solved, steps = run(family, count)
+    assert solved == count and sum(steps) <= mean_iterations * count
+
+
+def test_sizes_that_move_far_are_measured_again():
+    assert run(families.distant_optimum, 20)[0] >= 19
+
+
+def test_variables_that_grow_without_limit_are_scaled_on_the_way():
+    assert ending(build([5], lambda x: -pyo.log(pyo.log(x)), bounds=(2, None)), max_iter=150) == 300
+
+
+def test_a_double_root_is_extrapolated_to():
+    model = build([1, 3], lambda *_: 0, lambda x, y: [x**2 == 0, y == x + 1])
+    assert iterations(solve_to_optimum(model)) <= 8
+    assert point(model) == pytest.approx([0, 1], abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fall_in_the_violations_last_digits_is_no_progress(seed):
+    """The watchdog's long steps go uphill here, and the totals hold but for rounding."""
+    draw, cells = random.Random(seed), list(itertools.product(range(5), repeat=2))
+
+    def area(*heights):
+        h = dict(zip(cells, heights, strict=False))
+        rises = [(h[i, j] - h[i + 1, j + 1], h[i + 1, j] - h[i, j + 1]) for i, j in cells if max(i, j) < 4]
+        return sum(pyo.sqrt(1 + 8 * (a**2 + b**2)) for a, b in rises) / 16 + sum(h.values()) ** 2 / 625
+
+    start = [draw.uniform(1, 13) if 0 in cell or 4 in cell else 0 for cell in cells]
+    model = build([*start, 0, 0], area, lambda *h: [h[25] == h[1] + h[7] + h[20], h[26] == h[3] + h[12] + h[14]])
+    solve_to_optimum(model, presolve="no", max_iter=150)
+    assert pyo.value(model.objective) == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("guard", [1e-13, 3e-13])
+def test_a_phase_that_has_all_but_vanished_stops_at_its_guard_bound(guard):
+    """Below its bubble point a flash has no liquid, and the exact root lies just outside the bounds."""
+
+    def equations(light, heavy, inert, t):
+        liquid, vapour = light + heavy + inert, 1 - light - heavy - inert
+        pressures = [4e5 * pyo.exp((t - 360) / 40), 1e5 * pyo.exp((t - 360) / 30)]
+        return [
+            pressures[0] * light / liquid == 3e5 * (0.3 - light) / vapour,
+            pressures[1] * heavy / liquid == 3e5 * (0.2 - heavy) / vapour,
+            inert / liquid == 1e-6,
+            3e5 * (0.3 / pressures[0] + 0.2 / pressures[1]) == 1 - 1e-6 + 1e-9,
+        ]
+
+    model = build([1e-3, 2e-3, 1e-8, 355], lambda *_: 0, equations, (guard, None))
+    assert ending(model, tol=1e-6, max_iter=60) == 0
+    assert all(abs(pyo.value(row.body) - pyo.value(row.upper)) < 1e-4 for row in model.rows.values())
+
+
+@pytest.mark.parametrize(("rate", "wanted"), [(4, 0.25), (8, 0.4), (2, 0.5)])
+def test_a_reactor_that_starts_with_no_flow_finds_its_set_point(rate, wanted):
+    """With no flow every product is zero, and that is a local minimum at which no multipliers need exist."""
+    model = build(
+        [0, 0, 0, 0.1],
+        lambda _flow, _a, _b, fed: (fed - wanted) ** 2,
+        lambda flow, a, b, fed: [rate * fed == flow * a + a, 0.02 * fed + a == flow * b, flow == fed],
+        (0, None),
+    )
+    solve_to_optimum(model)
+    assert point(model)[0] == pytest.approx(wanted, rel=1e-4)
+
+
+def test_a_row_of_fixed_variables_may_miss_by_the_rounding_of_its_data():
+    model = build([0, 0, 1], lambda *x: (x[2] - 2) ** 2 + 1, lambda a, b, _: [3 * a - b == 0.1 + 0.2 - 0.3])
+    model.x[0].bounds = model.x[1].bounds = (0, 0)
+    assert ending(model) == 0
+
+
+@pytest.mark.parametrize("total", [1e9, 1e13])
+def test_rounding_is_excused_where_the_data_call_for_large_values(total):
+    model = build([1, 1, 1], lambda x, *_: -x, lambda x, y, z: [0.3 * x == 0.7 * y + z / 3, y == 1.1 * z], (0, None))
+    model.x[0].setub(total)
+    assert ending(model, presolve="no") == 0
+    assert point(model)[0] == pytest.approx(total)

@@ -1,0 +1,64 @@
+//! Correctors on the factors of the affine-scaling direction: Mehrotra's (1992), weighted as in Colombo and Gondzio
+//! 2008, and then Gondzio's centrality correctors (1996). Each is kept only if it lengthens the step.
+
+use super::{NewtonSystem, RightSide};
+use crate::engine::iterate::{Direction, State};
+
+/// A direction, and whether it has a corrector in it. If so it need not be one of descent, and gets only one trial.
+pub struct Corrected {
+    pub direction: Direction,
+    pub has_corrector: bool,
+}
+
+/// The direction towards gap · z = `mu`.
+pub fn solve(state: &State, system: &mut NewtonSystem, affine: &Direction, mu: f64) -> Option<Corrected> {
+    // Mehrotra's direction must allow this part of the affine-scaling step.
+    const KEPT_LENGTH: f64 = 0.9;
+    // A step of this length is not worth another solve.
+    const LONG_ENOUGH: f64 = 0.7;
+    let right = RightSide::at(state, mu);
+    // The term Δgap · Δz belongs to a whole affine-scaling step, and overshoots if the bounds allow only a short one.
+    let weight = (2.0 * affine.longest()).min(1.0);
+    let mut shift: Vec<f64> = affine.gaps.iter().zip(&affine.z).map(|(gap, z)| -weight * gap * z).collect();
+    let direction = system.solve(state, RightSide { shift: Some(&shift), ..right })?;
+    let has_corrector = direction.longest() >= KEPT_LENGTH * affine.longest();
+    let mut best = Corrected { direction, has_corrector };
+    if !has_corrector {
+        shift.fill(0.0);
+        best.direction = system.solve(state, right)?;
+    }
+
+    for _ in 0..most_correctors(system) {
+        if best.direction.longest() >= LONG_ENOUGH {
+            break;
+        }
+        add_centring(state, &best.direction, mu, &mut shift);
+        let direction = system.solve(state, RightSide { shift: Some(&shift), ..right })?;
+        let lengths = |direction: &Direction| direction.longest_primal * direction.longest_dual;
+        if lengths(&direction) < 1.02 * lengths(&best.direction) {
+            break;
+        }
+        best = Corrected { direction, has_corrector: true };
+    }
+    Some(best)
+}
+
+/// The dearer a factorisation is beside a solve, the more are worth trying. None serves a model that β has made convex.
+fn most_correctors(system: &NewtonSystem) -> usize {
+    match system.kkt.solves_per_factorisation() {
+        _ if system.beta() > 0.0 => 0,
+        ..3.0 => 1,
+        3.0..15.0 => 2,
+        _ => 3,
+    }
+}
+
+/// Adds to `shift` what would bring each gap · z into [μ / 10, 10 μ] at the end of a longer step along `direction`.
+fn add_centring(state: &State, direction: &Direction, mu: f64, shift: &mut [f64]) {
+    let [primal, dual] = [direction.longest_primal, direction.longest_dual].map(|length| (1.5 * length + 0.2).min(1.0));
+    let gaps = state.point().gaps.iter().zip(&direction.gaps).map(|(gap, change)| gap + primal * change);
+    let z = state.z().iter().zip(&direction.z).map(|(z, change)| z + dual * change);
+    for (shift, product) in shift.iter_mut().zip(gaps.zip(z).map(|(gap, z)| gap * z)) {
+        *shift += (product.max(0.1 * mu).min(10.0 * mu) - product).max(-10.0 * mu);
+    }
+}

@@ -1,0 +1,94 @@
+//! The iterations and the time that a run may take, over all the problems that it solves.
+
+use std::time::Instant;
+
+use cpu_time::ProcessTime;
+
+use crate::options::{Method, Options};
+use crate::solution::Status;
+
+pub struct Limits {
+    most_iterations: usize,
+    most_seconds: f64,
+    most_cpu_seconds: f64,
+    started: Instant,
+    /// Only read if there is a limit, as that takes a system call.
+    cpu_started: Option<ProcessTime>,
+    /// How many iterates have been reported.
+    reported: usize,
+    /// How many more steps may be cut short before the run counts as stalled, if that is limited.
+    shortened_steps: Option<usize>,
+    goal: Goal,
+}
+
+/// What a solve is asked for.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Goal {
+    #[default]
+    Solution,
+    /// Only a bound on the minimum, as at a node of a search, and only if that is below `cutoff`.
+    Bound { cutoff: f64 },
+}
+
+impl Limits {
+    /// The clocks start here.
+    pub fn new(options: &Options) -> Self {
+        let default_limit = if options.method == Method::SecondOrder { 3000 } else { 100_000 };
+        Self {
+            most_iterations: options.max_iter.unwrap_or(default_limit),
+            most_seconds: options.max_wall_time,
+            most_cpu_seconds: options.max_cpu_time,
+            started: Instant::now(),
+            cpu_started: (options.max_cpu_time < 1e20).then(|| ProcessTime::try_now().ok()).flatten(),
+            reported: 0,
+            shortened_steps: None,
+            goal: Goal::Solution,
+        }
+    }
+
+    /// Makes the run give up as stalled once this many of its steps have been cut short.
+    pub fn limit_shortened_steps(&mut self, steps: Option<usize>) {
+        self.shortened_steps = steps;
+    }
+
+    pub fn set_goal(&mut self, goal: Goal) {
+        self.goal = goal;
+    }
+
+    pub fn goal(&self) -> Goal {
+        self.goal
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+
+    pub fn iterations(&self) -> usize {
+        self.reported.saturating_sub(1)
+    }
+
+    /// Returns the new iterate's number.
+    pub(super) fn count_iterate(&mut self) -> usize {
+        self.reported += 1;
+        self.reported - 1
+    }
+
+    pub(super) fn has_too_many_shortened_steps(&mut self, was_cut_short: bool) -> bool {
+        let Some(left) = &mut self.shortened_steps else { return false };
+        *left = left.saturating_sub(usize::from(was_cut_short));
+        *left == 0
+    }
+
+    pub fn reached(&self) -> Option<Status> {
+        let cpu_time = || self.cpu_started.and_then(|start| start.try_elapsed().ok());
+        if self.iterations() >= self.most_iterations {
+            Some(Status::IterationLimit)
+        } else if self.seconds() >= self.most_seconds {
+            Some(Status::WallTimeLimit)
+        } else if cpu_time().is_some_and(|time| time.as_secs_f64() >= self.most_cpu_seconds) {
+            Some(Status::CpuTimeLimit)
+        } else {
+            None
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! The filter line search with second-order corrections (Wächter and Biegler 2006, algorithm A, steps 5 to 7).
+
+mod filter;
+mod watchdog;
+
+use filter::{Entry, Filter, rounding};
+pub use watchdog::Watchdog;
+
+use super::direction::{NewtonSystem, RightSide, slope};
+use super::iterate::{Direction, Point, State, StepReport};
+use crate::base::vector::{add_scaled, scale};
+use crate::solution::StepKind;
+
+pub struct LineSearch {
+    filter: Filter,
+    /// The μ that the filter's entries belong to.
+    mu: f64,
+    /// θ^max: no point may have a larger θ.
+    largest_violation: f64,
+    /// θ^min: below it, a step that meets the switching condition must meet Armijo's.
+    small_violation: f64,
+    /// How many steps in a row only the filter's entries have cut short.
+    blocked_steps: usize,
+    was_blocked: bool,
+    filter_resets: usize,
+}
+
+/// A step that has been taken in w.
+pub struct Accepted {
+    /// A second-order correction replaces the direction that was given.
+    pub direction: Direction,
+    pub length: f64,
+    /// The step's effect on φ and θ is lost in rounding, so it was taken untested.
+    pub is_untested: bool,
+}
+
+impl LineSearch {
+    pub fn new(start: &Point) -> Self {
+        let size = start.violation.max(1.0);
+        Self {
+            filter: Filter::default(),
+            mu: 0.0,
+            // Ipopt's 10⁴θ₀ lets the iterates go where the way back is long.
+            largest_violation: (10.0 * size).max(start.residual.len() as f64),
+            small_violation: 1e-4 * size,
+            blocked_steps: 0,
+            was_blocked: false,
+            filter_resets: 0,
+        }
+    }
+
+    /// Makes the filter refuse `point`, and all that are no better.
+    pub fn forbid(&mut self, point: &Point, mu: f64) {
+        self.filter.add(Entry::beside(point, mu));
+    }
+
+    pub fn admits(&self, point: &Point, mu: f64) -> bool {
+        self.filter.admits(point, mu)
+    }
+
+    pub fn clear_filter(&mut self) {
+        self.filter.clear();
+    }
+
+    /// Moves to an accepted point along `direction`, trying at most `trials` lengths.
+    pub fn search(
+        &mut self,
+        state: &mut State,
+        system: &mut NewtonSystem,
+        direction: Direction,
+        mu: f64,
+        trials: usize,
+    ) -> Option<Accepted> {
+        self.refresh_filter(mu);
+        let slope = slope(state, &direction, mu);
+        let shortest = self.shortest_length(state.point().violation, slope);
+        let shorter = |length: &f64| Some(0.5 * length).filter(|&length| length >= shortest);
+        for (length, trial) in std::iter::successors(Some(direction.longest_primal), shorter).zip(1..=trials) {
+            let Ok(point) = state.trial(&direction, length) else { continue };
+            let is_untested = is_lost_in_rounding(state.point(), &point, mu, slope);
+            let rule =
+                if is_untested { Some(StepKind::Objective) } else { self.judge(state.point(), &point, length, slope) };
+            if let Some(rule) = rule {
+                if self.accept(state, point, rule, StepReport::new(rule, length, system.beta(), trial)) {
+                    return Some(Accepted { direction, length, is_untested });
+                }
+            } else if trial == 1
+                && point.violation >= state.point().violation
+                && point.violation > 0.0
+                && let Some(corrected) = self.correct(state, system, point, length, slope)
+            {
+                return Some(corrected);
+            }
+        }
+        None
+    }
+
+    /// The filter is emptied for a new μ, and by the reset heuristic of section 3.2.
+    fn refresh_filter(&mut self, mu: f64) {
+        // Ipopt's `filter_reset_trigger` and `max_filter_resets`.
+        const RESET_LIMIT: usize = 5;
+        self.blocked_steps = if std::mem::take(&mut self.was_blocked) { self.blocked_steps + 1 } else { 0 };
+        let is_in_the_way = self.blocked_steps >= RESET_LIMIT && self.filter_resets < RESET_LIMIT;
+        if mu != self.mu || is_in_the_way {
+            self.filter.clear();
+            self.filter_resets += usize::from(is_in_the_way);
+            (self.mu, self.blocked_steps) = (mu, 0);
+        }
+    }
+
+    /// α^min (equation 23).
+    fn shortest_length(&self, violation: f64, slope: f64) -> f64 {
+        let mut shortest: f64 = 1e-5;
+        if slope < 0.0 {
+            shortest = shortest.min(1e-8 * violation / -slope);
+            if violation <= self.small_violation {
+                shortest = shortest.min(switching_length(violation, slope));
+            }
+        }
+        (0.05 * shortest).max(1e-14)
+    }
+
+    /// The rule, if any, that accepts the trial point (equations 18 to 20).
+    fn judge(&mut self, current: &Point, trial: &Point, length: f64, slope: f64) -> Option<StepKind> {
+        // η_φ
+        const ARMIJO: f64 = 1e-8;
+        let (before, after) = (current.barrier_objective(self.mu), trial.barrier_objective(self.mu));
+        if trial.violation > self.largest_violation || after - before > 1e5 * before.abs().max(10.0) {
+            return None;
+        }
+        let is_switched = slope < 0.0 && length > switching_length(current.violation, slope);
+        let meets_armijo = after <= before + ARMIJO * length * slope + rounding(before);
+        let is_progress = match is_switched && current.violation <= self.small_violation {
+            true => meets_armijo,
+            false => Entry::beside(current, self.mu).admits(trial, self.mu),
+        };
+        let is_admitted = self.filter.admits(trial, self.mu);
+        self.was_blocked = is_progress && (self.was_blocked || !is_admitted);
+        let kind = if is_switched && meets_armijo { StepKind::Objective } else { StepKind::Violation };
+        (is_progress && is_admitted).then_some(kind)
+    }
+
+    fn accept(&mut self, state: &mut State, trial: Point, rule: StepKind, report: StepReport) -> bool {
+        let entry = Entry::beside(state.point(), self.mu);
+        let is_accepted = state.accept(trial, report).is_ok();
+        if is_accepted && rule == StepKind::Violation {
+            self.filter.add(entry);
+        }
+        is_accepted
+    }
+
+    /// Second-order corrections: steps on the same factors that allow for the curvature of F at the `rejected` point.
+    fn correct(
+        &mut self,
+        state: &mut State,
+        system: &mut NewtonSystem,
+        mut rejected: Point,
+        first_length: f64,
+        slope: f64,
+    ) -> Option<Accepted> {
+        // p^max
+        const MOST_CORRECTIONS: usize = 4;
+        let (mut residual, mut length) = (state.point().residual.clone(), first_length);
+        for _ in 0..MOST_CORRECTIONS {
+            scale(&mut residual, length);
+            add_scaled(&mut residual, 1.0, &rejected.residual);
+            let direction =
+                system.solve(state, RightSide { residual: Some(&residual), ..RightSide::at(state, self.mu) })?;
+            length = direction.longest_primal;
+            let trial = state.trial(&direction, length).ok()?;
+            if let Some(rule) = self.judge(state.point(), &trial, first_length, slope) {
+                let report = StepReport::new(StepKind::Corrected, length, system.beta(), 1);
+                return self.accept(state, trial, rule, report).then_some(Accepted {
+                    direction,
+                    length,
+                    is_untested: false,
+                });
+            }
+            if trial.violation > 0.99 * rejected.violation {
+                break;
+            }
+            rejected = trial;
+        }
+        None
+    }
+}
+
+/// The switching condition holds beyond this length (equation 19).
+fn switching_length(violation: f64, slope: f64) -> f64 {
+    violation.powf(1.1) / (-slope).powf(2.3)
+}
+
+/// Such a step changes only the multipliers, which neither θ nor φ sees.
+fn is_lost_in_rounding(current: &Point, trial: &Point, mu: f64, slope: f64) -> bool {
+    // The part of φ that a long sum may lose to rounding.
+    const NOISE: f64 = 1e-11;
+    let before = current.barrier_objective(mu);
+    let noise = NOISE * before.abs();
+    let is_flat = slope.abs() <= noise && trial.barrier_objective(mu) <= before + 100.0 * noise;
+    // A sum such as log(1 + x²) rounds at the size of terms that its value does not show.
+    let is_hidden = trial.objective == current.objective && (slope.abs() <= 1e-14 || current.objective == 0.0);
+    (is_flat || is_hidden) && trial.violation.max(current.violation) <= 10.0 * NOISE
+}

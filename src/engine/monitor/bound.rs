@@ -1,0 +1,32 @@
+//! Ends a solve that is only to bound the minimum, as for a node of a search. It never gives a user's answer.
+
+use crate::base::vector::dot;
+use crate::engine::iterate::{Phase, State};
+use crate::solution::Status;
+
+/// What a bound may be off by, as a part of itself.
+pub const BOUND_ACCURACY: f64 = 1e-5;
+
+/// `CutOff` if nothing is below the `cutoff`, and `Acceptable` if the objective is as good as known. The last digits
+/// are what takes long where, as in most nodes, the constraints leave no interior.
+pub fn verdict(state: &State, cutoff: f64) -> Option<Status> {
+    // λᵀF is counted with the objective's error.
+    const FEASIBLE: f64 = 1e-6;
+    // Only after a step that is nearly whole does each variable show its size. Before, a faint slope may lead far.
+    const NEARLY_WHOLE: f64 = 0.9;
+    let step = state.last_step;
+    let has_arrived = step.length.min(step.dual_length) >= NEARLY_WHOLE;
+    if !has_arrived || state.phase == Phase::Restoration || !state.nlp.has_objective() {
+        return None;
+    }
+    let point = state.point();
+    let (infeasibility, gap) = (dot(state.lambda(), &point.residual), dot(&point.gaps, state.z()));
+    let uncertainty = gap + state.weighted_dual_residual();
+    let cutoff = cutoff * state.nlp.scaling().objective.abs();
+    // The Lagrangian of a convex model is a lower bound, and β shows where the model is not convex.
+    if step.beta == 0.0 && point.objective + infeasibility - uncertainty > cutoff {
+        return Some(Status::CutOff);
+    }
+    let is_known = uncertainty + infeasibility.abs() <= BOUND_ACCURACY * point.objective.abs();
+    (is_known && state.errors().violation <= FEASIBLE).then_some(Status::Acceptable)
+}
