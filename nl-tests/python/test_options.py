@@ -7,7 +7,6 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.common.errors import ApplicationError
 
-from families import quadrics
 from known_models import assert_point, build, every_multiplier, valley
 from pyomo_log import ending, iterations, solve_to_optimum
 
@@ -20,9 +19,9 @@ def result_code(**options):
 
 def test_a_looser_tolerance_stops_sooner():
     def steps(tol):
-        return sum(iterations(solve_to_optimum(quadrics(seed), tol=tol, compl_inf_tol=1)) for seed in range(5))
+        return iterations(solve_to_optimum(build([3], lambda x: 1 + (x - 1) ** 4), tol=tol))
 
-    assert steps(1e-1) < steps(1e-10)
+    assert steps(1e-2) < steps(1e-10)
 
 
 def test_a_limit_on_the_objectives_change_guards_a_loose_acceptable_tolerance():

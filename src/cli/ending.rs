@@ -17,7 +17,7 @@ use crate::nl::Outline;
 use crate::options::{Settings, named};
 use crate::report::sol::{self, Tail, Unfinished};
 use crate::report::{self, file};
-use crate::solution::Status;
+use crate::solution::{Solution, Status};
 
 /// The run in progress. The thread that ends the process keeps the lock, which halts any other that wants it.
 /// Others allocate nothing while they hold it.
@@ -33,6 +33,8 @@ pub struct Run {
     pub settings: Settings,
     pub outline: OnceLock<Outline>,
     pub model: OnceLock<Model>,
+    /// The best point so far. No thread allocates while it holds this lock.
+    incumbent: Mutex<Option<Arc<Solution>>>,
     ampl: bool,
     prints_message: bool,
     preparing: AtomicBool,
@@ -70,8 +72,18 @@ impl Drop for Guard {
 
 impl Run {
     pub fn new(places: Places, settings: Settings, ampl: bool, prints_message: bool) -> Self {
-        let (outline, model) = (OnceLock::new(), OnceLock::new());
-        Self { places, settings, outline, model, ampl, prints_message, preparing: true.into(), answered: false.into() }
+        let (outline, model, incumbent) = Default::default();
+        Self {
+            places,
+            settings,
+            outline,
+            model,
+            incumbent,
+            ampl,
+            prints_message,
+            preparing: true.into(),
+            answered: false.into(),
+        }
     }
 
     /// Whether the model is still being read or set up.
@@ -85,6 +97,11 @@ impl Run {
             let _current = current();
             self.preparing.store(false, Ordering::Relaxed);
         }
+    }
+
+    pub fn note_incumbent(&self, solution: &Solution) {
+        let new = Arc::new(solution.clone());
+        let _old = self.incumbent.lock().unwrap_or_else(PoisonError::into_inner).replace(new);
     }
 
     /// The solver's own answer is written, and must not be replaced.
@@ -148,7 +165,9 @@ impl Run {
     fn write_unfinished(&self, status: Status, circumstance: &str) -> Result<()> {
         let (path, settings) = (&self.places.model, &self.settings);
         let (outline, model) = (self.outline.get(), self.model.get());
-        let unfinished = Unfinished { path, settings, status, outline, model, circumstance };
+        let incumbent = self.incumbent.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let unfinished =
+            Unfinished { path, settings, status, outline, model, incumbent: incumbent.as_deref(), circumstance };
         let tail = outline.map_or(Tail::CodeAndSuffixes, |outline| Tail::wanted(&outline.echo, self.ampl));
         let written = match self.places.solution() {
             // A reader that gets no code would take the start for the answer.

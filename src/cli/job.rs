@@ -80,6 +80,7 @@ pub fn run(request: &Request, identity: Identity) -> Result<()> {
 
     let record = Record { path, model, settings, solution, diagnosis, history, timings };
     report.sensitivities(model, solution);
+    report.proof(model, solution);
     report.finish(solution, diagnosis, timings);
     if !request.ampl {
         print_answer(&record, prints_message);
@@ -138,6 +139,7 @@ fn solve(model: &Model, run: &Run, watch: &Watch, report: &mut Report) -> Result
                 history.extend(keeps_history.then_some(*iteration));
             }
             Event::Tree(tree) => report.tree(tree),
+            Event::Incumbent(solution) => run.note_incumbent(solution),
             Event::Tick => {}
         }
         if watch.is_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
@@ -149,7 +151,7 @@ fn solve(model: &Model, run: &Run, watch: &Watch, report: &mut Report) -> Result
 fn print_answer(&Record { model, settings, solution, diagnosis, .. }: &Record, with_message: bool) {
     let options = &settings.options;
     if with_message {
-        report::print(&(sol::message(options, solution, diagnosis) + "\n"));
+        report::print(&(sol::message(model, options, solution, diagnosis) + "\n"));
     }
     if options.wantsol & PRINT_PRIMALS != 0 {
         report::print(&report::primals(model, solution));

@@ -9,6 +9,7 @@ use crate::functions::compiled::Order;
 use crate::functions::imported;
 use crate::model::{Bounds, Model, Variable};
 use crate::options::Options;
+use crate::solver::convexity::{self, Needed, Obstacle};
 
 /// A function or variable is well scaled if its largest derivative is within this factor of 1.
 const WELL_SCALED: f64 = 1e6;
@@ -20,6 +21,8 @@ pub struct Check {
     /// `none`, `linear` or `nonlinear`.
     pub objective_kind: &'static str,
     pub hessian_entries: usize,
+    /// What keeps the model, with its integers relaxed, from being proved convex.
+    pub nonconvexity: Option<Nonconvexity>,
     /// The free variables less the equalities.
     pub degrees_of_freedom: i64,
     pub objective: f64,
@@ -39,6 +42,13 @@ pub struct Check {
     pub starts_outside_bounds: Listing<(String, f64, Bounds)>,
     pub errors: Listing<Fault>,
     pub violated_constraints: Listing<Violation>,
+}
+
+pub struct Nonconvexity {
+    pub kind: &'static str,
+    pub name: String,
+    pub term: String,
+    pub needed: Needed,
 }
 
 /// The largest derivative of a function, or in a variable.
@@ -89,6 +99,10 @@ impl Check {
                 Some(_) if evaluator.structure().is_linear(rows) => "linear",
                 Some(_) => "nonlinear",
             },
+            nonconvexity: convexity::obstacle(model, options).map(|Obstacle { function, term, needed }| {
+                let (kind, name) = evaluation.identify(function);
+                Nonconvexity { kind, name, term: formula::print(model, term), needed }
+            }),
             hessian_entries: evaluator.hessian().nnz(),
             degrees_of_freedom: free().count() as i64 - equalities.len() as i64,
             objective: values[rows],

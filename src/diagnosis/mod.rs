@@ -10,7 +10,7 @@ mod violation;
 use anyhow::Result;
 use serde::Serialize;
 
-pub use check::{Check, Slope};
+pub use check::{Check, Nonconvexity, Slope};
 pub use diverging::Diverging;
 pub use kink::ActiveKink;
 pub use undefined::{Assignment, Fault};

@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::direction::NewtonSystem;
 use super::iterate::{Phase, State};
 use super::limits::Limits;
-use super::monitor::{Monitor, Observer};
+use super::monitor::{self, Monitor, Observer};
 use super::primal_dual::PrimalDual;
 use super::{first_order, square};
 use crate::base::threads::Threads;
@@ -31,6 +31,7 @@ struct Ending {
     status: Status,
     answer: Answer,
     scaled: Residuals,
+    uncertainty: f64,
     /// The variables in which the objective is flat.
     flat: Vec<usize>,
     effort: Effort,
@@ -88,11 +89,11 @@ impl<'a> Prepared<'a> {
                 self.system = kept;
                 let answer = nlp.answer(&w, &vec![0.0; nlp.rows()], &vec![0.0; nlp.size()]);
                 let (scaled, effort) = (answer.residuals, Effort::default());
-                Ending { status: Status::Undefined, answer, scaled, flat: Vec::new(), effort }
+                Ending { status: Status::Undefined, answer, scaled, uncertainty: 0.0, flat: Vec::new(), effort }
             }
         };
 
-        let (Ending { status, answer, scaled, flat, effort: of_engine }, (layout, mut effort, undefined)) =
+        let (Ending { status, answer, scaled, uncertainty, flat, effort: of_engine }, (layout, mut effort, undefined)) =
             (ending, nlp.finish());
         self.layout = Some(layout);
         effort.add(of_engine);
@@ -108,6 +109,8 @@ impl<'a> Prepared<'a> {
             bodies: answer.bodies,
             scaled,
             unscaled: answer.residuals,
+            uncertainty,
+            is_convex: data.is_convex,
             effort,
             undefined,
             flat,
@@ -146,5 +149,12 @@ fn run(
         Method::SecondOrder => PrimalDual::new(state, system, monitor, options, start, &mut solve_block).run()?,
     };
     let flat = flat.into_iter().map(|index| state.nlp.layout().variable(index)).collect();
-    Ok(Ending { status, answer: state.answer(), scaled: *state.errors(), flat, effort })
+    Ok(Ending {
+        status,
+        answer: state.answer(),
+        scaled: *state.errors(),
+        uncertainty: monitor::uncertainty(state),
+        flat,
+        effort,
+    })
 }

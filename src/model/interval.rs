@@ -1,4 +1,5 @@
-//! Interval arithmetic: where an operation's value can lie, given where its operands do. Ends are not rounded outwards.
+//! Interval arithmetic: where an operation's value can lie, given where its operands do. Ends are rounded to
+//! nearest, so whoever draws a conclusion from them widens them first.
 
 use super::{Binary, Bounds, Unary};
 
@@ -49,6 +50,9 @@ impl Bounds {
 
     pub fn over(self, divisor: Self) -> Self {
         let reciprocal = |sign: f64| Self::hull([divisor.lower, divisor.upper].map(|end| sign / end.abs()));
+        if divisor.is_point() && divisor.lower != 0.0 {
+            return Self::hull([self.lower / divisor.lower, self.upper / divisor.lower]);
+        }
         divisor.sign().map_or(Self::FREE, |sign| self.times(reciprocal(sign)))
     }
 
@@ -60,6 +64,36 @@ impl Bounds {
     pub fn or_free(self) -> Self {
         let holds_numbers = self.lower <= self.upper && self.lower < f64::INFINITY && self.upper > f64::NEG_INFINITY;
         if holds_numbers { self } else { Self::FREE }
+    }
+
+    /// Rounded outwards, by more than the error of a few operations.
+    pub fn widened(self) -> Self {
+        const ERROR: f64 = 16.0 * f64::EPSILON;
+        Self { lower: self.lower - ERROR * self.lower.abs(), upper: self.upper + ERROR * self.upper.abs() }
+    }
+
+    /// Of `if condition then yes else no`.
+    pub fn choice(condition: Self, yes: Self, no: Self) -> Self {
+        match condition.truth() {
+            Some(true) => yes,
+            Some(false) => no,
+            None => Self::hull([yes.lower, yes.upper, no.lower, no.upper]),
+        }
+    }
+
+    fn truth(self) -> Option<bool> {
+        if self.violation(0.0) > 0.0 { Some(true) } else { self.is_point().then_some(false) }
+    }
+
+    fn of_truth(truth: Option<bool>) -> Self {
+        truth.map_or(Self::hull([0.0, 1.0]), |truth| Self::point(f64::from(truth)))
+    }
+
+    /// As the argument of a jump, where the last digit can decide. Whole ends are taken to be exact.
+    fn before_jump(self) -> Self {
+        let wide = self.widened().widened();
+        let unless_whole = |end: f64, wide: f64| if end.fract() == 0.0 { end } else { wide };
+        Self { lower: unless_whole(self.lower, wide.lower), upper: unless_whole(self.upper, wide.upper) }
     }
 
     fn power(self, exponent: f64) -> Self {
@@ -96,7 +130,9 @@ impl Unary {
         let rising =
             |a: Bounds, domain: Bounds| Bounds::hull([a.lower, a.upper].map(|end| self.apply(domain.project(end))));
         let range = match (self, self.rising_domain()) {
+            (Self::Floor | Self::Ceil, _) => rising(a.before_jump(), Bounds::FREE),
             _ if a.is_point() => Bounds::point(self.apply(a.lower)),
+            (Self::Not, _) => Bounds::of_truth(a.truth().map(|truth| !truth)),
             (_, Some(domain)) => rising(a, domain),
             (Self::Negate, _) => a.scaled(-1.0),
             (Self::Sin | Self::Cos, _) => Bounds::hull([-1.0, 1.0]),
@@ -110,6 +146,9 @@ impl Unary {
 impl Binary {
     pub fn range(self, a: Bounds, b: Bounds) -> Bounds {
         let range = match self {
+            Self::Less | Self::LessOrEqual | Self::Equal | Self::NotEqual => {
+                Bounds::of_truth(self.compare(a.before_jump(), b.before_jump()))
+            }
             _ if a.is_point() && b.is_point() => Bounds::point(self.apply(a.lower, b.lower)),
             Self::Add => a.plus(b),
             Self::Subtract => a.plus(b.scaled(-1.0)),
@@ -121,8 +160,33 @@ impl Binary {
             Self::Power if b.is_point() => a.power(b.lower),
             Self::Power if a.lower > 0.0 => Unary::Exp.range(Unary::Log.range(a).times(b)),
             Self::Power if a.lower == 0.0 => Bounds::NONNEGATIVE,
+            Self::Quotient => {
+                let Bounds { lower, upper } = a.over(b).widened();
+                Bounds { lower: lower.trunc(), upper: upper.trunc() }
+            }
+            Self::Remainder => {
+                let (most, quotient) = (b.largest_magnitude(), Self::Quotient.range(a, b));
+                let possible = Bounds { lower: a.lower.clamp(-most, 0.0), upper: a.upper.clamp(0.0, most) };
+                possible.intersection(a.plus(quotient.times(b).scaled(-1.0)).or_free())
+            }
+            Self::And | Self::Or => Bounds::of_truth(match (a.truth(), b.truth()) {
+                (a, b) if a == b => a,
+                (a, b) => Some(self == Self::Or).filter(|&decisive| a == Some(decisive) || b == Some(decisive)),
+            }),
             _ => Bounds::FREE,
         };
         range.or_free()
+    }
+
+    /// The outcome of a comparison, if it is the same throughout.
+    fn compare(self, a: Bounds, b: Bounds) -> Option<bool> {
+        let is_equal =
+            if a.intersection(b).is_crossed() { Some(false) } else { (a.is_point() && a == b).then_some(true) };
+        match self {
+            Self::Equal => is_equal,
+            Self::NotEqual => is_equal.map(|is_equal| !is_equal),
+            _ => Some(self.apply(a.upper, b.lower) == 1.0)
+                .filter(|&worst| worst == (self.apply(a.lower, b.upper) == 1.0)),
+        }
     }
 }

@@ -88,6 +88,12 @@ impl Unary {
 }
 
 impl Binary {
+    /// Whether its value is constant but for jumps.
+    pub fn jumps(self) -> bool {
+        use Binary::*;
+        matches!(self, Quotient | Precision | Round | Truncate | Less | LessOrEqual | Equal | NotEqual | And | Or)
+    }
+
     #[inline(always)]
     pub fn apply(self, a: f64, b: f64) -> f64 {
         match self {

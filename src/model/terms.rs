@@ -1,6 +1,6 @@
 //! Reads an expression as a sum of terms with constant coefficients.
 
-use super::{Binary, Model, Node, NodeId, Unary};
+use super::{Binary, Body, Model, Node, NodeId, Unary};
 
 /// How many defined variables deep a sum is followed. Deeper sharing could take exponential time.
 const MOST_DEFINITIONS: u8 = 3;
@@ -8,6 +8,18 @@ const MOST_DEFINITIONS: u8 = 3;
 impl Model {
     pub(crate) fn constant(&self, id: NodeId) -> Option<f64> {
         if let Node::Constant(value) = self.dag.node(id) { Some(value) } else { None }
+    }
+
+    /// The sum of a body's constant terms, and of the linear ones whose variables are fixed.
+    pub(crate) fn constant_part(&self, body: &Body) -> f64 {
+        let bounds = |variable: u32| self.variables[variable as usize].bounds;
+        let fixed = self.linear(body).iter().filter(|term| bounds(term.0).is_point());
+        let mut sum: f64 = fixed.map(|&(variable, coefficient)| coefficient * bounds(variable).lower).sum();
+        self.for_each_term(body.expression, |coefficient, term| {
+            sum += self.constant(term).map_or(0.0, |value| coefficient * value);
+            Some(())
+        });
+        sum
     }
 
     /// The constant factor of a product, and the rest.

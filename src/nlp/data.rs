@@ -18,6 +18,8 @@ pub struct Data<'a> {
     pub factors: Factors,
     /// The rows, in ascending order, that are convex cones.
     pub cones: Vec<u32>,
+    /// The model is known to be convex.
+    pub is_convex: bool,
 }
 
 /// The user's scaling factors. One that is missing or not positive counts as 1.

@@ -292,8 +292,12 @@ impl<'a> Nlp<'a> {
 
     /// The size of the terms of f, without its constant, where it is linearized at `w` with this value.
     pub fn objective_size(&self, w: &[f64], value: f64) -> f64 {
-        let constant = self.original.functions().structure().constant(self.data().ranges.len());
-        (value - self.scaling.objective * constant).abs().max(sum_of(&self.gradient, w, |slope, w| (slope * w).abs()))
+        self.height(value).abs().max(sum_of(&self.gradient, w, |slope, w| (slope * w).abs()))
+    }
+
+    /// A value of f, less its constant.
+    pub fn height(&self, value: f64) -> f64 {
+        value - self.scaling.objective * self.original.functions().structure().constant(self.data().ranges.len())
     }
 
     /// The rows' violation in the user's units at the point `w` with F = `residual`: the largest, and the sum of squares.

@@ -46,6 +46,19 @@ impl Options {
         self.sensitivity || self.run_sens || self.compute_red_hessian
     }
 
+    /// The options of a solve that is to look for an optimum right beside its start.
+    pub(crate) fn staying_near_start(&self) -> Self {
+        const PUSH: f64 = 1e-6;
+        Self {
+            warm_start_init_point: true,
+            warm_start_bound_push: PUSH,
+            warm_start_mult_bound_push: PUSH,
+            mu_init: PUSH,
+            mu_strategy: MuStrategy::Monotone,
+            ..self.clone()
+        }
+    }
+
     /// 1 if the model's objective is to be lowered, and -1 if raised.
     pub(crate) fn sense(&self, model: &Model) -> f64 {
         let maximises = model.objective(self.objno).is_some_and(|objective| objective.maximise);

@@ -144,7 +144,7 @@ options! {
     "Multistart" {
         /// Solve from many starts, and return the best local optimum.
         ms_enable: bool = false, Any;
-        /// How many starts, the model's own included; 0 means ten for each variable, and at most 200.
+        /// How many starts, the model's own included; 0 means ten for each variable and at most 200, but up to 1000 for a small model, and 1 for a convex one.
         ms_maxsolves: usize = 0, Any;
         /// The width of the interval around the model's start from which a variable that lacks a bound is drawn. `auto`
         /// follows the variable's size.
@@ -162,7 +162,7 @@ options! {
         ms_deterministic: bool = true, Any;
         /// For how many of the best optima `json_file` holds the variables' values.
         ms_num_to_save: usize = 0, Any;
-        /// Optima are distinct if their objectives differ by more than this part of their size.
+        /// Optima are distinct if their objectives differ by more than this part of their size, not counting a constant.
         ms_savetol: f64 = 1e-6, AtLeast(0.0);
     }
     "Sensitivities" {

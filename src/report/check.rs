@@ -3,9 +3,10 @@
 use super::findings::{self, Section};
 use super::problem;
 use crate::base::text::{escape, number, quote_name};
-use crate::diagnosis::{Check, Slope};
+use crate::diagnosis::{Check, Nonconvexity, Slope};
 use crate::model::Model;
 use crate::options::Options;
+use crate::solver::convexity::Needed;
 
 pub fn text(model: &Model, options: &Options, check: &Check) -> String {
     let mut text = problem::statistics(model);
@@ -25,6 +26,8 @@ pub fn text(model: &Model, options: &Options, check: &Check) -> String {
     }
     text.push('\n');
 
+    text += &convexity(check.nonconvexity.as_ref());
+
     // Most starts violate something, so this is no warning.
     let violated =
         Section::of("Most violated constraints at the start", &check.violated_constraints, findings::violation);
@@ -38,6 +41,20 @@ pub fn text(model: &Model, options: &Options, check: &Check) -> String {
         1 => "The check gave 1 warning.\n".into(),
         count => format!("The check gave {count} warnings.\n"),
     }
+}
+
+fn convexity(nonconvexity: Option<&Nonconvexity>) -> String {
+    let Some(Nonconvexity { kind, name, term, needed }) = nonconvexity else {
+        return "The model is convex, with any integers relaxed.\n\n".into();
+    };
+    let (name, term) = (quote_name(name), escape(term));
+    let cause = match needed {
+        Needed::Convex => format!("{term} is not known to be convex"),
+        Needed::Concave => format!("{term} is not known to be concave"),
+        Needed::Linear => format!("{term} is not linear, and the constraint has two sides"),
+        Needed::NoComplementarity => "it complements a variable".into(),
+    };
+    format!("The model is not known to be convex:\n  {kind} {name}: {cause}\n\n")
 }
 
 fn warnings(check: &Check) -> Vec<Section> {

@@ -6,7 +6,7 @@ use super::Record;
 use crate::diagnosis::Diagnosis;
 use crate::options::Settings;
 use crate::report::sol::{self, Unfinished};
-use crate::report::{search, sensitivity};
+use crate::report::{proof, search, sensitivity};
 use crate::solution::{Iteration, Residuals, Status};
 
 /// Rises when a field is removed or changes its meaning.
@@ -28,6 +28,8 @@ pub fn text(record: &Record) -> String {
         "status": status_name(solution.status),
         "code": solution.status.code(),
         "message": sol::outcome(solution.status),
+        "proof": proof::name(solution),
+        "convex": solution.is_convex,
         "objective": solution.objective,
         "iterations": solution.iterations,
         "errors": { "scaled": errors(solution.scaled), "unscaled": errors(solution.unscaled) },
@@ -45,7 +47,7 @@ pub fn text(record: &Record) -> String {
         },
         "diagnosis": record.diagnosis,
         "sensitivity": solution.sensitivities.as_ref().map(|found| sensitivity::json::value(model, found)),
-    "search": solution.search.as_ref().map(search::json),
+        "search": solution.search.as_ref().map(search::json),
         "history": history(record.history),
     });
     format!("{summary:#}\n")
@@ -67,14 +69,16 @@ impl Unfinished<'_> {
             "status": status_name(self.status),
             "code": self.status.code(),
             "message": sol::outcome(self.status),
-            "objective": null,
+            "proof": "stopped",
+            "convex": null,
+            "objective": self.incumbent.map(|best| best.objective),
             "iterations": null,
             "errors": null,
             "counts": null,
             "seconds": null,
             "diagnosis": Diagnosis::default(),
             "sensitivity": null,
-        "search": null,
+            "search": null,
             "history": history(&[]),
         });
         format!("{summary:#}\n")

@@ -12,6 +12,7 @@ mod json;
 mod number;
 mod plot;
 mod problem;
+mod proof;
 mod search;
 pub mod sensitivity;
 mod sink;
@@ -79,6 +80,8 @@ pub struct Report<'a> {
     iterations: usize,
     /// The search as of its last line.
     last_tree: Option<Tree>,
+    /// The sentences that come before the last line.
+    claims: Vec<String>,
 }
 
 impl<'a> Report<'a> {
@@ -89,7 +92,7 @@ impl<'a> Report<'a> {
         if let Some(path) = named(&options.output_file).filter(|_| is_wanted) {
             sinks.push(Sink::file(path, options.file_print_level, options.file_append)?);
         }
-        Ok(Self { settings, sinks, last_row: None, iterations: 0, last_tree: None })
+        Ok(Self { settings, sinks, last_row: None, iterations: 0, last_tree: None, claims: Vec::new() })
     }
 
     /// The log also goes to the end of this file.
@@ -163,6 +166,11 @@ impl<'a> Report<'a> {
         }
     }
 
+    /// Says what the solution of a model proves.
+    pub fn proof(&mut self, model: &Model, solution: &Solution) {
+        self.claims = proof::remarks(model, &self.settings.options, solution);
+    }
+
     pub fn finish(mut self, solution: &Solution, diagnosis: &Diagnosis, timings: Timings) {
         self.write(Level::Summary, &summary::results(solution, self.iterations));
         for sink in &mut self.sinks {
@@ -173,6 +181,9 @@ impl<'a> Report<'a> {
         }
         solution.search.iter().for_each(|found| self.write(Level::Summary, &search::results(found)));
         findings::sections(diagnosis).iter().for_each(|section| self.write(Level::Outcome, &section.text()));
+        if !self.claims.is_empty() {
+            self.write(Level::Summary, &format!("{}\n\n", self.claims.join("\n")));
+        }
         self.write(Level::Outcome, &format!("EXIT: {}\n", sol::outcome(solution.status)));
         self.flush();
     }

@@ -65,7 +65,7 @@ fn of_tree(tree: &Tree) -> String {
     let nodes = counted(tree.nodes, "node", "nodes");
     let mut text = match (tree.best, tree.limit) {
         (_, Some(Status::Unbounded)) => {
-            return "The relaxation is unbounded, and so is the model if it has an integer point.".into();
+            return "The relaxation is unbounded from an integer point.".into();
         }
         (Some(best), _) => {
             format!(
@@ -84,11 +84,18 @@ fn of_tree(tree: &Tree) -> String {
             counted(tree.unsolved, "node", "nodes")
         );
     }
-    let claim = if tree.best.is_some() { "The bound" } else { "That" };
-    match tree.is_nonconvex {
-        _ if tree.best.is_none() && tree.limit.is_some() => text,
-        true => format!("{text} {claim} is no proof, as the model is not convex."),
-        false => format!("{text} {claim} is a proof only if the model is convex."),
+    let doubt = if tree.is_nonconvex { "is not convex" } else { "is not known to be convex" };
+    match (tree.best, tree.limit) {
+        (Some(_), _) if tree.is_proved => format!("{text} Proved optimal."),
+        (None, _) if tree.is_proved => format!("{text} Proved infeasible."),
+        (None, Some(_)) => text,
+        (Some(_), Some(limit)) if tree.is_convex => format!("{text} Stopped by {}.", cause(limit)),
+        (Some(_), Some(limit)) => {
+            format!("{text} Stopped by {}. The bound is no proof, as the model {doubt}.", cause(limit))
+        }
+        _ if tree.is_convex => text,
+        (Some(_), None) => format!("{text} This is the best found, and no proof, as the model {doubt}."),
+        (None, None) => format!("{text} That is no proof, as the model {doubt}."),
     }
 }
 
@@ -110,7 +117,7 @@ fn cause(limit: Status) -> &'static str {
         Status::IterationLimit => "the iteration limit",
         Status::SearchLimit => "the node limit",
         Status::Interrupted => "the interrupt",
-        _ => "a node failed",
+        _ => "the failure of a node",
     }
 }
 

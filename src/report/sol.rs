@@ -11,7 +11,7 @@ use crate::diagnosis::Diagnosis;
 use crate::model::{Echo, Model, SuffixTarget, Variable};
 use crate::nl::Outline;
 use crate::options::{Options, Settings};
-use crate::report::{codes, file, search, sensitivity};
+use crate::report::{codes, file, proof, search, sensitivity};
 use crate::solution::{Solution, Status};
 
 pub const SOLVER: &str = concat!("lqp ", env!("CARGO_PKG_VERSION"));
@@ -45,16 +45,19 @@ pub struct Unfinished<'a> {
     pub outline: Option<&'a Outline>,
     /// Known once the whole file has been read.
     pub model: Option<&'a Model>,
+    /// The best point that a search has found, or the optimum whose sensitivities were wanted.
+    pub incumbent: Option<&'a Solution>,
     /// A sentence on where the run was.
     pub circumstance: &'a str,
 }
 
 impl Unfinished<'_> {
     pub fn message(&self) -> String {
-        format!("{SOLVER}: {} {}", outcome(self.status), self.circumstance)
+        let kept = if self.incumbent.is_some() { " The values are those of the best point found." } else { "" };
+        format!("{SOLVER}: {} {}{kept}", outcome(self.status), self.circumstance)
     }
 
-    /// The values are the model's start, so that a client which loads them loses nothing. An unread model has none.
+    /// The values are the incumbent's or else the model's start, so that a client which loads them loses nothing. An unread model has none.
     pub fn write_solution(&self, path: &Path, tail: Tail) -> Result<()> {
         let unknown = Outline::default();
         let Outline { echo, variables, constraints } = self.outline.unwrap_or(&unknown);
@@ -64,11 +67,12 @@ impl Unfinished<'_> {
         if !codes::has_values(options, code) {
             return write_without_values(path, tail, &self.message(), echo, [*constraints, *variables], options, code);
         }
-        let whole = searched.map(Model::whole_start);
+        let whole = searched.filter(|_| self.incumbent.is_none()).map(Model::whole_start);
+        let point = self.incumbent.map(|best| &best.primals).or(whole.as_ref());
         let (rows, columns) = self.model.map_or((&[][..], &[][..]), |model| (&model.constraints, &model.variables));
-        let duals = rows.iter().map(|row| row.dual_start);
+        let duals = (0..rows.len()).map(|row| self.incumbent.map_or(rows[row].dual_start, |best| best.duals[row]));
         let primals = (0..columns.len()).map(|index| {
-            whole.as_ref().map_or_else(|| columns[index].bounds.project(columns[index].start), |whole| whole[index])
+            point.map_or_else(|| columns[index].bounds.project(columns[index].start), |point| point[index])
         });
         file::replace(path, |out| {
             preamble(out, &self.message(), echo, [*constraints, rows.len(), *variables, columns.len()])?;
@@ -97,7 +101,7 @@ pub fn write_diagnosed(
         return write_without_values(
             path,
             tail,
-            &message(options, solution, diagnosis),
+            &message(model, options, solution, diagnosis),
             &model.echo,
             [duals.len(), primals.len()],
             options,
@@ -106,7 +110,7 @@ pub fn write_diagnosed(
     }
     file::replace(path, |out| {
         let counts = [model.constraints.len(), duals.len(), model.variables.len(), primals.len()];
-        preamble(out, &message(options, solution, diagnosis), &model.echo, counts)?;
+        preamble(out, &message(model, options, solution, diagnosis), &model.echo, counts)?;
         duals.iter().chain(primals).try_for_each(|&value| number(out, value))?;
         ending(out, tail, options, code, &model.variables, [upper_multipliers, lower_multipliers])?;
         if tail != Tail::CodeAndSuffixes {
@@ -190,7 +194,7 @@ pub fn outcome(status: Status) -> &'static str {
 }
 
 /// The line that AMPL shows after a solve.
-pub fn message(options: &Options, solution: &Solution, diagnosis: &Diagnosis) -> String {
+pub fn message(model: &Model, options: &Options, solution: &Solution, diagnosis: &Diagnosis) -> String {
     let timed_out = matches!(solution.status, Status::CpuTimeLimit | Status::WallTimeLimit);
     let feasible = solution.unscaled.violation <= options.constr_viol_tol;
     // JuMP tells a time limit from other limits by these words.
@@ -205,7 +209,8 @@ pub fn message(options: &Options, solution: &Solution, diagnosis: &Diagnosis) ->
     });
     let doubts = solution.sensitivities.as_ref().map_or_else(String::new, |found| sensitivity::remark(&found.caveats));
     let searched = solution.search.as_ref().map_or_else(String::new, |found| format!(" {}", search::remark(found)));
-    format!("{SOLVER}: {}{remark}{searched}{kink}{doubts}", outcome(solution.status))
+    let claims: String = proof::remarks(model, options, solution).iter().map(|claim| format!(" {claim}")).collect();
+    format!("{SOLVER}: {}{remark}{searched}{claims}{kink}{doubts}", outcome(solution.status))
 }
 
 /// Pyomo's appsi interface reads by line number: the message is line 2, and the duals start on line 13.
@@ -305,6 +310,8 @@ mod tests {
             bodies: vec![0.0],
             scaled: Default::default(),
             unscaled: Default::default(),
+            uncertainty: 0.0,
+            is_convex: false,
             effort: Default::default(),
             undefined: Default::default(),
             flat: Vec::new(),
@@ -349,12 +356,13 @@ mod tests {
 
     #[test]
     fn a_time_limit_is_called_feasible_only_if_it_is() {
-        let (_, mut solution) = example("g3 1 1 0");
+        let (model, mut solution) = example("g3 1 1 0");
         solution.status = Status::CpuTimeLimit;
         assert!(
-            message(&Options::default(), &solution, &Diagnosis::default()).contains("time limit, feasible solution")
+            message(&model, &Options::default(), &solution, &Diagnosis::default())
+                .contains("time limit, feasible solution")
         );
         solution.unscaled.violation = 1.0;
-        assert!(!message(&Options::default(), &solution, &Diagnosis::default()).contains("feasible"));
+        assert!(!message(&model, &Options::default(), &solution, &Diagnosis::default()).contains("feasible"));
     }
 }

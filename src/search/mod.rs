@@ -14,6 +14,7 @@ use std::ops::ControlFlow;
 
 use anyhow::{Context, Result, ensure};
 pub use integer::is_required as enforces_integers;
+use monitor::Monitor;
 pub use monitor::{Event, EventHandler};
 
 use crate::functions::imported;
@@ -21,8 +22,8 @@ use crate::model::{Bounds, Model, Variable};
 use crate::options::Options;
 use crate::solution::sensitivity::Sensitivities;
 use crate::solution::{Progress, Solution};
-use crate::solver::Local;
-use crate::solver::sensitivity::Request;
+use crate::solver::sensitivity::{Poll, Request};
+use crate::solver::{Local, convexity};
 
 /// Solves a model. A model without a solution is no error: [`Solution::status`] says how it ended.
 pub fn solve(model: &Model, options: &Options) -> Result<Solution> {
@@ -33,9 +34,12 @@ pub fn solve(model: &Model, options: &Options) -> Result<Solution> {
 /// ask for.
 pub(crate) fn solve_observed(model: &Model, options: &Options, handler: EventHandler) -> Result<Solution> {
     let (request, mut solver) = (Request::of(model, options)?, Solver::new(model, options)?);
-    let solution = solver.solve_observed(handler)?;
-    let sensitivities = request.map(|request| solver.sensitivities(&request, &solution).map(Box::new)).transpose()?;
-    Ok(Solution { sensitivities, ..solution })
+    let mut monitor = Monitor::new(options, handler);
+    let solution = solver.solve_observed(&mut |event| monitor.pass(event))?;
+    let Some(request) = request else { return Ok(solution) };
+    let _ = monitor.show(Event::Incumbent(&solution));
+    let sensitivities = solver.sensitivities(&request, &solution, &mut || monitor.show(Event::Tick))?;
+    Ok(Solution { sensitivities: Some(Box::new(sensitivities)), ..solution })
 }
 
 pub(crate) fn check_objective(model: &Model, options: &Options) -> Result<()> {
@@ -105,6 +109,7 @@ impl<'m> Solver<'m> {
 
     fn solve_observed(&mut self, handler: EventHandler) -> Result<Solution> {
         let (model, options) = (&*self.model, &self.options);
+        self.local.is_convex = convexity::is_convex(model, options);
         if integer::is_required(model, options) {
             integer::solve(model, options, &mut self.local, handler)
         } else if options.ms_enable {
@@ -116,17 +121,17 @@ impl<'m> Solver<'m> {
 
     /// Sensitivities need the solver's state at the solution. After a search, the solution is therefore solved for
     /// again, from a warm start and with the discrete variables fixed.
-    fn sensitivities(&mut self, request: &Request, solution: &Solution) -> Result<Sensitivities> {
+    fn sensitivities(&mut self, request: &Request, solution: &Solution, poll: Poll) -> Result<Sensitivities> {
         if solution.search.is_none() || !solution.is_optimal() {
-            return self.local.sensitivities(&self.model, &self.options, request, solution);
+            return self.local.sensitivities(&self.model, &self.options, request, solution, poll);
         }
         self.start_from(solution)?;
         if integer::is_required(&self.model, &self.options) {
             self.model = Cow::Owned(integer::fixed_at(&self.model, &self.options, &solution.primals)?);
         }
         let warm = Options { warm_start_init_point: true, ..monitor::subproblem_options(&self.options) };
-        let again = self.local.solve(&self.model, &warm, &mut |_: &Progress| ControlFlow::Continue(()))?;
-        self.local.sensitivities(&self.model, &self.options, request, &again)
+        let again = self.local.solve(&self.model, &warm, &mut |_: &Progress| poll())?;
+        self.local.sensitivities(&self.model, &self.options, request, &again, poll)
     }
 }
 

@@ -4,13 +4,15 @@ use std::ops::ControlFlow;
 
 use crate::engine::Limits;
 use crate::options::Options;
-use crate::solution::{Iteration, Status, Tree};
+use crate::solution::{Iteration, Solution, Status, Tree};
 
 #[derive(Clone, Copy)]
 pub enum Event<'a> {
     /// An iteration of the first solve.
     Iteration(&'a Iteration),
     Tree(&'a Tree),
+    /// The best point so far, for whoever may have to answer before the solver returns.
+    Incumbent(&'a Solution),
     /// Nothing new, but a chance to stop.
     Tick,
 }
@@ -34,6 +36,11 @@ impl<'a> Monitor<'a> {
         let interruption = (self.handler)(event).is_break().then_some(Status::Interrupted);
         self.ending = self.ending.or(interruption).or_else(|| self.limits.reached());
         if self.ending.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    /// Hands an event on, for a solver that heeds the time limits itself.
+    pub fn pass(&mut self, event: Event) -> ControlFlow<()> {
+        (self.handler)(event)
     }
 
     /// Why the search must end, as of the last event.

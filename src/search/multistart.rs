@@ -13,7 +13,7 @@ use crate::base::threads;
 use crate::model::Model;
 use crate::options::{Options, Termination};
 use crate::solution::{Effort, Optimum, Progress, Search, Solution, Starts, Status};
-use crate::solver::Local;
+use crate::solver::{Local, objective_constant};
 
 pub fn solve(model: &Model, options: &Options, local: &mut Local, handler: EventHandler) -> Result<Solution> {
     let (mut monitor, plain) = (Monitor::new(options, handler), monitor::subproblem_options(options));
@@ -26,7 +26,8 @@ pub fn solve(model: &Model, options: &Options, local: &mut Local, handler: Event
         domain = Domain::new(&rows);
     }
     let sampler = Sampler::new(model, options, &domain, if first.is_optimal() { &first.primals } else { &[] });
-    let mut multistart = Multistart::new(model, options, monitor, first);
+    let planned = planned_starts(model, options, &rows, &first);
+    let mut multistart = Multistart::new(model, options, monitor, first, planned);
     let drawn = Options { warm_start_init_point: false, ..plain };
     let threads = threads::count(if options.ms_numthreads > 0 { options.ms_numthreads } else { options.threads });
     multistart.most_in_flight = 4 * threads;
@@ -34,6 +35,19 @@ pub fn solve(model: &Model, options: &Options, local: &mut Local, handler: Event
         start.solve(model, &drawn, &sampler, context)
     })?;
     Ok(multistart.finish())
+}
+
+fn planned_starts(model: &Model, options: &Options, rows: &Rows, first: &Solution) -> usize {
+    // In passes over one operand of the model, which is some tenths of a second.
+    const SMALL_EFFORT: usize = 1_000_000;
+    // An imported function may cost anything.
+    let cheap =
+        if model.functions.is_empty() { SMALL_EFFORT / ((20 + rows.size()) * (10 + first.iterations)) } else { 0 };
+    match options.ms_maxsolves {
+        0 if first.is_proved() => 1,
+        0 => (10 * model.variables.len()).clamp(1, 200).max(cheap.min(1000)),
+        given => given,
+    }
 }
 
 struct Start {
@@ -62,6 +76,8 @@ impl Start {
 struct Multistart<'a, 'w> {
     options: &'a Options,
     sense: f64,
+    /// The objective's constant, which tells no optima apart.
+    constant: f64,
     monitor: Monitor<'w>,
     summary: Starts,
     issued: usize,
@@ -76,14 +92,13 @@ struct Multistart<'a, 'w> {
 }
 
 impl<'a, 'w> Multistart<'a, 'w> {
-    fn new(model: &Model, options: &'a Options, monitor: Monitor<'w>, first: Solution) -> Self {
+    fn new(model: &Model, options: &'a Options, monitor: Monitor<'w>, first: Solution, planned: usize) -> Self {
         // A start that needs several times the steps of the model's own seldom ends well.
         let most_iterations = if first.is_optimal() { (3 * first.iterations).max(300) } else { 1000 };
-        let usual = (10 * model.variables.len()).clamp(1, 200);
-        let planned = if options.ms_maxsolves > 0 { options.ms_maxsolves } else { usual };
         let mut multistart = Self {
             options,
             sense: options.sense(model),
+            constant: objective_constant(model, options),
             monitor,
             summary: Starts { planned, ..Starts::default() },
             issued: 1,
@@ -105,17 +120,19 @@ impl<'a, 'w> Multistart<'a, 'w> {
         solution.unscaled.violation <= self.options.constr_viol_tol && solution.status != Status::Undefined
     }
 
-    fn is_same(&self, a: f64, b: f64) -> bool {
-        // An optimal value of zero is found only to within the final barrier parameter.
-        (a - b).abs() <= self.options.ms_savetol * a.abs().max(b.abs())
-            || a.abs().max(b.abs()) <= 10.0 * self.options.tol
+    /// Whether a solution has the `objective` of another, which is known to within `uncertainty`.
+    fn is_same(&self, solution: &Solution, objective: f64, uncertainty: f64) -> bool {
+        let height = (solution.objective - self.constant).abs().max((objective - self.constant).abs());
+        let rounding = 16.0 * f64::EPSILON * objective.abs();
+        (solution.objective - objective).abs()
+            <= self.options.ms_savetol * height + 2.0 * (solution.uncertainty + uncertainty) + rounding
     }
 
     /// Local optima rank first, by objective. Then come feasible points, by objective, and then the rest, by violation.
     fn is_better(&self, new: &Solution) -> bool {
         let (old, gain) = (&self.best, self.sense * (self.best.objective - new.objective));
         match (new.is_optimal(), old.is_optimal()) {
-            (true, true) if self.is_same(new.objective, old.objective) => {
+            (true, true) if self.is_same(new, old.objective, old.uncertainty) => {
                 new.status == Status::Solved && old.status != Status::Solved
             }
             (true, true) => gain > 0.0,
@@ -131,13 +148,24 @@ impl<'a, 'w> Multistart<'a, 'w> {
 
     fn list(&mut self, solution: &Solution, number: usize) {
         let objective = solution.objective;
-        if let Some(known) = self.summary.optima.iter().position(|known| self.is_same(known.objective, objective)) {
+        if let Some(known) =
+            self.summary.optima.iter().position(|known| self.is_same(solution, known.objective, known.uncertainty))
+        {
             self.summary.optima[known].count += 1;
             return;
         }
         let optima = &mut self.summary.optima;
         let place = optima.partition_point(|known| self.sense * known.objective < self.sense * objective);
-        optima.insert(place, Optimum { objective, count: 1, first_start: number, primals: solution.primals.clone() });
+        optima.insert(
+            place,
+            Optimum {
+                objective,
+                uncertainty: solution.uncertainty,
+                count: 1,
+                first_start: number,
+                primals: solution.primals.clone(),
+            },
+        );
         if let Some(unsaved) = optima.get_mut(place.max(self.options.ms_num_to_save)) {
             unsaved.primals = Vec::new();
         }
@@ -203,7 +231,10 @@ impl Scheduler for Multistart<'_, '_> {
         };
         if number == 1 || self.is_better(&solution) {
             self.incumbents.extend(solution.is_optimal().then(|| (number, solution.primals.as_slice().into())));
-            self.best = solution;
+            if self.is_feasible(&solution) {
+                let _ = self.monitor.show(Event::Incumbent(&solution));
+            }
+            self.best = Solution { is_convex: self.best.is_convex, ..solution };
         }
         if self.is_over { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }

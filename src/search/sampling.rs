@@ -9,6 +9,9 @@ use crate::options::Options;
 /// How far from zero an interior-point solution at the default tolerance leaves a variable that should be zero.
 const BARRIER_OFFSET: f64 = 1e-6;
 
+/// A solution this near to zero may be only that of a flat minimum there, and says nothing of the variable's size.
+const NEAR_ZERO: f64 = 1e-3;
+
 pub struct Sampler {
     variables: Vec<Distribution>,
 }
@@ -41,7 +44,7 @@ impl Sampler {
             let width = options.ms_maxbndrange.filter(|_| lacks_bound).unwrap_or(f64::INFINITY);
             let width = width.min(if options.ms_startptrange < 1e20 { options.ms_startptrange } else { f64::INFINITY });
             let range = implied.intersection(Bounds { lower: start - width / 2.0, upper: start + width / 2.0 });
-            let seen = reached.get(index).map_or(0.0, |&value| snap_to_zero(value, implied, BARRIER_OFFSET).abs());
+            let seen = reached.get(index).map_or(0.0, |&value| snap_to_zero(value, implied, NEAR_ZERO).abs());
             Distribution { range, start, size: seen.max(start.abs()) }
         };
         let mut variables: Vec<Distribution> = (0..model.variables.len()).map(describe).collect();
@@ -56,13 +59,15 @@ impl Sampler {
         Self { variables }
     }
 
-    /// A uniform point between the bounds. A variable whose bounds are missing or very wide is drawn around its start.
+    /// A uniform point between the bounds. Bounds that are very wide may stand for infinity, so two points in three draw
+    /// such a variable around its start, as they do one with a missing bound.
     pub fn anywhere(&self, random: &mut Rng) -> Vec<f64> {
-        // Bounds farther apart than this many sizes mostly stand for infinity.
-        const VAST: f64 = 1e3;
-        // The distance to other optima is unknown, so each point draws its own radius, from 1 to 1,000 magnitudes.
-        let reach = VAST.powf(random.f64().powi(2));
-        let draw = |distribution: &Distribution| match distribution.range.width() <= VAST * distribution.size {
+        // In sizes of the variable.
+        const WIDE: f64 = 1e3;
+        let widest = if random.usize(..3) == 0 { f64::MAX } else { WIDE };
+        // The distance to other optima is unknown, so each point draws its own radius, from 1 to 1,000 sizes.
+        let reach = WIDE.powf(random.f64().powi(2));
+        let draw = |distribution: &Distribution| match distribution.range.width() / distribution.size <= widest {
             true => uniform(distribution.range, random),
             false => distribution.around(distribution.start, reach * distribution.size, random),
         };

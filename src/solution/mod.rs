@@ -80,6 +80,10 @@ pub struct Solution {
     pub(crate) scaled: Residuals,
     /// The same on the user's model.
     pub(crate) unscaled: Residuals,
+    /// How far the local minimum may be from `objective`.
+    pub(crate) uncertainty: f64,
+    /// The model, with its integers relaxed, is proved to be convex.
+    pub(crate) is_convex: bool,
     pub(crate) effort: Effort,
     pub(crate) undefined: UndefinedPoints,
     /// The variables that can move, alone or together, without changing the objective of a solution.
@@ -93,6 +97,12 @@ pub struct Solution {
 impl Solution {
     pub(crate) fn is_optimal(&self) -> bool {
         matches!(self.status, Status::Solved | Status::Acceptable)
+    }
+
+    /// Whether the optimum is proved to be global, or the model to have no feasible point.
+    pub(crate) fn is_proved(&self) -> bool {
+        let has_verdict = self.is_optimal() || self.status == Status::Infeasible;
+        has_verdict && if let Some(Search::Tree(tree)) = &self.search { tree.is_proved } else { self.is_convex }
     }
 
     /// The sum of each variable's two bound multipliers.

@@ -18,9 +18,13 @@ pub struct Tree {
     /// How often the best point has improved.
     pub solutions: usize,
     pub best: Option<f64>,
-    /// No integer point is better, if the model is convex.
+    /// No integer point is better, if the model is convex or the search `is_proved`.
     pub bound: f64,
-    /// A function or a solve has shown that it is not.
+    /// The relaxation is proved to be convex.
+    pub is_convex: bool,
+    /// The search is over, and every node was closed for a sound reason.
+    pub is_proved: bool,
+    /// A function or a solve has shown that the relaxation is not convex.
     pub is_nonconvex: bool,
     /// What cut the search short.
     pub limit: Option<Status>,
@@ -49,6 +53,8 @@ pub struct Starts {
 #[derive(Clone, Debug)]
 pub struct Optimum {
     pub objective: f64,
+    /// How far the true value may be from that.
+    pub uncertainty: f64,
     /// How many starts led to it.
     pub count: usize,
     /// The first of them, counted from 1, which is the model's own.

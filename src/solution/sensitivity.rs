@@ -67,6 +67,8 @@ pub struct Caveat {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Doubt {
     NotSolved,
+    /// A time limit or a signal has ended the work.
+    Stopped,
     WeaklyActive,
     DependentGradients,
     SingularHessian,
@@ -82,7 +84,10 @@ pub enum Doubt {
 impl Doubt {
     /// Whether it is about the solution itself, and not about what was asked of it.
     pub fn is_degeneracy(self) -> bool {
-        !matches!(self, Self::NotSolved | Self::NotIndependent | Self::ActiveSetChanges | Self::MissedValue)
+        !matches!(
+            self,
+            Self::NotSolved | Self::Stopped | Self::NotIndependent | Self::ActiveSetChanges | Self::MissedValue
+        )
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod callbacks;
 mod complementarity;
+pub mod convexity;
+mod definite;
 pub mod kinks;
 mod rewrite;
 pub mod sensitivity;
@@ -9,6 +11,7 @@ mod smooth;
 
 use anyhow::Result;
 pub use callbacks::CallbackModel;
+pub use rewrite::objective_constant;
 use smooth::{Kept, SmoothSolver};
 
 use crate::base::threads::Threads;
@@ -23,11 +26,13 @@ pub struct Local<'m> {
     imported: Vec<Function>,
     threads: Threads,
     kept: Kept<'m>,
+    /// The next solve's model is known to be convex.
+    pub is_convex: bool,
 }
 
 impl<'m> Local<'m> {
     pub fn new(expressions: &'m Model, imported: Vec<Function>, threads: usize) -> Self {
-        Self { imported, threads: Threads::new(threads), kept: Kept::new(expressions) }
+        Self { imported, threads: Threads::new(threads), kept: Kept::new(expressions), is_convex: false }
     }
 
     pub fn imported(&self) -> &[Function] {
@@ -41,6 +46,7 @@ impl<'m> Local<'m> {
 
     pub fn solve_for(&mut self, goal: Goal, model: &Model, options: &Options, observer: Observer) -> Result<Solution> {
         let mut smooth = SmoothSolver::new(&self.imported, &self.threads, options, observer);
+        smooth.is_convex = self.is_convex;
         let kinks = kinks::find(model, options);
         if !kinks.is_empty() {
             kinks::solve(model, &kinks, options, &mut smooth)

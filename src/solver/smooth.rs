@@ -10,6 +10,7 @@ use crate::functions::compiled::Order;
 use crate::functions::imported::Function;
 use crate::functions::walk::Walk;
 use crate::model::Model;
+use crate::nlp::Data;
 use crate::options::Options;
 use crate::solution::{Effort, Solution, Status};
 
@@ -17,9 +18,10 @@ pub struct SmoothSolver<'a> {
     pub functions: &'a [Function],
     threads: &'a Threads,
     pub limits: Limits,
+    pub is_convex: bool,
     observer: Observer<'a>,
     effort: Effort,
-    /// The latest restatement of kinks with its solution, if sensitivities may need them.
+    /// The latest reformulation of kinks with its solution, if sensitivities may need them.
     pub reformulation: Option<(Model, Solution)>,
 }
 
@@ -49,6 +51,7 @@ impl<'a> SmoothSolver<'a> {
             functions,
             threads,
             limits: Limits::new(options),
+            is_convex: false,
             observer,
             effort: Effort::default(),
             reformulation: None,
@@ -125,7 +128,7 @@ impl<'a> SmoothSolver<'a> {
                 (&unchanged, kept.as_written.get_or_insert_with(|| self.prepare(kept.expressions, &unchanged, options)))
             }
         };
-        let data = rewrite.data(model, options);
+        let data = Data { is_convex: self.is_convex, ..rewrite.data(model, options) };
         let mut solution = prepared.solve(&data, options, &mut self.limits, self.observer)?;
         self.effort.add(solution.effort);
         if !rewrite.is_empty() {

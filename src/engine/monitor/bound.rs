@@ -4,10 +4,20 @@ use crate::base::vector::dot;
 use crate::engine::iterate::{Phase, State};
 use crate::solution::Status;
 
-/// What a bound may be off by, as a part of itself.
+/// What a bound may be off by, as a part of the objective less its constant.
 pub const BOUND_ACCURACY: f64 = 1e-5;
 
-/// `CutOff` if nothing is below the `cutoff`, and `Acceptable` if the objective is as good as known. The last digits
+/// How far the minimum may be from the iterate's objective, in the user's units.
+pub fn uncertainty(state: &State) -> f64 {
+    (dot(state.lambda(), &state.point().residual).abs() + duality_gap(state)) / state.nlp.scaling().objective.abs()
+}
+
+/// Between the Lagrangian and its minimum.
+fn duality_gap(state: &State) -> f64 {
+    dot(&state.point().gaps, state.z()) + state.weighted_dual_residual()
+}
+
+/// `CutOff` if nothing is below the `cutoff`, and `Acceptable` if the objective is as good as known, and on which side of the cutoff it is. The last digits
 /// are what takes long where, as in most nodes, the constraints leave no interior.
 pub fn verdict(state: &State, cutoff: f64) -> Option<Status> {
     // λᵀF is counted with the objective's error.
@@ -20,13 +30,14 @@ pub fn verdict(state: &State, cutoff: f64) -> Option<Status> {
         return None;
     }
     let point = state.point();
-    let (infeasibility, gap) = (dot(state.lambda(), &point.residual), dot(&point.gaps, state.z()));
-    let uncertainty = gap + state.weighted_dual_residual();
+    let (infeasibility, gap) = (dot(state.lambda(), &point.residual), duality_gap(state));
     let cutoff = cutoff * state.nlp.scaling().objective.abs();
     // The Lagrangian of a convex model is a lower bound, and β shows where the model is not convex.
-    if step.beta == 0.0 && point.objective + infeasibility - uncertainty > cutoff {
+    if step.beta == 0.0 && point.objective + infeasibility - gap > cutoff {
         return Some(Status::CutOff);
     }
-    let is_known = uncertainty + infeasibility.abs() <= BOUND_ACCURACY * point.objective.abs();
+    let uncertainty = gap + infeasibility.abs();
+    let is_known = uncertainty <= BOUND_ACCURACY * state.nlp.height(point.objective).abs()
+        && (point.objective - cutoff).abs() > uncertainty;
     (is_known && state.errors().violation <= FEASIBLE).then_some(Status::Acceptable)
 }

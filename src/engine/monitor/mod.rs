@@ -8,7 +8,7 @@ mod schedule;
 use std::cell::RefCell;
 use std::ops::ControlFlow;
 
-pub use bound::BOUND_ACCURACY;
+pub use bound::{BOUND_ACCURACY, uncertainty};
 use convergence::Convergence;
 use incumbent::Incumbent;
 

@@ -116,7 +116,9 @@ impl Restoration {
     pub fn perturb(&mut self, state: &mut State) -> bool {
         // Whether about the start, and how far. The rows are weighed in turn in the user's units and in the scaled ones.
         const PERTURBATIONS: [(bool, f64); 4] = [(false, 1e-2), (true, 1e-2), (false, 1.0), (true, 1.0)];
-        while let Some(&(from_start, radius)) = PERTURBATIONS.get(self.perturbations).filter(|_| !self.wants_bound) {
+        // A convex violation has one minimum, which is only to be found in the user's units too.
+        let tries = &PERTURBATIONS[..if state.nlp.data().is_convex { 1 } else { PERTURBATIONS.len() }];
+        while let Some(&(from_start, radius)) = tries.get(self.perturbations).filter(|_| !self.wants_bound) {
             self.perturbations += 1;
             let scales = if from_start { &[] } else { &state.nlp.scaling().rows[..] };
             let least = scales.iter().copied().fold(f64::INFINITY, f64::min);

@@ -38,6 +38,7 @@ pub fn remark(caveats: &[Caveat]) -> String {
     let kinds = caveats.iter().filter(|caveat| caveat.doubt.is_degeneracy()).map(|caveat| wording(caveat.doubt).0);
     match kinds.collect::<Vec<_>>().join(", ").replace('_', " ") {
         _ if has(Doubt::NotSolved) => " There are no sensitivities.".into(),
+        _ if has(Doubt::Stopped) => " There are no sensitivities, as a time limit or a signal came first.".into(),
         kinds if kinds.is_empty() => kinds,
         kinds => format!(" The sensitivities are those of a degenerate point ({kinds})."),
     }
@@ -53,6 +54,7 @@ pub fn warning(model: &Model, Caveat { doubt, items }: &Caveat) -> String {
 fn wording(doubt: Doubt) -> (&'static str, &'static str) {
     match doubt {
         Doubt::NotSolved => ("not_solved", "The model was not solved, so there are no sensitivities"),
+        Doubt::Stopped => ("stopped", "A time limit or a signal came first, so there are no sensitivities"),
         Doubt::WeaklyActive => (
             "weakly_active",
             "The sensitivities may differ between a rise and a fall, as these are at a bound with next to no multiplier",

@@ -27,7 +27,7 @@ pub fn children(worker: &mut Worker, node: &Node, strong_branching: &mut f64) ->
     let (point, mut node) = (&node.start.primals, node.clone());
     let candidates = candidates(worker, point);
     if let Some(sides) = branch_on_set(worker, point, candidates.first()) {
-        return Ok(sides.into_iter().rev().map(|changes| child(&node, changes, None)).collect());
+        return Ok(sides.into_iter().rev().map(|changes| node.child(changes, None)).collect());
     }
     let least_gain = |candidate: &Candidate| candidate.gains[0].min(candidate.gains[1]);
     node.estimate = node.bound + candidates.iter().map(least_gain).sum::<f64>();
@@ -61,7 +61,7 @@ pub fn without_solution(worker: &mut Worker, node: &Node, reached: &NodeSolution
     let point = if is_usable { &reached.primals } else { &node.start.primals };
     let candidates = candidates(worker, point);
     let children = match (branch_on_set(worker, point, candidates.first()), candidates.first()) {
-        (Some(sides), _) => sides.into_iter().rev().map(|changes| child(node, changes, None)).collect(),
+        (Some(sides), _) => sides.into_iter().rev().map(|changes| node.child(changes, None)).collect(),
         (None, candidate) => candidate.map_or_else(Vec::new, |candidate| branch_on_integer(worker, node, candidate)),
     };
     children.into_iter().map(|child| Node { branch: None, ..child }).collect()
@@ -117,7 +117,7 @@ fn branch_on_integer(worker: &Worker, node: &Node, candidate: &Candidate) -> Vec
     let sides = [Bounds { upper: below, ..range }, Bounds { lower: below + 1.0, ..range }];
     let mut children = (0..2)
         .map(|side| {
-            let child = child(node, vec![(variable as u32, sides[side])], Some(branches[side]));
+            let child = node.child(vec![(variable as u32, sides[side])], Some(branches[side]));
             Node { estimate: child.estimate + gains[side] - gains[0].min(gains[1]), ..child }
         })
         .collect::<Vec<_>>();
@@ -126,12 +126,6 @@ fn branch_on_integer(worker: &Worker, node: &Node, candidate: &Candidate) -> Vec
         children.reverse();
     }
     children
-}
-
-fn child(parent: &Node, changes: Vec<BoundChange>, branch: Option<Branch>) -> Node {
-    let mut child = Node { is_solved: false, branch, ..parent.clone() };
-    changes.into_iter().for_each(|change| child.narrow(change));
-    child
 }
 
 /// Strong branching: solves the children, and leaves out those that are pruned.
@@ -145,7 +139,7 @@ fn strong_branch(worker: &mut Worker, children: Vec<Node>) -> Result<Vec<Node>> 
         match outcome {
             Outcome::Pruned => continue,
             Outcome::Solved(point) => worker.take_solution(&mut child, point),
-            Outcome::Failed(_) => {}
+            Outcome::Failed(_) | Outcome::Unbounded => {}
         }
         useful.push(child);
     }

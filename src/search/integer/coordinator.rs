@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::Instance;
 use super::node::{Node, NodeSolution, OpenNodes, Order};
 use super::pseudocosts::Pseudocosts;
 use super::schedule::{Schedule, TASK_WORK};
 use super::task::{Heuristic, Job, Report, Task};
 use super::tree::Budget;
+use super::{Instance, enumeration};
 use crate::options::NodeFailure;
 use crate::search::monitor::{Event, Monitor};
 use crate::search::pool::Scheduler;
@@ -35,6 +35,10 @@ pub struct Coordinator<'a, 'w> {
     in_flight: VecDeque<PendingTask>,
     most_in_flight: usize,
     issued: usize,
+    /// The model's own start, where the relaxation gives none.
+    start: Arc<NodeSolution>,
+    has_enumerated: bool,
+    is_enumeration_proof: bool,
     summary: Tree,
     iterations: usize,
     effort: Effort,
@@ -62,7 +66,13 @@ impl<'a, 'w> Coordinator<'a, 'w> {
         is_nonconvex: bool,
         threads: usize,
     ) -> Self {
-        let (point, mut open) = (Arc::new(NodeSolution::of(root, instance.sense)), OpenNodes::new(MOST_BYTES));
+        let start =
+            Arc::new(NodeSolution::at(instance.model.variables.iter().map(|variable| variable.start).collect()));
+        let point = match root.status {
+            Status::Unbounded => Arc::clone(&start),
+            _ => Arc::new(NodeSolution::of(root, instance.sense)),
+        };
+        let mut open = OpenNodes::new(MOST_BYTES);
         if root.status != Status::Infeasible {
             open.push(Node::root(Arc::clone(&point), root.is_optimal()));
         }
@@ -82,7 +92,10 @@ impl<'a, 'w> Coordinator<'a, 'w> {
             // Results are taken in order, so a thread needs other tasks while an earlier and longer one runs.
             most_in_flight: 4 * threads - 3,
             issued: 0,
-            summary: Tree { is_nonconvex, ..Tree::default() },
+            start,
+            has_enumerated: false,
+            is_enumeration_proof: false,
+            summary: Tree { is_nonconvex, is_convex: instance.is_convex, ..Tree::default() },
             iterations: root.iterations,
             effort: root.effort,
         }
@@ -100,15 +113,20 @@ impl<'a, 'w> Coordinator<'a, 'w> {
         let branching = self.in_flight.iter().filter(|task| task.heuristic.is_none());
         let pending = unsolved.clone().chain(branching.clone().map(|task| task.bound));
         // Nodes that were pruned within the allowed gap may still hold a better point.
-        let dropped = best
-            .map_or(self.cutoff, |best| (best - self.instance.allowed_gap(best)).max(self.root.objective.min(best)));
+        let least = if self.instance.is_convex { self.root.bound } else { f64::NEG_INFINITY };
+        let dropped = best.map_or(self.cutoff, |best| self.cutoff.max(least).min(best));
         let bound = pending.fold(self.open.least_bound().min(dropped), f64::min);
+        let is_closed = self.is_tree_finished() && unsolved.clone().next().is_none();
         Tree {
             open: self.open.len() + branching.count(),
             unsolved: unsolved.count(),
+            is_proved: self.is_enumeration_proof || self.instance.is_convex && is_closed,
             best: best.map(|best| sense * best),
             bound: sense * bound,
-            limit: self.summary.limit.or(self.monitor.ending().filter(|_| !self.is_tree_finished() || best.is_none())),
+            limit: self.summary.limit.or(self
+                .monitor
+                .ending()
+                .filter(|_| !self.is_tree_finished() || best.is_none() && !self.is_enumeration_proof)),
             seconds: self.monitor.seconds(),
             ..self.summary
         }
@@ -137,12 +155,25 @@ impl<'a, 'w> Coordinator<'a, 'w> {
             Heuristic::Dive(_) => has_integers && !self.open.is_empty(),
             Heuristic::Pump => has_integers && !has_incumbent,
             Heuristic::Improve(_) => has_integers && has_incumbent,
+            Heuristic::Enumerate => false,
         };
         self.schedule.choose(may_run, has_incumbent).filter(|_| goes_on)
     }
 
     fn suspects_other_optima(&self) -> bool {
-        self.summary.is_nonconvex || self.instance.options.ms_enable
+        !self.instance.is_convex && (self.summary.is_nonconvex || self.instance.options.ms_enable)
+    }
+
+    /// The enumeration comes first if it is sure to finish, and otherwise when the tree has given it a cutoff.
+    fn is_enumeration_due(&self) -> bool {
+        let instance = self.instance;
+        let is_due = enumeration::is_certain(instance) && instance.options.node_limit.is_none()
+            || self.is_tree_finished() && enumeration::is_worthwhile(instance, self.best.is_some());
+        !self.has_enumerated && !instance.is_convex && is_due
+    }
+
+    fn is_enumerating(&self) -> bool {
+        self.in_flight.iter().any(|task| task.heuristic == Some(Heuristic::Enumerate))
     }
 
     fn heuristic_job(&self, heuristic: Heuristic) -> Option<Job> {
@@ -154,6 +185,9 @@ impl<'a, 'w> Coordinator<'a, 'w> {
             }
             Heuristic::Dive(rule) => Job::Dive(self.open.peek(order)?.clone(), rule),
             Heuristic::Pump => Job::Pump(relaxed),
+            Heuristic::Enumerate => {
+                Job::Enumerate(Arc::clone(if self.root.is_optimal() { &self.root } else { &self.start }))
+            }
             Heuristic::Restart => Job::Restart(Arc::clone(&self.root)),
             Heuristic::Improve(kind) => {
                 let best = Arc::new(NodeSolution::of(self.best.as_ref()?, self.instance.sense));
@@ -198,12 +232,14 @@ impl Scheduler for Coordinator<'_, '_> {
     fn next_task(&mut self, in_flight: usize) -> Option<Task> {
         // A small model is often finished by the first task.
         let is_full = in_flight >= self.most_in_flight.min(1 + 2 * (self.issued - in_flight));
-        if is_full || self.summary.limit.is_some() || self.monitor.ending().is_some() {
+        if is_full || self.is_enumerating() || self.summary.limit.is_some() || self.monitor.ending().is_some() {
             return None;
         }
         let is_trees_turn = self.schedule.is_trees_turn(self.best.is_some());
-        let heuristic = self.next_heuristic();
-        let tree = (is_trees_turn || heuristic.is_none()).then(|| self.tree_job()).flatten();
+        let enumerates = self.is_enumeration_due();
+        self.has_enumerated |= enumerates;
+        let heuristic = if enumerates { Some(Heuristic::Enumerate) } else { self.next_heuristic() };
+        let tree = (!enumerates && (is_trees_turn || heuristic.is_none())).then(|| self.tree_job()).flatten();
         let (job, pending) = tree.or_else(|| {
             Some((self.heuristic_job(heuristic?)?, PendingTask { heuristic, bound: f64::INFINITY, most_nodes: 0 }))
         })?;
@@ -225,6 +261,7 @@ impl Scheduler for Coordinator<'_, '_> {
         if let Some(better) = better {
             self.cutoff = self.cutoff.min(self.instance.cutoff_after(objective(&better)));
             self.summary.solutions += 1;
+            let _ = self.monitor.show(Event::Incumbent(&better));
             self.best = Some(better);
         }
         if let (Some(Heuristic::Improve(kind)), Some(part)) = (heuristic, part) {
@@ -248,6 +285,9 @@ impl Scheduler for Coordinator<'_, '_> {
         result.gains.into_iter().for_each(|(branch, gain)| self.pseudocosts.record(branch, gain));
         self.unsolved.extend(result.unsolved);
         self.unbounded = result.unbounded;
+        if result.is_proof {
+            (self.open, self.unsolved, self.is_enumeration_proof) = (OpenNodes::new(MOST_BYTES), Vec::new(), true);
+        }
         self.summary.nodes += result.nodes;
         self.summary.is_nonconvex |= result.is_nonconvex;
         self.iterations += result.iterations;
@@ -256,7 +296,8 @@ impl Scheduler for Coordinator<'_, '_> {
         self.summary.limit = self.limit_reached().filter(|&limit| limit == Status::Stalled || !self.is_tree_finished());
         let _ = self.monitor.show(Event::Tree(&self.summary()));
         let is_at_limit = self.limit_reached().is_some();
-        let is_done = self.is_tree_finished() && (is_at_limit || !self.suspects_other_optima());
+        let has_doubts = self.suspects_other_optima() || self.is_enumeration_due() || self.is_enumerating();
+        let is_done = self.is_enumeration_proof || self.is_tree_finished() && (is_at_limit || !has_doubts);
         if is_done || self.summary.limit.is_some() || self.unbounded.is_some() {
             ControlFlow::Break(())
         } else {

@@ -25,7 +25,7 @@ pub fn from_node(worker: &mut Worker, node: &Node, rule: Rule, work: f64) -> Res
     let outcome = if node.is_solved { Outcome::Solved(Arc::clone(&node.start)) } else { worker.relax(&node.start)? };
     match outcome {
         Outcome::Solved(point) | Outcome::Failed(point) => descend(worker, point, rule, work),
-        Outcome::Pruned => Ok(()),
+        Outcome::Pruned | Outcome::Unbounded => Ok(()),
     }
 }
 
@@ -92,6 +92,6 @@ fn attempt(
     }
     Ok(match worker.relax(from)? {
         Outcome::Solved(point) | Outcome::Failed(point) => Some(point),
-        Outcome::Pruned => None,
+        Outcome::Pruned | Outcome::Unbounded => None,
     })
 }

@@ -8,6 +8,7 @@ use crate::options::Options;
 use crate::search::monitor;
 use crate::search::tightening::{Domain, Rows};
 use crate::solution::{Solution, Status};
+use crate::solver::objective_constant;
 
 pub struct Instance<'a> {
     pub model: &'a Model,
@@ -16,6 +17,13 @@ pub struct Instance<'a> {
     pub discrete: Discrete,
     pub rows: &'a Rows,
     pub root: Domain<'a>,
+    /// The relaxation is proved to be convex.
+    pub is_convex: bool,
+    /// The objective's constant, which counts in no margin.
+    constant: f64,
+    root_bound: f64,
+    /// How many of the other variables are fixed.
+    fixed_continuous: usize,
     /// For a relaxation that is only to give a bound.
     bounding: Options,
     /// For a solve with all discrete variables fixed, which may give an incumbent.
@@ -23,14 +31,40 @@ pub struct Instance<'a> {
 }
 
 impl<'a> Instance<'a> {
-    pub fn new(model: &'a Model, options: &'a Options, discrete: Discrete, rows: &'a Rows) -> Self {
+    pub fn new(model: &'a Model, options: &'a Options, discrete: Discrete, rows: &'a Rows, is_convex: bool) -> Self {
         // It is cheaper to branch on a node that needs more iterations.
         const MOST_BOUNDING_ITERATIONS: usize = 80;
         const MOST_EXACT_ITERATIONS: usize = 500;
         let limited =
             |most: usize| Options { max_iter: options.max_iter.or(Some(most)), ..monitor::subproblem_options(options) };
         let (bounding, exact) = (limited(MOST_BOUNDING_ITERATIONS), limited(MOST_EXACT_ITERATIONS));
-        Self { model, options, sense: options.sense(model), discrete, rows, root: Domain::new(rows), bounding, exact }
+        let (sense, root, root_bound) = (options.sense(model), Domain::new(rows), f64::NEG_INFINITY);
+        let is_fixed = |&index: &usize| !rows.is_integer(index as u32) && model.variables[index].bounds.is_point();
+        let fixed_continuous = (0..model.variables.len()).filter(is_fixed).count();
+        let constant = sense * objective_constant(model, options);
+        Self {
+            model,
+            options,
+            sense,
+            discrete,
+            rows,
+            root,
+            is_convex,
+            constant,
+            root_bound,
+            fixed_continuous,
+            bounding,
+            exact,
+        }
+    }
+
+    pub fn note_root(&mut self, root: &Solution) {
+        if root.is_optimal() {
+            self.root_bound = self.sense * root.objective;
+        } else if root.status == Status::Unbounded {
+            // So may the nodes be, and that takes longer to tell.
+            self.bounding.max_iter = self.exact.max_iter;
+        }
     }
 
     /// The options for a bound. A `warm` start has multipliers.
@@ -70,7 +104,7 @@ impl<'a> Instance<'a> {
 
     /// Whether two minima are farther apart than two solves of one problem would leave them.
     pub fn differ(&self, a: f64, b: f64) -> bool {
-        (a - b).abs() > 10.0 * noise(a.abs().max(b.abs())) + 1e3 * self.options.tol
+        (a - b).abs() > 10.0 * BOUND_ACCURACY * a.abs().max(b.abs()) + 1e3 * self.options.tol
     }
 
     pub fn first_cutoff(&self) -> f64 {
@@ -86,21 +120,29 @@ impl<'a> Instance<'a> {
     }
 
     pub fn cutoff_after(&self, best: f64) -> f64 {
-        let (gap, margin) = (self.allowed_gap(best), self.options.cutoff_decr.unwrap_or(noise(best)));
+        let (gap, margin) = (self.allowed_gap(best), self.options.cutoff_decr.unwrap_or(self.margin(best)));
         best - if gap > 0.0 { gap.max(margin) } else { margin }
     }
 
     /// Whether an integer solution attains a node's lower bound, so that the node can be pruned.
     pub fn attains(&self, solution: &Solution, bound: f64) -> bool {
-        self.sense * solution.objective - bound <= noise(bound)
+        self.sense * solution.objective - bound <= self.margin(bound)
+    }
+
+    /// The gain in an objective that is not worth searching for. It is small beside the objective less its constant, and
+    /// beside the distance to the root's bound, which no constant is part of.
+    fn margin(&self, objective: f64) -> f64 {
+        let height = (objective - self.constant).abs();
+        let least = if self.is_pure() && !self.is_convex { 0.0 } else { 1e-3 * (objective - self.root_bound).abs() };
+        least.max(1e-9 * height).min(BOUND_ACCURACY * height)
+    }
+
+    /// Whether the integers are the only variables that can move.
+    pub fn is_pure(&self) -> bool {
+        self.discrete.integers.len() + self.fixed_continuous == self.model.variables.len()
     }
 }
 
 fn started(options: &Options, warm_start_init_point: bool, push: f64) -> Options {
     Options { warm_start_init_point, warm_start_bound_push: push, warm_start_mult_bound_push: push, ..options.clone() }
-}
-
-/// How much the objectives of two solves of one problem can differ.
-fn noise(objective: f64) -> f64 {
-    BOUND_ACCURACY * objective.abs()
 }

@@ -3,10 +3,11 @@
 //! The `coordinator` hands out `task`s to `worker`s: subtrees to search, and primal heuristics.
 
 mod branching;
-mod convexity;
+mod chords;
 mod coordinator;
 mod discrete;
 mod dive;
+mod enumeration;
 mod instance;
 mod neighbourhood;
 mod node;
@@ -18,6 +19,7 @@ mod task;
 #[cfg(test)]
 mod tests;
 mod tree;
+mod unbounded;
 mod worker;
 
 use anyhow::Result;
@@ -46,11 +48,16 @@ pub fn is_required(model: &Model, options: &Options) -> bool {
 pub fn solve(model: &Model, options: &Options, local: &mut Local, handler: EventHandler) -> Result<Solution> {
     let (mut monitor, discrete) = (Monitor::new(options, handler), Discrete::of(model, options)?);
     let rows = Rows::new(model, options, &discrete.integers);
-    let mut instance = Instance::new(model, options, discrete, &rows);
+    let mut instance = Instance::new(model, options, discrete, &rows, local.is_convex);
 
     // 1. Tighten the bounds, and solve the relaxation.
     if tighten_root(&mut instance.root, &instance.discrete, &rows).is_err() {
-        let summary = Tree { bound: instance.sense * f64::INFINITY, ..Tree::default() };
+        let summary = Tree {
+            bound: instance.sense * f64::INFINITY,
+            is_convex: instance.is_convex,
+            is_proved: true,
+            ..Tree::default()
+        };
         let explained = solve_fixed(&instance, local, &model.whole_start(), &mut monitor)?;
         return Ok(Solution { status: Status::Infeasible, search: Some(Search::Tree(summary)), ..explained });
     }
@@ -62,23 +69,22 @@ pub fn solve(model: &Model, options: &Options, local: &mut Local, handler: Event
         &mut |progress: &Progress| monitor.show(Event::Iteration(progress.row())),
     )?;
 
+    instance.note_root(&root);
+
     // 2. Search the tree, with the heuristics beside it.
     let threads = if local.imported().is_empty() { threads::count(options.threads) } else { 1 };
     let sampler = Sampler::new(model, options, &instance.root, if root.is_optimal() { &root.primals } else { &[] });
-    let is_nonconvex = convexity::detects_nonconvexity(&instance, local.imported(), &sampler, &root);
+    let is_nonconvex = !instance.is_convex && chords::detect_nonconvexity(&instance, local.imported(), &sampler, &root);
     let mut coordinator = Coordinator::new(&instance, monitor, &root, is_nonconvex, threads);
-    if root.status != Status::Unbounded {
-        pool::run(&mut coordinator, threads, local.imported(), |task, context| task.run(&instance, &sampler, context))?;
-    }
+    pool::run(&mut coordinator, threads, local.imported(), |task, context| task.run(&instance, &sampler, context))?;
 
     // 3. Report the incumbent, or why there is none.
     let (mut summary, mut monitor, SearchResult { best, unbounded, iterations, effort }) = coordinator.finish();
-    let is_unbounded = root.status == Status::Unbounded || unbounded.is_some();
-    summary.limit = is_unbounded.then_some(Status::Unbounded).or(summary.limit);
+    summary.limit = unbounded.is_some().then_some(Status::Unbounded).or(summary.limit);
     let is_complete = summary.limit.is_none() && summary.unsolved == 0;
-    let (status, answer) = match best {
-        _ if is_unbounded => {
-            (Status::Unbounded, unbounded.unwrap_or_else(|| rounded(&instance, local, &root, &root.primals)))
+    let (status, answer) = match unbounded.or(best) {
+        Some(point) if point.status == Status::Unbounded => {
+            (point.status, rounded(&instance, local, &root, &point.primals))
         }
         Some(best) => {
             let best =
@@ -95,11 +101,13 @@ pub fn solve(model: &Model, options: &Options, local: &mut Local, handler: Event
         None if is_complete => {
             // This solve shows which constraints conflict. If it finds a feasible point instead, the model is nonconvex
             // and a node was pruned in error.
-            let nearest = solve_fixed(&instance, local, &root.primals, &mut monitor)?;
+            let point = if root.status == Status::Unbounded { model.whole_start() } else { root.primals.clone() };
+            let nearest = solve_fixed(&instance, local, &point, &mut monitor)?;
             let is_found =
                 instance.is_feasible(&nearest) && instance.sense * nearest.objective < instance.first_cutoff();
             (summary.best, summary.is_nonconvex) =
                 (is_found.then_some(nearest.objective), summary.is_nonconvex || is_found);
+            summary.is_proved &= !is_found;
             (if is_found { Status::Acceptable } else { Status::Infeasible }, nearest)
         }
         None => {
@@ -156,7 +164,8 @@ fn solve_fixed(instance: &Instance, local: &mut Local, point: &[f64], monitor: &
 /// then get multipliers that belong to constraints.
 fn with_own_bounds(instance: &Instance, local: &mut Local, best: Solution, monitor: &mut Monitor) -> Result<Solution> {
     let again = solve_fixed(instance, local, &best.primals, monitor)?;
-    let is_as_good = again.status == Status::Solved && instance.attains(&again, instance.sense * best.objective);
+    let is_as_good = again.status == Status::Solved
+        && instance.attains(&again, instance.sense * best.objective + best.uncertainty + again.uncertainty);
     Ok(if is_as_good && instance.is_feasible(&again) { again } else { best })
 }
 

@@ -10,6 +10,8 @@ use crate::solution::Solution;
 /// The solution of a relaxation, as far as a warm start needs it. The objective is in the sense of minimisation.
 pub struct NodeSolution {
     pub objective: f64,
+    /// No more than the relaxation's minimum.
+    pub bound: f64,
     pub primals: Vec<f64>,
     /// Both are empty unless the point is optimal.
     pub duals: Vec<f64>,
@@ -21,6 +23,7 @@ impl NodeSolution {
         match solution.is_optimal() {
             true => Self {
                 objective: sense * solution.objective,
+                bound: sense * solution.objective - solution.uncertainty,
                 primals: solution.primals.clone(),
                 duals: solution.duals.clone(),
                 reduced_costs: solution.reduced_costs().collect(),
@@ -30,7 +33,13 @@ impl NodeSolution {
     }
 
     pub fn at(primals: Vec<f64>) -> Self {
-        Self { objective: f64::NEG_INFINITY, primals, duals: Vec::new(), reduced_costs: Vec::new() }
+        Self {
+            objective: f64::NEG_INFINITY,
+            bound: f64::NEG_INFINITY,
+            primals,
+            duals: Vec::new(),
+            reduced_costs: Vec::new(),
+        }
     }
 
     pub fn is_optimal(&self) -> bool {
@@ -54,15 +63,24 @@ pub struct Node {
 
 impl Node {
     pub fn root(start: Arc<NodeSolution>, is_solved: bool) -> Self {
-        let bound = if is_solved { start.objective } else { f64::NEG_INFINITY };
+        let bound = if is_solved { start.bound } else { f64::NEG_INFINITY };
         Self { changes: Vec::new(), start, is_solved, bound, estimate: bound, branch: None }
     }
 
-    pub fn narrow(&mut self, (variable, bounds): BoundChange) {
-        match self.changes.iter_mut().find(|change| change.0 == variable) {
-            Some((_, earlier)) => *earlier = earlier.intersection(bounds),
-            None => self.changes.push((variable, bounds)),
-        }
+    pub fn narrow(&mut self, changes: Vec<BoundChange>) {
+        self.changes.extend(changes);
+        self.changes.sort_by_key(|change| change.0);
+        self.changes.dedup_by(|later, earlier| {
+            earlier.1 = if later.0 == earlier.0 { earlier.1.intersection(later.1) } else { earlier.1 };
+            later.0 == earlier.0
+        });
+    }
+
+    /// A node within this one, yet to be solved.
+    pub fn child(&self, changes: Vec<BoundChange>, branch: Option<Branch>) -> Self {
+        let mut child = Self { is_solved: false, branch, ..self.clone() };
+        child.narrow(changes);
+        child
     }
 
     fn bytes(&self) -> usize {

@@ -71,7 +71,7 @@ fn perturbed(worker: &mut Worker, point: &[f64], targets: &[f64], strength: f64)
 }
 
 /// The model with the distance to the targets as its objective. Between its bounds a variable's distance is squared.
-fn projection(instance: &Instance, targets: &[f64]) -> Model {
+pub fn projection(instance: &Instance, targets: &[f64]) -> Model {
     let mut model = instance.model.clone();
     let (first, mut squares) = (model.linear_terms.len() as u32, vec![model.dag.push(Node::Constant(0.0))]);
     for (&variable, &target) in instance.discrete.integers.iter().zip(targets) {

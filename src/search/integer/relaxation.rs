@@ -6,7 +6,7 @@ use super::Instance;
 use super::node::NodeSolution;
 use crate::engine::{Goal, Observer};
 use crate::functions::imported::Function;
-use crate::model::{Bounds, Model};
+use crate::model::{Bounds, Model, Node};
 use crate::options::Options;
 use crate::search::sampling;
 use crate::search::tightening::Domain;
@@ -20,13 +20,22 @@ pub struct Relaxation<'a> {
     model: Model,
     bounds: Vec<Bounds>,
     scratch: Vec<Bounds>,
+    is_nonlinear: Vec<bool>,
 }
 
 impl<'a> Relaxation<'a> {
     /// `model` is the instance's own, or a copy with another objective.
     pub fn new(instance: &'a Instance, model: &'a Model, imported: &[Function], threads: usize) -> Self {
         let (local, bounds) = (Local::new(model, imported.to_vec(), threads), instance.rows.first_bounds().to_vec());
-        Self { instance, local, model: model.clone(), bounds, scratch: Vec::new() }
+        let mut is_nonlinear = vec![false; model.variables.len()];
+        for node in model.dag.nodes() {
+            model.dag.for_each_operand(*node, |operand| {
+                if let Node::Variable(variable) = model.dag.node(operand) {
+                    is_nonlinear[variable as usize] = true;
+                }
+            });
+        }
+        Self { instance, local, model: model.clone(), bounds, scratch: Vec::new(), is_nonlinear }
     }
 
     /// Without a `start` it begins where the model does.
@@ -57,8 +66,8 @@ impl<'a> Relaxation<'a> {
     fn take_bounds(&mut self, domain: &Domain) {
         let Instance { model: own, rows, discrete, .. } = self.instance;
         for (index, variable) in own.variables.iter().enumerate() {
-            // A free variable may have been substituted out of the objective, and fixing it would undo that.
-            let is_fixed = domain.is_fixed(index) && variable.bounds != Bounds::FREE;
+            // A free linear variable may have been substituted out of the objective, and fixing it would undo that.
+            let is_fixed = domain.is_fixed(index) && (variable.bounds != Bounds::FREE || self.is_nonlinear[index]);
             let takes = rows.is_integer(index as u32) || is_fixed;
             self.bounds[index] = if takes { domain.bounds(index) } else { variable.bounds };
         }
@@ -74,9 +83,12 @@ impl<'a> Relaxation<'a> {
             }
         }
         self.model.variables.iter_mut().zip(&self.bounds).for_each(|(variable, &bounds)| variable.bounds = bounds);
-        for (index, (row, own)) in self.model.constraints.iter_mut().zip(&own.constraints).enumerate() {
-            row.bounds =
-                if rows.is_redundant(index, &self.bounds, &mut self.scratch) { Bounds::FREE } else { own.bounds };
+        for (index, row) in self.model.constraints.iter_mut().enumerate() {
+            row.bounds = if rows.is_redundant(index, &self.bounds, &mut self.scratch) {
+                Bounds::FREE
+            } else {
+                rows.range(index)
+            };
         }
     }
 }

@@ -9,7 +9,7 @@ use super::node::{Node, NodeSolution};
 use super::pseudocosts::Pseudocosts;
 use super::tree::{self, Budget};
 use super::worker::{Outcome, TaskResult, Worker};
-use super::{Instance, dive, pump};
+use super::{Instance, dive, enumeration, pump};
 use crate::search::pool::TaskContext;
 use crate::search::sampling::{self, Sampler};
 
@@ -20,12 +20,15 @@ pub enum Heuristic {
     /// The root again from a random start, and a dive from there.
     Restart,
     Improve(Kind),
+    /// Not a heuristic but a check on the tree of a model that is not convex. It runs once.
+    Enumerate,
 }
 
 pub enum Job {
     Branch(Node, Budget),
     Dive(Node, dive::Rule),
     Pump(Arc<NodeSolution>),
+    Enumerate(Arc<NodeSolution>),
     /// With the root's solution so far.
     Restart(Arc<NodeSolution>),
     Improve {
@@ -60,6 +63,7 @@ impl Task {
             Job::Branch(node, budget) => worker.result.open = tree::search(&mut worker, node, budget)?,
             Job::Dive(node, rule) => dive::from_node(&mut worker, &node, rule, self.work)?,
             Job::Pump(start) => pump::run(&mut worker, &start.primals, self.work)?,
+            Job::Enumerate(start) => worker.result.is_proof = enumeration::run(&mut worker, &start)?,
             Job::Restart(root) => restart(&mut worker, &root, sampler, self.work)?,
             Job::Improve { kind, best, relaxed, part } => {
                 let sampler = self.is_nonconvex.then_some(sampler);
@@ -70,7 +74,7 @@ impl Task {
         let mut result = worker.result;
         if !is_branch {
             // A heuristic's nodes are not counted, and its unsolved ones are still covered by the main tree.
-            (result.nodes, result.unsolved) = (0, Vec::new());
+            (result.nodes, result.unsolved) = (if result.is_proof { result.nodes } else { 0 }, Vec::new());
         }
         Ok(Report { result, part: new_part })
     }

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
-use super::branching;
 use super::discrete::NEARLY_INTEGRAL;
 use super::node::{Node, OpenNodes, Order};
 use super::worker::{Outcome, Worker};
+use super::{branching, unbounded};
 use crate::model::Bounds;
 use crate::options::NodeFailure;
 
@@ -53,6 +53,8 @@ fn visit(worker: &mut Worker, mut node: Node, strong_branching: &mut f64) -> Res
     if !node.is_solved || is_leaf {
         match worker.relax(&node.start)? {
             Outcome::Pruned => return Ok(Vec::new()),
+            Outcome::Unbounded if is_leaf => return Ok(Vec::new()),
+            Outcome::Unbounded => return unbounded::visit(worker, &node),
             Outcome::Failed(_) if worker.is_stopped() => return Ok(vec![node]),
             Outcome::Failed(point) if !is_leaf && options.nlp_failure_behavior == NodeFailure::Branch => {
                 return Ok(branching::without_solution(worker, &node, &point));
@@ -85,6 +87,7 @@ fn visit(worker: &mut Worker, mut node: Node, strong_branching: &mut f64) -> Res
 /// Reduced-cost fixing. In a convex model, moving a variable by t from a bound with multiplier z raises the minimum by
 /// at least z · t, so t <= (cutoff - bound) / z.
 fn fix_by_reduced_costs(worker: &mut Worker, node: &mut Node) {
+    let mut narrowed = Vec::new();
     let (room, point) = (worker.cutoff() - node.bound, Arc::clone(&node.start));
     for variable in worker.instance.discrete.free_integers(&worker.domain) {
         let (value, cost) = (point.primals[variable], worker.instance.sense * point.reduced_costs[variable]);
@@ -95,7 +98,8 @@ fn fix_by_reduced_costs(worker: &mut Worker, node: &mut Node) {
             false => Bounds { lower: farthest.ceil(), ..old },
         };
         if cost != 0.0 && !new.is_crossed() && new.intersection(old) != old {
-            node.narrow((variable as u32, new));
+            narrowed.push((variable as u32, new));
         }
     }
+    node.narrow(narrowed);
 }

@@ -43,6 +43,8 @@ pub struct TaskResult {
     pub unbounded: Option<Solution>,
     pub gains: Vec<(Branch, f64)>,
     pub is_nonconvex: bool,
+    /// An enumeration has proved that nothing beats `best`, or else the cutoff with which it began.
+    pub is_proof: bool,
     pub nodes: usize,
     pub iterations: usize,
     /// A deterministic measure of time: iterations, each weighted by the fraction of the variables that were free.
@@ -54,6 +56,7 @@ pub enum Outcome {
     Solved(Arc<NodeSolution>),
     /// Infeasible, or no better than the cutoff.
     Pruned,
+    Unbounded,
     /// The solve failed. The point is where it ended.
     Failed(Arc<NodeSolution>),
 }
@@ -126,6 +129,11 @@ impl<'a> Worker<'a> {
         }
         Ok(match solution.status {
             Status::Infeasible | Status::CutOff => Outcome::Pruned,
+            Status::Unbounded => Outcome::Unbounded,
+            // Where the model is undefined it has no point.
+            Status::Undefined if (0..point.primals.len()).all(|variable| self.domain.is_fixed(variable)) => {
+                Outcome::Pruned
+            }
             _ if point.objective >= self.cutoff => Outcome::Pruned,
             _ if point.is_optimal() => Outcome::Solved(point),
             _ => Outcome::Failed(point),
@@ -164,13 +172,15 @@ impl<'a> Worker<'a> {
     pub fn take_solution(&mut self, node: &mut Node, point: Arc<NodeSolution>) {
         let (wider, narrower) = (node.start.objective, point.objective);
         // Narrower bounds cannot lower the minimum of a convex model.
-        self.result.is_nonconvex |= narrower < wider && self.instance.differ(wider, narrower);
+        self.result.is_nonconvex |=
+            !self.instance.is_convex && narrower < wider && self.instance.differ(wider, narrower);
         if let Some(branch) = node.branch.take().filter(|_| node.start.is_optimal()) {
             self.pseudocosts.record(branch, narrower - wider);
             self.result.gains.push((branch, narrower - wider));
         }
         node.estimate = node.estimate.max(narrower);
-        (node.bound, node.start, node.is_solved) = (narrower, point, true);
+        let bound = if self.instance.is_convex { point.bound.max(node.bound) } else { point.bound };
+        (node.bound, node.start, node.is_solved) = (bound, point, true);
     }
 
     /// Adds a solve within the present domain to the work done.

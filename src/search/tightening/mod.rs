@@ -1,5 +1,6 @@
 //! Feasibility-based bound tightening: interval arithmetic, forwards and backwards through each expression.
 
+mod divisor;
 mod inverse;
 mod rows;
 mod sum;
@@ -55,6 +56,10 @@ impl<'a> Domain<'a> {
 
     pub fn bounds(&self, variable: usize) -> Bounds {
         self.bounds[variable]
+    }
+
+    fn all_bounds(&self) -> &[Bounds] {
+        &self.bounds
     }
 
     pub fn is_fixed(&self, variable: usize) -> bool {
@@ -159,8 +164,14 @@ impl<'a> Domain<'a> {
                 return Err(Conflict);
             }
             true
-        } else if new.width() <= MEETING * lower.abs().min(upper.abs()).min(VAST) {
-            new = Bounds::point(if upper == old.upper { upper } else { lower });
+        } else if new.width() <= MEETING * lower.abs().min(upper.abs()).max(old.width().min(1.0)).min(VAST) {
+            new = Bounds::point(if upper == old.upper {
+                upper
+            } else if lower == old.lower {
+                lower
+            } else {
+                0.5 * (lower + upper)
+            });
             true
         } else {
             let gains =

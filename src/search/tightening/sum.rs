@@ -45,8 +45,8 @@ impl Activity {
     /// Where one of the terms must lie for the sum to lie in `target`.
     pub fn leaves(&self, term: Bounds, target: Bounds) -> Bounds {
         Bounds {
-            lower: -self.greatest.leaves(-term.upper, -target.lower),
-            upper: self.least.leaves(term.lower, target.upper),
+            lower: -self.greatest.leaves(-term.upper, -term.lower, -target.lower),
+            upper: self.least.leaves(term.lower, term.upper, target.upper),
         }
     }
 }
@@ -67,20 +67,26 @@ impl End {
         16.0 * f64::EPSILON * self.magnitude
     }
 
-    fn exceeds(self, limit: f64) -> bool {
+    /// How far rounded data or a solver's tolerance could move the sum.
+    fn tolerance(self) -> f64 {
         const RELATIVE: f64 = 1e-6;
         // Terms that should be zero may be all rounding.
         const ABSOLUTE: f64 = 1e-9;
-        self.value() - limit > RELATIVE * self.magnitude + ABSOLUTE
+        RELATIVE * self.magnitude + ABSOLUTE
     }
 
-    /// The most that a term with this lower bound can be.
-    fn leaves(self, lower: f64, limit: f64) -> f64 {
+    fn exceeds(self, limit: f64) -> bool {
+        self.value() - limit > self.tolerance()
+    }
+
+    /// The most that a term between `lower` and `upper` can be.
+    fn leaves(self, lower: f64, upper: f64, limit: f64) -> f64 {
         let (slack, rounding) = (limit - self.finite, self.rounding());
         match (self.infinite, lower.is_finite()) {
-            // A row with no slack holds each term exactly at its bound.
-            (0, _) if slack <= rounding => lower,
-            (0, _) => lower + slack + rounding,
+            // A term that is lost in the row's tolerance, as with a tiny coefficient, could be anywhere.
+            _ if upper - lower <= self.tolerance() => f64::INFINITY,
+            // A slack below zero shows how far the data are off.
+            (0, _) => lower + slack.abs() + rounding,
             (1, false) => slack + rounding,
             _ => f64::INFINITY,
         }

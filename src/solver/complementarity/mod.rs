@@ -17,14 +17,27 @@ pub fn solve(model: &Model, options: &Options, solver: &mut SmoothSolver) -> Res
     if model.complementarities.is_empty() {
         return solver.solve(model, options);
     }
+    // A low weight lets the objective choose the side of each pair. A warm start has chosen already.
+    let weight = if options.warm_start_init_point { 1e3 } else { 1.0 };
     let mut homotopy = Homotopy { model, options, solver };
-    let solution = match homotopy.follow(Form::Penalty)? {
+    let mut solution = match homotopy.follow(Form::Penalty, weight)? {
         Outcome::Final(solution) => solution,
-        Outcome::Failed(first) => match homotopy.follow(Form::Relaxation)? {
+        Outcome::Failed(first) => match homotopy.follow(Form::Relaxation, weight)? {
             Outcome::Failed(second) if first.unscaled.violation <= second.unscaled.violation => first,
             Outcome::Final(second) | Outcome::Failed(second) => second,
         },
     };
+    // That weight can also let go of a start that is a better optimum, or next to one.
+    if homotopy.is_start_better_than(&solution) {
+        const HOLDING_WEIGHT: f64 = 1e6;
+        let mut held = Homotopy { model, options: &options.staying_near_start(), solver };
+        if let Outcome::Final(near) = held.follow(Form::Penalty, HOLDING_WEIGHT)?
+            && near.is_optimal()
+            && (!solution.is_optimal() || options.sense(model) * (near.objective - solution.objective) < 0.0)
+        {
+            solution = near;
+        }
+    }
     Ok(solver.with_totals(solution))
 }
 
@@ -41,20 +54,34 @@ enum Outcome {
 }
 
 impl Homotopy<'_, '_> {
-    fn follow(&mut self, form: Form) -> Result<Outcome> {
-        // A low weight lets the objective choose the side of each pair.
-        const FIRST_WEIGHT: f64 = 1.0;
-        // A warm start has chosen already.
-        const FIRST_WARM_WEIGHT: f64 = 1e3;
+    /// Whether the start is feasible, and `solution` is no optimum or a worse one.
+    fn is_start_better_than(&self, solution: &Solution) -> bool {
+        let (model, start) = (self.model, self.start());
+        let (objective, bodies) = self.solver.evaluate(model, self.options, &start);
+        let is_worse = match solution.status {
+            Status::Solved | Status::Acceptable => {
+                self.options.sense(model) * (solution.objective - objective)
+                    > 1e-6 * objective.abs() + solution.uncertainty
+            }
+            status => matches!(status, Status::Infeasible | Status::Stalled),
+        };
+        is_worse
+            && self.solver.limit_reached().is_none()
+            && model.violations(&start, &bodies).into_iter().all(|violation| violation <= self.options.constr_viol_tol)
+    }
+
+    fn start(&self) -> Vec<f64> {
+        self.model.variables.iter().map(|variable| variable.bounds.project(variable.start)).collect()
+    }
+
+    fn follow(&mut self, form: Form, weight: f64) -> Result<Outcome> {
         // As in Leyffer, López-Calva and Nocedal 2006.
         const LEAST_GROWTH: f64 = 10.0;
         // After a larger rise the last solution would be a poor start.
         const MOST_GROWTH: f64 = 1e3;
         // By then the objective is lost in the rounding of the weighted products.
         const MOST_STAGES: i32 = 14;
-        let model = self.model;
-        let start: Vec<f64> = model.variables.iter().map(|variable| variable.bounds.project(variable.start)).collect();
-        let weight = if self.options.warm_start_init_point { FIRST_WARM_WEIGHT } else { FIRST_WEIGHT };
+        let (model, start) = (self.model, self.start());
         let mut reformulation =
             Reformulation::new(model, self.options, form, &self.solver.evaluate(model, self.options, &start).1, weight);
         let (mut options, allowed) = (self.options.clone(), self.allowed_gap());

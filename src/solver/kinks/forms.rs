@@ -5,8 +5,8 @@ use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashMap};
 
-use super::definite::is_semidefinite;
 use crate::model::{Binary, Model, Node, NodeId, Unary};
+use crate::solver::definite::is_semidefinite;
 
 /// Coefficients that agree to this relative tolerance were computed from the same data.
 const AGREEMENT: f64 = 1e-12;

@@ -5,7 +5,6 @@
 //! reformulated with complementarity constraints.
 
 mod active;
-mod definite;
 mod forms;
 mod monotonicity;
 mod ranges;
@@ -13,10 +12,11 @@ mod reformulation;
 
 pub use active::{active_kinks, is_nonsmooth};
 use anyhow::Result;
-use forms::Kinks;
+pub use forms::{Kink, Kinks, find as all};
 use monotonicity::MonotonicityAnalysis;
+use reformulation::Reformulation;
 
-use crate::base::vector::norm_max;
+use crate::base::vector::{finite, norm_max};
 use crate::functions::walk::Walk;
 use crate::model::Model;
 use crate::options::Options;
@@ -25,51 +25,122 @@ use crate::solver::complementarity;
 use crate::solver::smooth::SmoothSolver;
 
 pub fn find(model: &Model, options: &Options) -> Kinks {
-    if options.restate_kinks { forms::find(model) } else { Kinks::new() }
+    if options.restate_kinks { all(model) } else { Kinks::new() }
 }
 
 pub fn solve(model: &Model, kinks: &Kinks, options: &Options, solver: &mut SmoothSolver) -> Result<Solution> {
-    // The first solve is given up after this many shortened steps, if there are nonconvex kinks.
-    const MOST_SHORTENED_STEPS: usize = 25;
     let analysis = MonotonicityAnalysis::of(model, options, kinks);
-    let mut chosen = reformulation::convex_kinks(kinks, &analysis);
-    let nonconvex = reformulation::nonconvex_kinks(kinks, &analysis);
-    let solve_from = |start: &[f64], chosen: &Kinks, split: &Kinks, solver: &mut SmoothSolver| {
-        if chosen.is_empty() {
-            return complementarity::solve(model, options, solver);
-        }
-        let reformulated = reformulation::reformulate(model, solver.functions, start, chosen, split);
-        let solution = complementarity::solve(&reformulated, options, solver)?;
-        solver.reformulation = options.wants_sensitivities().then(|| (reformulated, solution.clone()));
-        Ok(restore(model, options, solver, &analysis, solution))
-    };
-
+    let (convex, nonconvex) =
+        (reformulation::convex_kinks(kinks, &analysis), reformulation::nonconvex_kinks(kinks, &analysis));
+    let mut solves = Solves { model, analysis, convex, nonconvex, solver };
     let start: Vec<f64> = model.variables.iter().map(|variable| variable.start).collect();
-    solver.limits.limit_shortened_steps((!nonconvex.is_empty()).then_some(MOST_SHORTENED_STEPS));
-    let mut first = solve_from(&start, &chosen, &Kinks::new(), solver)?;
+    let mut result = solves.solve(&start, options)?;
+
     // A norm is smoothed in proportion to its value at the start, which is too much if that was far away.
-    let has_norms = chosen.values().any(|kink| matches!(kink, forms::Kink::Norm { .. }));
-    if has_norms && norm_max(&first.primals) < 1e-4 * norm_max(&start) && solver.limit_reached().is_none() {
-        let again = solve_from(&first.primals, &chosen, &Kinks::new(), solver)?;
-        first = if again.status == Status::Solved || first.status != Status::Solved {
-            again
-        } else {
-            solver.with_totals(first)
+    let has_norms = solves.convex.values().any(|kink| matches!(kink, Kink::Norm { .. }));
+    if has_norms && norm_max(&result.solution.primals) < 1e-4 * norm_max(&start) && solves.may_go_on(&result) {
+        let again = solves.solve(&result.solution.primals, options)?;
+        result = if again.solution.status == Status::Solved || !result.solution.is_optimal() { again } else { result };
+    }
+    let solution = solves.tighten(result, &start, options)?;
+    Ok(solver.with_totals(solution))
+}
+
+struct Solves<'a, 'b> {
+    model: &'a Model,
+    analysis: MonotonicityAnalysis,
+    convex: Kinks,
+    nonconvex: Kinks,
+    solver: &'a mut SmoothSolver<'b>,
+}
+
+struct Outcome {
+    /// Of the user's model.
+    solution: Solution,
+    /// Some auxiliary variable has ended above its kink.
+    is_slack: bool,
+    reformulation: Option<(Model, Solution)>,
+}
+
+impl Solves<'_, '_> {
+    /// Leaves the nonconvex kinks as written, and splits them if the solve fails.
+    fn solve(&mut self, start: &[f64], options: &Options) -> Result<Outcome> {
+        // The first solve is given up after this many shortened steps, if there are nonconvex kinks.
+        const MOST_SHORTENED_STEPS: usize = 25;
+        self.solver.limits.limit_shortened_steps((!self.nonconvex.is_empty()).then_some(MOST_SHORTENED_STEPS));
+        let mut first = self.solve_reformulation(start, false, options)?;
+        self.solver.limits.limit_shortened_steps(None);
+        let (status, reached) = (first.solution.status, &first.solution.primals);
+        let is_blocked = || {
+            active_kinks(self.model, self.solver.functions, reached).iter().any(|id| self.nonconvex.contains_key(id))
         };
+        if self.nonconvex.is_empty() || !(status == Status::Stalled || status == Status::Infeasible && is_blocked()) {
+            return Ok(first);
+        }
+        if let Some(limit) = self.solver.limit_reached() {
+            first.solution.status = limit;
+            return Ok(first);
+        }
+        let is_feasible = first.solution.unscaled.violation <= options.constr_viol_tol;
+        self.solve_reformulation(if is_feasible { reached } else { start }, true, options)
     }
-    solver.limits.limit_shortened_steps(None);
-    let is_blocked =
-        || active_kinks(model, solver.functions, &first.primals).iter().any(|id| nonconvex.contains_key(id));
-    let has_failed = first.status == Status::Stalled || first.status == Status::Infeasible && is_blocked();
-    if nonconvex.is_empty() || !has_failed {
-        return Ok(first);
+
+    /// An auxiliary variable on which nothing presses can end above its kink, as where the function around it levels
+    /// off or its weight is zero. Unless the model is convex, the point need then be no optimum of the user's model. So
+    /// the solve goes on with each at its kink, and a barrier too weak to lift it, until that gains nothing.
+    fn tighten(&mut self, mut result: Outcome, start: &[f64], options: &Options) -> Result<Solution> {
+        let (sense, staying) = (options.sense(self.model), options.staying_near_start());
+        let at_start = finite(self.solver.evaluate(self.model, options, start).0);
+        while result.is_slack && result.solution.is_optimal() && !self.solver.is_convex {
+            if let Some(limit) = self.solver.limit_reached() {
+                result.solution.status = limit;
+                break;
+            }
+            let (before, next) = (result.solution.objective, self.solve(&result.solution.primals, &staying)?);
+            let least_gain =
+                10.0 * options.tol * before.abs().max((at_start - before).abs()) + result.solution.uncertainty;
+            let is_feasible = next.solution.unscaled.violation <= options.constr_viol_tol;
+            if !(is_feasible && sense * (before - next.solution.objective) > least_gain) {
+                break;
+            }
+            // A solve that has gained and then failed was held too near to its start.
+            result = match next.solution.is_optimal() || !self.may_go_on(&next) {
+                true => next,
+                false => self.solve(&next.solution.primals, options)?,
+            };
+        }
+        self.solver.reformulation = result.reformulation;
+        Ok(result.solution)
     }
-    if let Some(status) = solver.limit_reached() {
-        return Ok(Solution { status, ..first });
+
+    fn may_go_on(&self, result: &Outcome) -> bool {
+        self.solver.limit_reached().is_none() && result.solution.status != Status::Interrupted
     }
-    chosen.extend(&nonconvex);
-    let is_feasible = first.unscaled.violation <= options.constr_viol_tol;
-    solve_from(if is_feasible { &first.primals } else { &start }, &chosen, &nonconvex, solver)
+
+    fn solve_reformulation(&mut self, start: &[f64], splits: bool, options: &Options) -> Result<Outcome> {
+        let (model, functions) = (self.model, self.solver.functions);
+        let split = if splits { self.nonconvex.clone() } else { Kinks::new() };
+        let chosen: Kinks = self.convex.iter().chain(&split).map(|(&id, &kink)| (id, kink)).collect();
+        if chosen.is_empty() {
+            let solution = complementarity::solve(model, options, self.solver)?;
+            return Ok(Outcome { solution, is_slack: false, reformulation: None });
+        }
+        let Reformulation { model: smooth, replacements } =
+            reformulation::reformulate(model, functions, start, &chosen, &split);
+        let solution = complementarity::solve(&smooth, options, self.solver)?;
+        let is_slack = !self.solver.is_convex && {
+            let (own, auxiliary) =
+                (Walk::new(model, functions, &solution.primals), Walk::new(&smooth, functions, &solution.primals));
+            let size = replacements.iter().map(|&(kink, _)| finite(own.value(kink).abs())).fold(0.0, f64::max);
+            replacements.iter().any(|&(kink, new)| (auxiliary.value(new) - own.value(kink)).abs() > 1e-6 * size)
+        };
+        let reformulation = options.wants_sensitivities().then(|| (smooth, solution.clone()));
+        Ok(Outcome {
+            solution: restore(model, options, self.solver, &self.analysis, solution),
+            is_slack,
+            reformulation,
+        })
+    }
 }
 
 /// Maps a solution of the reformulation back to the user's model.

@@ -49,8 +49,20 @@ pub fn nonconvex_kinks(kinks: &Kinks, analysis: &MonotonicityAnalysis) -> Kinks 
     kinks.iter().filter(is_nonconvex).map(|(&id, &kink)| (id, kink)).collect()
 }
 
+pub struct Reformulation {
+    pub model: Model,
+    /// Each kink's node in the user's model, and the node that has replaced it.
+    pub replacements: Vec<(NodeId, NodeId)>,
+}
+
 /// Reformulates the `chosen` kinks, of which some are `split`.
-pub fn reformulate(original: &Model, functions: &[Function], start: &[f64], chosen: &Kinks, split: &Kinks) -> Model {
+pub fn reformulate(
+    original: &Model,
+    functions: &[Function],
+    start: &[f64],
+    chosen: &Kinks,
+    split: &Kinks,
+) -> Reformulation {
     let inside: Vec<f64> =
         original.variables.iter().zip(start).map(|(own, &value)| own.bounds.project(value)).collect();
     let walk = &Walk::new(original, functions, &inside);
@@ -76,7 +88,8 @@ pub fn reformulate(original: &Model, functions: &[Function], start: &[f64], chos
     for body in rows.chain(model.objectives.iter_mut().map(|objective| &mut objective.body)) {
         body.expression = moved[body.expression as usize];
     }
-    model
+    let outer = chosen.keys().filter(|&&id| !is_inner[id as usize]);
+    Reformulation { model, replacements: outer.map(|&id| (id, moved[id as usize])).collect() }
 }
 
 struct Builder<'a> {

@@ -8,11 +8,12 @@ use std::borrow::Cow;
 
 use crate::functions::imported::Function;
 use crate::functions::walk::Walk;
-use crate::model::Model;
+use crate::model::{Model, SuffixTarget};
 use crate::nlp::Data;
-use crate::options::Options;
+use crate::options::{Integrality, Options};
 use crate::solution::Solution;
 use cones::Cone;
+use hashbrown::HashMap;
 use substitution::Substitutions;
 
 /// The default changes nothing.
@@ -66,4 +67,26 @@ impl Rewrite {
         let point = solution.primals.clone();
         self.substitutions.restore(&Walk::new(original, functions, &point), solution);
     }
+}
+
+/// The dual of each row that only defines a variable. It is the same at every solution.
+pub fn singleton_duals(model: &Model, options: &Options) -> HashMap<usize, f64> {
+    lasting_substitutions(model, options).duals().collect()
+}
+
+/// The part of the objective that is the same at all points, with that of each cost that a row defines.
+pub fn objective_constant(model: &Model, options: &Options) -> f64 {
+    let Some(objective) = model.objective(options.objno) else { return 0.0 };
+    model.constant_part(&objective.body) + lasting_substitutions(model, options).constant(model)
+}
+
+/// Those that no branch on a discrete variable can undo.
+fn lasting_substitutions(model: &Model, options: &Options) -> Substitutions {
+    let Some(mut uses) = uses::count(model, options.objno) else { return Substitutions::default() };
+    if options.integers == Integrality::Enforce {
+        let members = model.suffix("sosno", SuffixTarget::Variable).into_iter().flat_map(|suffix| &suffix.values);
+        let discrete = model.integers.variables.iter().chain(members.map(|(variable, _)| variable));
+        discrete.for_each(|&variable| uses[variable as usize].operands += 1);
+    }
+    Substitutions::find(model, &mut uses, options.sense(model))
 }

@@ -74,6 +74,19 @@ impl Substitutions {
         self.with_cost().next().is_some()
     }
 
+    /// `(row, dual)`
+    pub fn duals(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.made.iter().map(|substitution| (substitution.row, substitution.dual))
+    }
+
+    /// What they add to the objective's constant.
+    pub fn constant(&self, model: &Model) -> f64 {
+        let of = |made: &Substitution| {
+            made.dual * (made.target.lower - model.constant_part(&model.constraints[made.row].body))
+        };
+        self.with_cost().map(of).sum()
+    }
+
     fn with_cost(&self) -> impl Iterator<Item = &Substitution> {
         self.made.iter().filter(|substitution| substitution.dual != 0.0)
     }

@@ -16,6 +16,7 @@ mod system;
 mod tangency;
 
 use std::borrow::Cow;
+use std::ops::ControlFlow;
 use std::time::Instant;
 
 pub use analysis::Analysis;
@@ -36,6 +37,9 @@ use crate::options::Options;
 use crate::solution::Solution;
 use crate::solution::sensitivity::{Caveat, Derivative, Doubt, Sensitivities, Values};
 
+/// Asked between the parts of the work. After a break the rest is left out.
+pub type Poll<'a> = &'a mut dyn FnMut() -> ControlFlow<()>;
+
 impl Local<'_> {
     /// `solution` is that of the latest solve, whose compiled functions and pivot order are reused where possible.
     pub fn sensitivities(
@@ -44,10 +48,12 @@ impl Local<'_> {
         options: &Options,
         request: &Request,
         solution: &Solution,
+        poll: Poll,
     ) -> Result<Sensitivities> {
         if !solution.is_optimal() {
-            let caveats = vec![Caveat { doubt: Doubt::NotSolved, items: Vec::new() }];
-            return Ok(Sensitivities { caveats, ..Sensitivities::default() });
+            return Ok(none(Doubt::NotSolved));
+        } else if poll().is_break() {
+            return Ok(none(Doubt::Stopped));
         }
         let started = Instant::now();
         let touches_kink = !kinks::active_kinks(own, &self.imported, &solution.primals).is_empty();
@@ -74,7 +80,7 @@ impl Local<'_> {
         analysis.note(Doubt::DependentGradients, touching);
         analysis.note(Doubt::SingularHessian, solution.flat.clone());
         analysis.caveats.extend(touches_kink.then_some(Caveat { doubt: Doubt::Kink, items: Vec::new() }));
-        let found = numbering.to_original(answer(analysis, request, options)?);
+        let found = numbering.to_original(answer(analysis, request, options, poll)?);
         Ok(Sensitivities { seconds: started.elapsed().as_secs_f64(), ..found })
     }
 }
@@ -93,16 +99,30 @@ pub fn compile_at<'m>(
     functions
 }
 
-fn answer(mut analysis: Analysis, request: &Request, options: &Options) -> Result<Sensitivities> {
+fn none(doubt: Doubt) -> Sensitivities {
+    Sensitivities { caveats: vec![Caveat { doubt, items: Vec::new() }], ..Sensitivities::default() }
+}
+
+/// Stopped work gives no sensitivities at all, since a client would read the missing ones as zeros.
+fn answer(mut analysis: Analysis, request: &Request, options: &Options, poll: Poll) -> Result<Sensitivities> {
+    const PARAMETERS_AT_ONCE: usize = 32;
     let mut found = Sensitivities::default();
     let (point, mut gradient) = (&analysis.system.point, vec![0.0; analysis.system.point.variables]);
     point.add_gradient(point.items(), 1.0, &mut gradient);
     let sense = point.sense;
-    analysis.derivatives(&request.parameters, |item, KktStep { step, multipliers, is_exact }| {
-        let duals = multipliers[step.len()..].iter().map(|change| -sense * change + 0.0).collect();
-        let rates = Values { objective: dot(&gradient, &step), primals: step, duals };
-        found.derivatives.push(Derivative { item, rates: is_exact.then_some(rates) });
-    })?;
+    for parameters in request.parameters.chunks(PARAMETERS_AT_ONCE) {
+        if poll().is_break() {
+            return Ok(none(Doubt::Stopped));
+        }
+        analysis.derivatives(parameters, |item, KktStep { step, multipliers, is_exact }| {
+            let duals = multipliers[step.len()..].iter().map(|change| -sense * change + 0.0).collect();
+            let rates = Values { objective: dot(&gradient, &step), primals: step, duals };
+            found.derivatives.push(Derivative { item, rates: is_exact.then_some(rates) });
+        })?;
+    }
+    if poll().is_break() {
+        return Ok(none(Doubt::Stopped));
+    }
     if !request.independent.is_empty() {
         let (hessian, exists) = analysis.reduced_hessian(&request.independent, options.rh_eigendecomp, drop)?;
         found.reduced_hessian = exists.then_some(hessian);

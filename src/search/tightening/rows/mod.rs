@@ -5,7 +5,7 @@ mod lower;
 use std::ops::Range;
 
 use super::sum::Activity;
-use super::{Conflict, inverse};
+use super::{Conflict, Domain, divisor, inverse};
 use crate::model::{Binary, Bounds, Model, Unary};
 use crate::options::Options;
 
@@ -13,6 +13,9 @@ use crate::options::Options;
 pub struct Rows {
     rows: Vec<Row>,
     steps: Vec<Step>,
+    /// For each step, whether it is in a branch. It may then be undefined, so its domain says nothing of the variables.
+    is_guarded: Vec<bool>,
+    jumps: Vec<Jump>,
     /// The operands of all sums, with their coefficients.
     terms: Vec<(Operand, f64)>,
     first_bounds: Vec<Bounds>,
@@ -27,6 +30,16 @@ struct Row {
     /// The last step is a sum, and gives the row's value.
     steps: Range<usize>,
     size: usize,
+    /// It is linear, and all of its variables are integers.
+    is_integral: bool,
+}
+
+/// A step whose value changes by jumps: a condition, `floor`, `ceil` or a whole quotient.
+struct Jump {
+    row: usize,
+    step: Operand,
+    /// The integers that it depends on.
+    integers: Vec<u32>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -42,6 +55,7 @@ enum Step {
     Sum(Range<usize>),
     Unary(Unary, Operand),
     Binary(Binary, Operand, Operand),
+    If(Operand, Operand, Operand),
 }
 
 impl Rows {
@@ -52,6 +66,8 @@ impl Rows {
         let mut this = Self {
             rows: Vec::new(),
             steps: Vec::new(),
+            is_guarded: Vec::new(),
+            jumps: Vec::new(),
             terms: Vec::new(),
             first_bounds: own_bounds.chain(std::iter::repeat_n(Bounds::FREE, defined)).collect(),
             is_integer: vec![false; n + defined],
@@ -67,6 +83,9 @@ impl Rows {
             this.is_integer[variable as usize] = true;
         }
         model.constraints.iter().for_each(|row| this.add_body(model, Some(&row.body), 1.0, row.bounds));
+        for row in 0..model.constraints.len() {
+            this.rows[row].range = this.attainable(&this.rows[row], &this.first_bounds);
+        }
         let objective = model.objective(options.objno).map(|objective| &objective.body);
         this.add_body(model, objective, options.sense(model), Bounds::FREE);
         // One that only a branch of an `if` uses may well be undefined. Each precedes those that use it.
@@ -103,6 +122,43 @@ impl Rows {
         &self.variables[row as usize]
     }
 
+    /// A constraint's bounds. Those of a row of integers are rounded inwards, and may then cross.
+    pub fn range(&self, row: usize) -> Bounds {
+        self.rows[row].range
+    }
+
+    pub fn has_jumps(&self) -> bool {
+        !self.jumps.is_empty()
+    }
+
+    /// The free integers on which some jump is not yet decided.
+    pub fn variables_of_open_jumps(&self, domain: &Domain) -> Vec<usize> {
+        let (bounds, mut ranges, mut found) = (domain.all_bounds(), Vec::new(), Vec::new());
+        for jumps in self.jumps.chunk_by(|a, b| a.row == b.row) {
+            self.evaluate(&self.rows[jumps[0].row], bounds, &mut ranges);
+            let open = jumps.iter().filter(|jump| !jump.step.range(bounds, &ranges).is_point());
+            found.extend(open.flat_map(|jump| &jump.integers).map(|&variable| variable as usize));
+        }
+        found.retain(|&variable| !domain.is_fixed(variable));
+        found
+    }
+
+    /// The part of a row's range that its free integers can reach.
+    fn attainable(&self, row: &Row, bounds: &[Bounds]) -> Bounds {
+        let (true, Step::Sum(terms)) = (row.is_integral, &self.steps[row.steps.end - 1]) else { return row.range };
+        let range_of = |operand: Operand| match operand {
+            Operand::Variable(variable) => bounds[variable as usize],
+            Operand::Step(step) => match self.steps[row.steps.start + step as usize] {
+                Step::Given(constant) => constant,
+                _ => Bounds::FREE,
+            },
+        };
+        let terms = self.terms[terms.clone()].iter().map(|&(operand, coefficient)| (range_of(operand), coefficient));
+        let offset = terms.clone().filter(|term| term.0.is_point()).map(|(range, factor)| factor * range.lower).sum();
+        let divisor = divisor::common_divisor(terms.filter(|term| !term.0.is_point()).map(|term| term.1));
+        divisor.map_or(row.range, |divisor| divisor::round_inwards(row.range, offset, divisor))
+    }
+
     /// The work of one pass over all rows.
     pub fn size(&self) -> usize {
         self.steps.len() + self.terms.len()
@@ -136,16 +192,20 @@ impl Rows {
             return Ok(());
         }
         let whole = self.evaluate(row, bounds, ranges);
-        if whole.misses(target) {
+        if whole.misses(target) || target.is_crossed() || target.is_point() && self.attainable(row, bounds).is_crossed()
+        {
             return Err(Conflict);
         } else if target.intersection(whole.range()) == whole.range() {
             return Ok(());
         }
         // Each step has one parent, which comes later. Once the parent is processed, the step's range is its target.
         for (place, step) in self.steps[row.steps.clone()].iter().enumerate().rev() {
-            let target = if place + 1 == row.steps.len() { target } else { ranges[place] };
+            if self.is_guarded[row.steps.start + place] {
+                continue;
+            }
+            let target = if place + 1 == row.steps.len() { target } else { ranges[place].widened() };
             let mut demand = |operand: Operand, wanted: Bounds, ranges: &mut [Bounds]| {
-                let (range, wanted) = (operand.range(bounds, ranges), wanted.or_free());
+                let (range, wanted) = (operand.range(bounds, ranges), wanted.or_free().widened());
                 match operand {
                     _ if range.is_point() || wanted.intersection(range) == range => {}
                     Operand::Variable(variable) => implied.push((variable, wanted)),
@@ -156,7 +216,7 @@ impl Rows {
                 }
             };
             match *step {
-                Step::Given(_) => {}
+                Step::Given(_) | Step::If(..) => {}
                 Step::Sum(ref terms) => {
                     let own = (place + 1 < row.steps.len()).then(|| self.activity(terms, bounds, ranges));
                     for &(operand, coefficient) in &self.terms[terms.clone()] {
@@ -191,6 +251,10 @@ impl Rows {
                 }
                 Step::Unary(operator, a) => operator.range(a.range(bounds, ranges)),
                 Step::Binary(operator, a, b) => operator.range(a.range(bounds, ranges), b.range(bounds, ranges)),
+                Step::If(condition, yes, no) => {
+                    let [condition, yes, no] = [condition, yes, no].map(|operand| operand.range(bounds, ranges));
+                    Bounds::choice(condition, yes, no)
+                }
             };
             ranges.push(range);
         }

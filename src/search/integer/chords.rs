@@ -7,7 +7,7 @@ use crate::model::{Body, Bounds};
 use crate::search::sampling::{self, Sampler};
 use crate::solution::Solution;
 
-pub fn detects_nonconvexity(instance: &Instance, imported: &[Function], sampler: &Sampler, root: &Solution) -> bool {
+pub fn detect_nonconvexity(instance: &Instance, imported: &[Function], sampler: &Sampler, root: &Solution) -> bool {
     // Each chord misses a saddle with a probability of about a half.
     const CHORDS: usize = 8;
     // A smaller relative violation may be rounding error.

@@ -1,15 +1,13 @@
 //! Whether a quadratic form is positive semidefinite.
 
-use faer::{Mat, Side};
+use crate::base::sparse::{self, Matrix};
+use crate::base::threads::Threads;
+use crate::kkt::{Convexity, Kkt};
 
 /// The form is the sum of `coefficient · x[row] · x[column]` over its terms. In doubt the answer is no.
 pub fn is_semidefinite(size: usize, terms: &[(usize, usize, f64)]) -> bool {
     // Added to a unit diagonal, so that a singular form passes.
-    const ROUNDING: f64 = 1e-12;
-    // A sparser form would cost far more to factor densely than to read.
-    const LEAST_DENSITY: f64 = 1e-2;
-    // A matrix of this many entries is cheap in any case.
-    const SMALL_MATRIX: f64 = 1e5;
+    const ROUNDING: f64 = 1e-11;
     let (mut diagonal, mut beside) = (vec![0.0; size], vec![0.0; size]);
     for &(row, column, coefficient) in terms {
         if row == column {
@@ -21,15 +19,20 @@ pub fn is_semidefinite(size: usize, terms: &[(usize, usize, f64)]) -> bool {
     if diagonal.iter().zip(&beside).all(|(diagonal, beside)| diagonal >= beside) {
         return true;
     }
-    let is_affordable = (size as f64).powi(2) <= SMALL_MATRIX.max(terms.len() as f64 / LEAST_DENSITY);
-    if !(is_affordable && diagonal.iter().all(|&entry| entry > 0.0)) {
+    if !diagonal.iter().zip(&beside).all(|(&entry, &beside)| entry > 0.0 || entry == 0.0 && beside == 0.0) {
         return false;
     }
-    let mut lower = Mat::from_fn(size, size, |row, column| if row == column { 1.0 + ROUNDING } else { 0.0 });
-    for &(row, column, coefficient) in terms.iter().filter(|term| term.0 != term.1) {
-        lower[(row.max(column), row.min(column))] += 0.5 * coefficient / (diagonal[row] * diagonal[column]).sqrt();
+    let beside = terms.iter().filter(|term| term.0 != term.1 && term.2 != 0.0);
+    let places = beside.clone().map(|&(row, column, _)| (row.max(column) as u32, row.min(column) as u32));
+    let (mut lower, places) = sparse::pattern((size, size), places);
+    for (&(row, column, coefficient), place) in beside.zip(places) {
+        lower.data_mut()[place as usize] += 0.5 * coefficient / (diagonal[row] * diagonal[column]).sqrt();
     }
-    lower.llt(Side::Lower).is_ok()
+    let none = &Matrix::zero((0, size));
+    let mut kkt = Kkt::new(&lower, none, none, 0, &Threads::new(1));
+    kkt.begin(std::iter::repeat_n(false, size));
+    kkt.load(Some(&lower), none, none);
+    kkt.factor(&vec![1.0; size], ROUNDING, |_| 0.0).is_ok_and(|convexity| convexity == Convexity::Convex)
 }
 
 #[cfg(test)]
