@@ -68,7 +68,10 @@ impl Start {
         };
         let mut moved = model.clone();
         moved.variables.iter_mut().zip(point).for_each(|(variable, value)| variable.start = value);
-        let options = Options { max_iter: options.max_iter.or(Some(self.most_iterations)), ..options.clone() };
+        // The usual weights on complementarity constraints let the objective choose their sides, whatever the start.
+        let holds_sides = !model.complementarities.is_empty() && self.number % 4 < 2;
+        let options = if holds_sides { options.staying_near_start() } else { options.clone() };
+        let options = Options { max_iter: options.max_iter.or(Some(self.most_iterations)), ..options };
         Local::new(model, context.imported.to_vec(), 1).solve(&moved, &options, &mut |_: &Progress| (context.poll)())
     }
 }

@@ -62,13 +62,13 @@ impl<'a> Relaxation<'a> {
 
     /// Gives the model the node's bounds, and frees the rows that these make redundant. A continuous variable keeps its
     /// own bounds unless the implied ones fix it: then the constraints leave no interior, whereas other implied bounds
-    /// would only duplicate a constraint.
+    /// would only duplicate a constraint. One under a jump takes them too, as they may put it on the right side.
     fn take_bounds(&mut self, domain: &Domain) {
         let Instance { model: own, rows, discrete, .. } = self.instance;
         for (index, variable) in own.variables.iter().enumerate() {
             // A free linear variable may have been substituted out of the objective, and fixing it would undo that.
             let is_fixed = domain.is_fixed(index) && (variable.bounds != Bounds::FREE || self.is_nonlinear[index]);
-            let takes = rows.is_integer(index as u32) || is_fixed;
+            let takes = rows.is_integer(index as u32) || is_fixed || rows.is_under_jump(index);
             self.bounds[index] = if takes { domain.bounds(index) } else { variable.bounds };
         }
         // The bounds of such a variable are part of its constraint's meaning.

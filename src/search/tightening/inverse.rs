@@ -9,6 +9,8 @@ pub fn of_unary(operator: Unary, target: Bounds, operand: Bounds) -> Bounds {
         Unary::Log => through(f64::exp),
         Unary::Log10 => through(|value| 10f64.powf(value)),
         Unary::Sqrt => through(|value| value.max(0.0).powi(2)),
+        Unary::Floor => Bounds { upper: target.upper + 1.0, ..target },
+        Unary::Ceil => Bounds { lower: target.lower - 1.0, ..target },
         Unary::Abs => with_magnitudes(target, operand),
         _ => Bounds::FREE,
     }
@@ -21,8 +23,33 @@ pub fn of_binary(operator: Binary, target: Bounds, a: Bounds, b: Bounds) -> [Bou
         Binary::Power if b.is_point() && b.lower != 0.0 => [base(target, a, b.lower), Bounds::FREE],
         Binary::Max => [Bounds { lower: f64::NEG_INFINITY, ..target }; 2],
         Binary::Min => [Bounds { upper: f64::INFINITY, ..target }; 2],
+        Binary::Less | Binary::LessOrEqual if target.lower > 0.5 => ordered(a, b),
+        Binary::Less | Binary::LessOrEqual if target.upper < 0.5 => {
+            let [b, a] = ordered(b, a);
+            [a, b]
+        }
         _ => [Bounds::FREE; 2],
     }
+}
+
+/// The comparison that is the condition of an `if`, where the target rules out one branch.
+pub fn of_condition(target: Bounds, yes: Bounds, no: Bounds) -> Bounds {
+    let is_out = |branch: Bounds| {
+        let Bounds { lower, upper } = branch.intersection(target);
+        lower - upper > 1e-6 * (1.0 + lower.abs())
+    };
+    if is_out(yes) {
+        Bounds::point(0.0)
+    } else if is_out(no) {
+        Bounds::point(1.0)
+    } else {
+        Bounds::FREE
+    }
+}
+
+/// For a <= b.
+fn ordered(a: Bounds, b: Bounds) -> [Bounds; 2] {
+    [Bounds { upper: b.upper, ..Bounds::FREE }, Bounds { lower: a.lower, ..Bounds::FREE }]
 }
 
 fn factor(product: Bounds, other: Bounds) -> Bounds {

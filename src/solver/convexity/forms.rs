@@ -159,6 +159,7 @@ impl Analysis<'_> {
                     pending.push((a, p * self.of(b).range.lower))
                 }
                 Node::Unary(Unary::Sqrt, a) => pending.push((a, 0.5 * p)),
+                _ if node == id => return None,
                 _ => match self.of(node) {
                     facts if facts.is_constant => {
                         sign *= facts.range.sign().filter(|&sign| sign > 0.0 || p.abs() == 1.0)?

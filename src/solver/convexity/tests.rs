@@ -51,7 +51,7 @@ fn random_expression(random: &mut fastrand::Rng, depth: usize) -> Expression {
         2 | 3 => operand().power([-2.0, -1.0, -0.5, 0.3, 0.5, 1.5, 2.0, 2.0, 3.0][pick % 9]),
         4 => operand() * operand(),
         5 => operand() / operand(),
-        6 => Expression::Binary([Binary::Max, Binary::Min][pick % 2], Box::new([operand(), operand()])),
+        6 => Expression::Binary([Binary::Max, Binary::Min, Binary::Power][pick % 3], Box::new([operand(), operand()])),
         7 => operand() * [-2.0, 0.5, 3.0][pick % 3] + [-1.0, 1.0][pick % 2],
         _ => sum([operand(), operand()].into_iter()),
     }

@@ -97,6 +97,7 @@ impl Lowering<'_> {
         for (id, _) in nodes_under(model, id) {
             match model.dag.node(id) {
                 Node::Variable(variable) if self.rows.is_integer(variable) => integers.push(variable),
+                Node::Variable(variable) => self.rows.is_under_jump[variable as usize] = true,
                 // Which of them a shared expression has is not worth finding out.
                 Node::Defined(_) => {
                     integers.extend(model.integers.variables.iter().filter(|&&at| self.rows.is_integer(at)).take(64))
@@ -142,9 +143,11 @@ fn nodes_under(model: &Model, root: NodeId) -> Vec<(NodeId, bool)> {
     while let Some((id, is_guarded)) = pending.pop() {
         found.push((id, is_guarded));
         let node = model.dag.node(id);
-        let guards = is_guarded || matches!(node, Node::If(..) | Node::Binary(Binary::And | Binary::Or, ..));
-        if !matches!(node, Node::Call(..)) {
-            model.dag.for_each_operand(node, |operand| pending.push((operand, guards)));
+        match node {
+            Node::If(condition, yes, no) => pending.extend([(condition, is_guarded), (yes, true), (no, true)]),
+            Node::Binary(Binary::And | Binary::Or, a, b) => pending.extend([(a, is_guarded), (b, true)]),
+            Node::Call(..) => {}
+            _ => model.dag.for_each_operand(node, |operand| pending.push((operand, is_guarded))),
         }
     }
     found.sort_unstable();

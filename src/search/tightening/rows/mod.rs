@@ -20,6 +20,7 @@ pub struct Rows {
     terms: Vec<(Operand, f64)>,
     first_bounds: Vec<Bounds>,
     is_integer: Vec<bool>,
+    is_under_jump: Vec<bool>,
     of_variable: Vec<Vec<u32>>,
     variables: Vec<Vec<u32>>,
     objective_row: u32,
@@ -71,6 +72,7 @@ impl Rows {
             terms: Vec::new(),
             first_bounds: own_bounds.chain(std::iter::repeat_n(Bounds::FREE, defined)).collect(),
             is_integer: vec![false; n + defined],
+            is_under_jump: vec![false; n],
             of_variable: vec![Vec::new(); n + defined],
             variables: Vec::new(),
             objective_row: model.constraints.len() as u32,
@@ -127,6 +129,12 @@ impl Rows {
         self.rows[row].range
     }
 
+    /// Whether a variable is in the argument of a jump, across which a local solve cannot see.
+    pub fn is_under_jump(&self, variable: usize) -> bool {
+        self.is_under_jump[variable]
+    }
+
+    /// Whether any jump depends on an integer.
     pub fn has_jumps(&self) -> bool {
         !self.jumps.is_empty()
     }
@@ -216,6 +224,18 @@ impl Rows {
                 }
             };
             match *step {
+                Step::If(condition @ Operand::Step(test), yes, no)
+                    if matches!(
+                        self.steps[row.steps.start + test as usize],
+                        Step::Binary(Binary::Less | Binary::LessOrEqual, ..)
+                    ) =>
+                {
+                    demand(
+                        condition,
+                        inverse::of_condition(target, yes.range(bounds, ranges), no.range(bounds, ranges)),
+                        ranges,
+                    )
+                }
                 Step::Given(_) | Step::If(..) => {}
                 Step::Sum(ref terms) => {
                     let own = (place + 1 < row.steps.len()).then(|| self.activity(terms, bounds, ranges));
