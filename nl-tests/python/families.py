@@ -2,13 +2,15 @@
 
 import math
 import random
+from collections.abc import Sequence
+from typing import Any
 
 import pyomo.environ as pyo
 
 from known_models import build
 
 
-def obstacle_course(seed):
+def obstacle_course(seed: int) -> pyo.ConcreteModel:
     """A point mass must pass a disc, and the guess leads straight through its centre."""
     draw, model = random.Random(seed), pyo.ConcreteModel()
     steps, radius = draw.randrange(15, 41, 2), draw.uniform(0.5, 1.5)
@@ -24,7 +26,7 @@ def obstacle_course(seed):
     return model
 
 
-def storage_plan(seed):
+def storage_plan(seed: int) -> pyo.ConcreteModel:
     """A linear program that sizes two plants and a battery for four days."""
     draw, model, hours = random.Random(seed), pyo.ConcreteModel(), range(96)
     size = model.size = pyo.Var(["sun", "gas", "battery"], bounds=(0, None))
@@ -41,42 +43,42 @@ def storage_plan(seed):
     return model
 
 
-def quadrics(seed):
+def quadrics(seed: int) -> pyo.ConcreteModel:
     """Indefinite quadratic equations and inequalities that a hidden point satisfies, in a box, from a far corner."""
     draw = random.Random(seed)
     hidden = [draw.uniform(-2, 2) for _ in range(8)]
     forms = [[(draw.uniform(-1, 1), *draw.choices(range(8), k=2)) for _ in range(5)] for _ in range(9)]
 
-    def value(form, x):
+    def value(form: list[Any], x: Sequence[Any]) -> Any:
         return sum(c * x[i] * x[j] for c, i, j in form) + x[form[0][1]]
 
-    def rows(*x):
+    def rows(*x: Any) -> list[Any]:
         gaps = [value(form, x) - value(form, hidden) for form in forms[1:]]
         return [gap == 0 for gap in gaps[:5]] + [gap <= 0.1 for gap in gaps[5:]]
 
     return build([draw.choice([-9, 9]) for _ in hidden], lambda *x: value(forms[0], x), rows, (-10, 10))
 
 
-def distant_optimum(seed):
+def distant_optimum(seed: int) -> pyo.ConcreteModel:
     """A geometric program that starts at 1, and whose solution is many orders of magnitude away."""
     draw = random.Random(seed)
     sizes = [10 ** draw.uniform(-9, 9) for _ in range(4)]
 
-    def cost(*x):
+    def cost(*x: Any) -> Any:
         return sum(v / s + draw.uniform(1, 3) * s / v for v, s in zip(x, sizes, strict=True))
 
-    def rows(a, b, c, d):
+    def rows(a: Any, b: Any, c: Any, d: Any) -> list[Any]:
         return [a * b >= 9 * sizes[0] * sizes[1], c * d <= 0.2 * sizes[2] * sizes[3]]
 
     return build([1] * 4, cost, rows, (0, None))
 
 
-def equilibrium(seed):
+def equilibrium(seed: int) -> pyo.ConcreteModel:
     """Steam reforming by mass action, from a feed in which the products are traces."""
     draw = random.Random(seed)
     fuel, reforming, shift = draw.uniform(0.15, 0.35), 10 ** draw.uniform(-1, 3), draw.uniform(0.5, 3)
 
-    def equations(total, methane, steam, hydrogen, monoxide, dioxide):
+    def equations(total: Any, methane: Any, steam: Any, hydrogen: Any, monoxide: Any, dioxide: Any) -> list[Any]:
         return [
             total * (methane + monoxide + dioxide) == 100 * fuel,
             total * (4 * methane + 2 * steam + 2 * hydrogen) == 200 * (1 + fuel),
@@ -89,24 +91,24 @@ def equilibrium(seed):
     return build([100, fuel, 1 - fuel, 1e-5, 1e-5, 1e-5], lambda *_: 0, equations, (1e-20, None))
 
 
-def steep_fence(seed):
+def steep_fence(seed: int) -> pyo.ConcreteModel:
     """The slack of exp(w) >= 1 hides its curvature."""
     draw = random.Random(seed)
     prices = [draw.uniform(0.5, 5) for _ in range(4)]
 
-    def cost(x, y, *w):
+    def cost(x: Any, y: Any, *w: Any) -> Any:
         return x + y + sum(price * v for price, v in zip(prices, w, strict=True))
 
     start = [draw.uniform(0, 2) for _ in range(6)]
     return build(start, cost, lambda x, y, *w: [x**2 + y**2 <= 2, *(pyo.exp(v) >= 1 for v in w)])
 
 
-def circles(seed):
+def circles(seed: int) -> pyo.ConcreteModel:
     """Maratos's example: near the solution a whole step adds to both the objective and the violation."""
     draw = random.Random(seed)
     angles = [draw.uniform(0.2, 0.7) for _ in range(3)]
 
-    def gaps(x):
+    def gaps(x: Sequence[Any]) -> list[Any]:
         return [a**2 + b**2 - 1 for a, b in zip(x[::2], x[1::2], strict=True)]
 
     start = [part(angle) for angle in angles for part in (math.cos, math.sin)]

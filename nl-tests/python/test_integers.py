@@ -51,10 +51,11 @@ def lattice(size, seed=1):
 
 
 def parity(size):
-    """An even sum that must be odd, which no bound shows."""
+    """An even sum that must be nearly odd, which neither a bound nor a common divisor shows."""
     model = pyo.ConcreteModel()
     x = model.x = pyo.Var(range(size), within=pyo.Integers, bounds=(0, 3), initialize=0.4)
-    model.odd = pyo.Constraint(expr=2 * sum(x.values()) == 2 * size + 1)
+    model.play = pyo.Var(bounds=(-0.25, 0.25))
+    model.odd = pyo.Constraint(expr=2 * sum(x.values()) + model.play == 2 * size + 1)
     model.cost = pyo.Objective(expr=sum((x[i] - 1.1) ** 2 for i in x))
     return model
 
@@ -138,6 +139,7 @@ def test_integers_stay_relaxed_unless_asked_for(name, words):
     log, summary, _, primals = run(lattice(3), *words, name=name)
     assert "Set integers=enforce" in log and summary["search"] is None
     assert not any(value.is_integer() for value in primals)
+    assert "3 integer variables were relaxed. Set integers=enforce" in Path("model.sol").read_text()
 
 
 def test_a_large_coefficient_lets_nothing_through_a_switch_that_is_off():
@@ -174,14 +176,17 @@ def test_the_variable_of_the_highest_priority_is_split_first(first, monkeypatch)
 def test_the_log_and_the_summary_show_the_point_the_bound_and_what_they_prove():
     log, summary, code, primals = run(lattice(6), ENFORCE)
     search = summary["search"]
-    assert code == 0 and search["bound"] == search["best"] == pytest.approx(summary["objective"])
+    assert code == 0 and search["best"] == pytest.approx(summary["objective"])
+    assert (1 - 1e-4) * search["best"] <= search["bound"] <= search["best"]
     assert re.search(r"^Nodes +\d+ +open +0 +best +\S+ +bound +\S+ +gap +0.00%", log, re.MULTILINE)
-    assert "The bound is a proof only if the model is convex." in Path("model.sol").read_text()
+    assert "Proved optimal." in Path("model.sol").read_text() and summary["proof"] == "proved"
     assert all(value.is_integer() for value in primals)
 
-    concave = lattice(6)
-    concave.cost.expr *= -1
-    assert run(concave, ENFORCE)[1]["search"]["nonconvex"] and "is no proof" in Path("model.sol").read_text()
+    wavy = lattice(6)
+    wavy.y = pyo.Var(initialize=1)
+    wavy.cost.expr += wavy.y**2 + 9 * pyo.cos(wavy.y)
+    assert run(wavy, ENFORCE)[1]["proof"] == "not_proved" and "no proof" in Path("model.sol").read_text()
+    assert run(lattice(16), ENFORCE, "node_limit=50")[1]["proof"] == "stopped"
 
 
 @pytest.mark.parametrize("threads", [1, 2])
@@ -232,13 +237,13 @@ def test_an_interrupt_returns_the_best_integer_point(name, code):
 @pytest.mark.parametrize("limit", ["node_limit=20", "time_limit=0"])
 def test_a_limit_without_a_point_says_so_and_gives_nothing_fractional(limit):
     _, summary, code, primals = run(parity(30), ENFORCE, limit)
-    assert (code, summary["status"], primals) == (410, "no_integer_point", [0] * 30)
+    assert (code, summary["status"], primals) == (410, "no_integer_point", [0] * 31)
     assert run(parity(30), limit, name="bonmin")[2:] == (410, [])
 
 
 def test_a_model_without_integer_points_is_infeasible():
     _, summary, code, primals = run(parity(4), ENFORCE)
-    assert code == 200 and all(value.is_integer() for value in primals)
+    assert code == 200 and all(value.is_integer() for value in primals[:4])
     assert summary["diagnosis"]["violated_constraints"]["listed"][0]["name"] == "odd"
     model = parity(4)
     assert solve(model).solver.termination_condition == "infeasible" and model.x[0]() == 0.4

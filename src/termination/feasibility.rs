@@ -34,18 +34,23 @@ impl Primal<'_> {
         self.point.nearest_bound(row).abs().max(self.typical.functions[row])
     }
 
+    /// What a constraint's violation is measured against.
+    pub fn limited_size(&self, row: usize) -> f64 {
+        self.size(row).min(self.ceiling(row))
+    }
+
     /// The violation that each constraint may have at this `tolerance`.
     pub fn allowed_violations(&self, tolerance: f64) -> Vec<f64> {
-        let allowed = |(row, rounding): (usize, f64)| rounding + tolerance * self.size(row).min(self.ceiling(row));
+        let allowed = |(row, rounding): (usize, f64)| rounding + tolerance * self.limited_size(row);
         self.rounding_errors().into_iter().enumerate().map(allowed).collect()
     }
 
     /// The largest violation beyond the `rounding` errors, as a part of its constraint's size.
     pub fn feasibility(&self, rounding: &[f64]) -> f64 {
         let error = |(row, rounding): (usize, &f64)| {
-            let ceiling = self.ceiling(row);
-            let cancelled = self.cancellation.get(row).map_or(0.0, |&bound| finite(bound).min(1e-10 * ceiling));
-            (self.point.violation(row) - rounding.max(cancelled)) / self.size(row).min(ceiling)
+            let cancelled =
+                self.cancellation.get(row).map_or(0.0, |&bound| finite(bound).min(1e-10 * self.ceiling(row)));
+            (self.point.violation(row) - rounding.max(cancelled)) / self.limited_size(row)
         };
         rounding
             .iter()

@@ -124,7 +124,7 @@ impl Scaling {
         let mut has_narrowed = false;
         for (margin, row) in self.margins.iter_mut().zip(layout.kept_rows().skip(layout.equalities)) {
             let used = primal.point.violation(row).min(*margin);
-            let wanted = if used > 0.0 { margin_part(options) * primal.size(row) } else { 0.0 };
+            let wanted = if used > 0.0 { margin_part(options) * primal.limited_size(row) } else { 0.0 };
             if wanted > 0.0 && used > TOO_WIDE * wanted {
                 (*margin, has_narrowed) = (wanted, true);
             }

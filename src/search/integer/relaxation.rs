@@ -20,22 +20,29 @@ pub struct Relaxation<'a> {
     model: Model,
     bounds: Vec<Bounds>,
     scratch: Vec<Bounds>,
-    is_nonlinear: Vec<bool>,
+    /// A free variable that one row has, linearly, may be substituted out, and fixing it would undo that.
+    is_free_singleton: Vec<bool>,
 }
 
 impl<'a> Relaxation<'a> {
     /// `model` is the instance's own, or a copy with another objective.
     pub fn new(instance: &'a Instance, model: &'a Model, imported: &[Function], threads: usize) -> Self {
         let (local, bounds) = (Local::new(model, imported.to_vec(), threads), instance.rows.first_bounds().to_vec());
-        let mut is_nonlinear = vec![false; model.variables.len()];
+        let mut row_counts = vec![0; model.variables.len()];
+        for &(variable, _) in model.constraints.iter().flat_map(|row| model.linear(&row.body)) {
+            row_counts[variable as usize] += 1;
+        }
+        let mut is_free_singleton: Vec<bool> = (model.variables.iter().zip(row_counts))
+            .map(|(variable, count)| variable.bounds == Bounds::FREE && count == 1)
+            .collect();
         for node in model.dag.nodes() {
             model.dag.for_each_operand(*node, |operand| {
                 if let Node::Variable(variable) = model.dag.node(operand) {
-                    is_nonlinear[variable as usize] = true;
+                    is_free_singleton[variable as usize] = false;
                 }
             });
         }
-        Self { instance, local, model: model.clone(), bounds, scratch: Vec::new(), is_nonlinear }
+        Self { instance, local, model: model.clone(), bounds, scratch: Vec::new(), is_free_singleton }
     }
 
     /// Without a `start` it begins where the model does.
@@ -66,8 +73,7 @@ impl<'a> Relaxation<'a> {
     fn take_bounds(&mut self, domain: &Domain) {
         let Instance { model: own, rows, discrete, .. } = self.instance;
         for (index, variable) in own.variables.iter().enumerate() {
-            // A free linear variable may have been substituted out of the objective, and fixing it would undo that.
-            let is_fixed = domain.is_fixed(index) && (variable.bounds != Bounds::FREE || self.is_nonlinear[index]);
+            let is_fixed = domain.is_fixed(index) && !self.is_free_singleton[index];
             let takes = rows.is_integer(index as u32) || is_fixed || rows.is_under_jump(index);
             self.bounds[index] = if takes { domain.bounds(index) } else { variable.bounds };
         }

@@ -165,7 +165,9 @@ impl<'a> Domain<'a> {
             }
             true
         } else if new.width() <= MEETING * lower.abs().min(upper.abs()).max(old.width().min(1.0)).min(VAST) {
-            new = Bounds::point(if upper == old.upper {
+            new = Bounds::point(if (lower..=upper).contains(&0.0) {
+                0.0
+            } else if upper == old.upper {
                 upper
             } else if lower == old.lower {
                 lower

@@ -36,10 +36,15 @@ impl Activity {
         self.least.exceeds(target.upper) || self.greatest.exceeds(-target.lower)
     }
 
-    /// Whether the sum cannot leave `target`, but for rounding.
-    pub fn keeps_to(&self, target: Bounds) -> bool {
+    /// Whether the sum cannot leave `target`, but for rounding. The target was rounded beside all the terms of the
+    /// `whole` row, and stays so when the large ones are switched off.
+    pub fn keeps_to(&self, target: Bounds, whole: &Self) -> bool {
+        // Vast bounds say nothing about the data.
+        const MOST_INHERITED: f64 = 1e-12;
+        let inherited = whole.least.rounding().max(whole.greatest.rounding()).min(MOST_INHERITED);
         let Bounds { lower, upper } = self.range();
-        lower + self.least.rounding() >= target.lower && upper - self.greatest.rounding() <= target.upper
+        lower + self.least.rounding().max(inherited) >= target.lower
+            && upper - self.greatest.rounding().max(inherited) <= target.upper
     }
 
     /// Where one of the terms must lie for the sum to lie in `target`.

@@ -7,7 +7,8 @@ mod reformulation;
 
 use anyhow::Result;
 
-use crate::model::Model;
+use crate::base::vector::finite;
+use crate::model::{Bounds, Model, Variable};
 use crate::options::Options;
 use crate::solution::{Solution, Status};
 use crate::solver::smooth::SmoothSolver;
@@ -19,6 +20,7 @@ pub fn solve(model: &Model, options: &Options, solver: &mut SmoothSolver) -> Res
     }
     // A low weight lets the objective choose the side of each pair. A warm start has chosen already.
     let weight = if options.warm_start_init_point { 1e3 } else { 1.0 };
+    let model = &with_defined_starts(model, options, solver);
     let mut homotopy = Homotopy { model, options, solver };
     let mut solution = match homotopy.follow(Form::Penalty, weight)? {
         Outcome::Final(solution) => solution,
@@ -56,7 +58,7 @@ enum Outcome {
 impl Homotopy<'_, '_> {
     /// Whether the start is feasible, and `solution` is no optimum or a worse one.
     fn is_start_better_than(&self, solution: &Solution) -> bool {
-        let (model, start) = (self.model, self.start());
+        let (model, start) = (self.model, start_of(self.model));
         let (objective, bodies) = self.solver.evaluate(model, self.options, &start);
         let is_worse = match solution.status {
             Status::Solved | Status::Acceptable => {
@@ -70,10 +72,6 @@ impl Homotopy<'_, '_> {
             && model.violations(&start, &bodies).into_iter().all(|violation| violation <= self.options.constr_viol_tol)
     }
 
-    fn start(&self) -> Vec<f64> {
-        self.model.variables.iter().map(|variable| variable.bounds.project(variable.start)).collect()
-    }
-
     fn follow(&mut self, form: Form, weight: f64) -> Result<Outcome> {
         // As in Leyffer, López-Calva and Nocedal 2006.
         const LEAST_GROWTH: f64 = 10.0;
@@ -81,7 +79,7 @@ impl Homotopy<'_, '_> {
         const MOST_GROWTH: f64 = 1e3;
         // By then the objective is lost in the rounding of the weighted products.
         const MOST_STAGES: i32 = 14;
-        let (model, start) = (self.model, self.start());
+        let (model, start) = (self.model, start_of(self.model));
         let mut reformulation =
             Reformulation::new(model, self.options, form, &self.solver.evaluate(model, self.options, &start).1, weight);
         let (mut options, allowed) = (self.options.clone(), self.allowed_gap());
@@ -141,4 +139,34 @@ impl Homotopy<'_, '_> {
         solution.unscaled.overall = solution.unscaled.overall.max(gap);
         (solution, gap)
     }
+}
+
+/// Pyomo writes a pair's body as a free variable of its own, with an equation and no start. This gives it the value that
+/// the equation does, so that a start which is feasible in the user's variables is feasible.
+fn with_defined_starts(model: &Model, options: &Options, solver: &SmoothSolver) -> Model {
+    let mut is_body = vec![false; model.variables.len()];
+    let mut is_pair = vec![false; model.constraints.len()];
+    for row in model.complementarities.iter().map(|pair| pair.constraint as usize) {
+        is_pair[row] = true;
+        if let &[(variable, _)] = model.linear(&model.constraints[row].body) {
+            let Variable { bounds, start } = model.variables[variable as usize];
+            is_body[variable as usize] = bounds == Bounds::FREE && start == 0.0;
+        }
+    }
+    let (bodies, mut defined) = (solver.evaluate(model, options, &start_of(model)).1, model.clone());
+    for (index, row) in
+        model.constraints.iter().enumerate().filter(|&(index, row)| !is_pair[index] && row.bounds.is_point())
+    {
+        let body =
+            model.linear(&row.body).iter().find(|&&(variable, slope)| is_body[variable as usize] && slope != 0.0);
+        if let Some(&(variable, slope)) = body {
+            defined.variables[variable as usize].start = finite((row.bounds.lower - bodies[index]) / slope);
+            is_body[variable as usize] = false;
+        }
+    }
+    defined
+}
+
+fn start_of(model: &Model) -> Vec<f64> {
+    model.variables.iter().map(|variable| variable.bounds.project(variable.start)).collect()
 }

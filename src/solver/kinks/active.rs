@@ -6,8 +6,6 @@ use crate::model::{Binary, Model, Node, NodeId, Unary};
 
 /// The nodes that are on one piece just to one side of `point`, and on another just to the other side.
 pub fn active_kinks(model: &Model, functions: &[Function], point: &[f64]) -> Vec<NodeId> {
-    // The length of the probing step, relative to each variable's magnitude here or at the start.
-    const NEARNESS: f64 = 1e-4;
     // One random direction may run along the kink.
     const PROBES: u64 = 2;
     let nonsmooth: Vec<NodeId> =
@@ -17,19 +15,7 @@ pub fn active_kinks(model: &Model, functions: &[Function], point: &[f64]) -> Vec
     }
     let (centre, mut active) = (Walk::new(model, functions, point), Vec::new());
     for seed in 0..PROBES {
-        let sides = [1.0, -1.0].map(|side| {
-            let mut random = fastrand::Rng::with_seed(seed);
-            let moved = model.variables.iter().zip(point).map(|(variable, &value)| {
-                let size = if variable.start == 0.0 && value.abs() < NEARNESS {
-                    1e-2
-                } else {
-                    value.abs().max(variable.start.abs())
-                };
-                let sign = if random.bool() { side } else { -side };
-                variable.bounds.project(value + sign * NEARNESS * size * (0.3 + random.f64()))
-            });
-            moved.collect::<Vec<f64>>()
-        });
+        let sides = either_side(model, point, seed);
         let [here, there] = sides.each_ref().map(|point| Walk::new(model, functions, point));
         active.extend(nonsmooth.iter().filter(|&&id| match model.dag.node(id) {
             // At the apex of a cone, the square root is smaller than on both sides.
@@ -40,6 +26,22 @@ pub fn active_kinks(model: &Model, functions: &[Function], point: &[f64]) -> Vec
     active.sort_unstable();
     active.dedup();
     active
+}
+
+/// Two points near `point`, in a random direction and its opposite.
+pub fn either_side(model: &Model, point: &[f64], seed: u64) -> [Vec<f64>; 2] {
+    // The length of the step, relative to each variable's magnitude here or at the start.
+    const NEARNESS: f64 = 1e-4;
+    [1.0, -1.0].map(|side| {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let moved = model.variables.iter().zip(point).map(|(variable, &value)| {
+            let is_zero = variable.start == 0.0 && value.abs() < NEARNESS;
+            let size = if is_zero { 1e-2 } else { value.abs().max(variable.start.abs()) };
+            let sign = if random.bool() { side } else { -side };
+            variable.bounds.project(value + sign * NEARNESS * size * (0.3 + random.f64()))
+        });
+        moved.collect()
+    })
 }
 
 /// Whether the operation may have a kink or a jump.

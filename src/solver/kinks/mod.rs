@@ -10,6 +10,7 @@ mod monotonicity;
 mod ranges;
 mod reformulation;
 
+use active::either_side;
 pub use active::{active_kinks, is_nonsmooth};
 use anyhow::Result;
 pub use forms::{Kink, Kinks, find as all};
@@ -32,7 +33,9 @@ pub fn solve(model: &Model, kinks: &Kinks, options: &Options, solver: &mut Smoot
     let analysis = MonotonicityAnalysis::of(model, options, kinks);
     let (convex, nonconvex) =
         (reformulation::convex_kinks(kinks, &analysis), reformulation::nonconvex_kinks(kinks, &analysis));
-    let mut solves = Solves { model, analysis, convex, nonconvex, solver };
+    let mut concave = kinks.clone();
+    concave.retain(|id, _| !convex.contains_key(id) && !nonconvex.contains_key(id));
+    let mut solves = Solves { model, analysis, convex, nonconvex, concave, solver };
     let start: Vec<f64> = model.variables.iter().map(|variable| variable.start).collect();
     let mut result = solves.solve(&start, options)?;
 
@@ -51,6 +54,8 @@ struct Solves<'a, 'b> {
     analysis: MonotonicityAnalysis,
     convex: Kinks,
     nonconvex: Kinks,
+    /// The rest, which are left as written.
+    concave: Kinks,
     solver: &'a mut SmoothSolver<'b>,
 }
 
@@ -85,32 +90,46 @@ impl Solves<'_, '_> {
         self.solve_reformulation(if is_feasible { reached } else { start }, true, options)
     }
 
-    /// An auxiliary variable on which nothing presses can end above its kink, as where the function around it levels
-    /// off or its weight is zero. Unless the model is convex, the point need then be no optimum of the user's model. So
-    /// the solve goes on with each at its kink, and a barrier too weak to lift it, until that gains nothing.
+    /// Unless the model is convex, an optimum of the reformulation need be none of the user's model. So the solve goes on
+    /// from each point that may be better, with a barrier too weak to move it, until that gains nothing.
     fn tighten(&mut self, mut result: Outcome, start: &[f64], options: &Options) -> Result<Solution> {
         let (sense, staying) = (options.sense(self.model), options.staying_near_start());
         let at_start = finite(self.solver.evaluate(self.model, options, start).0);
-        while result.is_slack && result.solution.is_optimal() && !self.solver.is_convex {
+        let mut starts = self.further_starts(&result);
+        while let Some(point) = starts.pop() {
             if let Some(limit) = self.solver.limit_reached() {
                 result.solution.status = limit;
                 break;
             }
-            let (before, next) = (result.solution.objective, self.solve(&result.solution.primals, &staying)?);
+            let (before, next) = (result.solution.objective, self.solve(&point, &staying)?);
             let least_gain =
                 10.0 * options.tol * before.abs().max((at_start - before).abs()) + result.solution.uncertainty;
             let is_feasible = next.solution.unscaled.violation <= options.constr_viol_tol;
-            if !(is_feasible && sense * (before - next.solution.objective) > least_gain) {
-                break;
+            if is_feasible && sense * (before - next.solution.objective) > least_gain {
+                // A solve that has gained and then failed was held too near to its start.
+                result = match next.solution.is_optimal() || !self.may_go_on(&next) {
+                    true => next,
+                    false => self.solve(&next.solution.primals, options)?,
+                };
+                starts = self.further_starts(&result);
             }
-            // A solve that has gained and then failed was held too near to its start.
-            result = match next.solution.is_optimal() || !self.may_go_on(&next) {
-                true => next,
-                false => self.solve(&next.solution.primals, options)?,
-            };
         }
         self.solver.reformulation = result.reformulation;
         Ok(result.solution)
+    }
+
+    /// An auxiliary variable on which nothing presses can end above its kink, as where the function around it levels
+    /// off: a new start puts it back. And one piece of a concave kink can be stationary at the kink, while the other
+    /// leads down.
+    fn further_starts(&self, result: &Outcome) -> Vec<Vec<f64>> {
+        if self.solver.is_convex || !result.solution.is_optimal() {
+            return Vec::new();
+        }
+        let point = &result.solution.primals;
+        let is_on_concave = !self.concave.is_empty()
+            && active_kinks(self.model, self.solver.functions, point).iter().any(|id| self.concave.contains_key(id));
+        let beside = is_on_concave.then(|| either_side(self.model, point, 0));
+        beside.into_iter().flatten().chain(result.is_slack.then(|| point.clone())).collect()
     }
 
     fn may_go_on(&self, result: &Outcome) -> bool {

@@ -182,7 +182,7 @@ impl Rows {
         let activity = self.evaluate(row, bounds, scratch);
         let is_given = |step: &Step| matches!(step, Step::Given(_) | Step::Sum(_));
         let may_go = activity.range().is_point() || self.steps[row.steps.clone()].iter().all(is_given);
-        may_go && activity.keeps_to(row.range)
+        may_go && activity.keeps_to(row.range, &self.evaluate(row, self.first_bounds(), scratch))
     }
 
     /// Adds to `implied` the bounds that a row puts on its variables.
