@@ -76,8 +76,9 @@ def test_a_loss_that_levels_off_ends_where_no_move_lowers_it(loss, seed):
     assert min(pyo.value(cost(a + da, b + db)) for da, db in moves) >= summary["objective"] - 1e-7
 
 
-def test_a_point_on_a_concave_kink_is_no_optimum_though_one_piece_is_stationary_there():
-    solve(model := build([2], lambda x: least(x, 0) + x**2 + 0.1 * abs(x + 5) - 0.1 * x))
+@pytest.mark.parametrize("other", [lambda x: 0, lambda x: 0.1 * abs(x + 5) - 0.1 * x])
+def test_a_point_on_a_concave_kink_is_no_optimum_though_one_piece_is_stationary_there(other):
+    solve(model := build([2], lambda x: least(x, 0) + x**2 + other(x)))
     assert point(model) == pytest.approx([-0.5], abs=1e-6)
 
 

@@ -10,6 +10,8 @@ mod monotonicity;
 mod ranges;
 mod reformulation;
 
+use std::borrow::Cow;
+
 use active::either_side;
 pub use active::{active_kinks, is_nonsmooth};
 use anyhow::Result;
@@ -34,7 +36,11 @@ pub fn solve(model: &Model, kinks: &Kinks, options: &Options, solver: &mut Smoot
     let (convex, nonconvex) =
         (reformulation::convex_kinks(kinks, &analysis), reformulation::nonconvex_kinks(kinks, &analysis));
     let mut concave = kinks.clone();
-    concave.retain(|id, _| !convex.contains_key(id) && !nonconvex.contains_key(id));
+    concave.retain(|id, kink| {
+        matches!(kink, Kink::Abs { .. } | Kink::MinMax { .. })
+            && !convex.contains_key(id)
+            && !nonconvex.contains_key(id)
+    });
     let mut solves = Solves { model, analysis, convex, nonconvex, concave, solver };
     let start: Vec<f64> = model.variables.iter().map(|variable| variable.start).collect();
     let mut result = solves.solve(&start, options)?;
@@ -54,7 +60,7 @@ struct Solves<'a, 'b> {
     analysis: MonotonicityAnalysis,
     convex: Kinks,
     nonconvex: Kinks,
-    /// The rest, which are left as written.
+    /// Those in which the model is monotone the opposite way. They are left as written.
     concave: Kinks,
     solver: &'a mut SmoothSolver<'b>,
 }
@@ -141,7 +147,11 @@ impl Solves<'_, '_> {
         let split = if splits { self.nonconvex.clone() } else { Kinks::new() };
         let chosen: Kinks = self.convex.iter().chain(&split).map(|(&id, &kink)| (id, kink)).collect();
         if chosen.is_empty() {
-            let solution = complementarity::solve(model, options, self.solver)?;
+            let mut moved = Cow::Borrowed(model);
+            if model.variables.iter().zip(start).any(|(variable, &value)| variable.start != value) {
+                moved.to_mut().variables.iter_mut().zip(start).for_each(|(variable, &value)| variable.start = value);
+            }
+            let solution = complementarity::solve(&moved, options, self.solver)?;
             return Ok(Outcome { solution, is_slack: false, reformulation: None });
         }
         let Reformulation { model: smooth, replacements } =
