@@ -101,8 +101,10 @@ impl Solution {
 
     /// Whether the optimum is proved to be global, or the model to have no feasible point.
     pub(crate) fn is_proved(&self) -> bool {
-        let has_verdict = self.is_optimal() || self.status == Status::Infeasible;
-        has_verdict && if let Some(Search::Tree(tree)) = &self.search { tree.is_proved } else { self.is_convex }
+        match &self.search {
+            Some(Search::Tree(tree)) => tree.is_proved && (self.is_optimal() || self.status == Status::Infeasible),
+            _ => self.is_convex && matches!(self.status, Status::Solved | Status::Infeasible),
+        }
     }
 
     /// The sum of each variable's two bound multipliers.

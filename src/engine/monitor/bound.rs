@@ -32,12 +32,15 @@ pub fn verdict(state: &State, cutoff: f64) -> Option<Status> {
     let point = state.point();
     let (infeasibility, gap) = (dot(state.lambda(), &point.residual), duality_gap(state));
     let cutoff = cutoff * state.nlp.scaling().objective.abs();
-    // The Lagrangian of a convex model is a lower bound, and β shows where the model is not convex.
-    if step.beta == 0.0 && point.objective + infeasibility - gap > cutoff {
+    // The Lagrangian of a convex model is a lower bound, and β shows where the model is not convex. Constraints
+    // that conflict only by rounding drive it up without limit, so at a feasible point λᵀF may not add to it.
+    let is_feasible = state.errors().violation <= FEASIBLE;
+    let lagrangian = point.objective + if is_feasible { infeasibility.min(0.0) } else { infeasibility };
+    if step.beta == 0.0 && lagrangian - gap > cutoff {
         return Some(Status::CutOff);
     }
     let uncertainty = gap + infeasibility.abs();
     let is_known = uncertainty <= BOUND_ACCURACY * state.nlp.height(point.objective).abs()
         && (point.objective - cutoff).abs() > uncertainty;
-    (is_known && state.errors().violation <= FEASIBLE).then_some(Status::Acceptable)
+    (is_known && is_feasible).then_some(Status::Acceptable)
 }
