@@ -41,16 +41,10 @@ pub fn solve(model: &Model, kinks: &Kinks, options: &Options, solver: &mut Smoot
             && !convex.contains_key(id)
             && !nonconvex.contains_key(id)
     });
-    let mut solves = Solves { model, analysis, convex, nonconvex, concave, solver };
+    let mut solves = Solves { model, analysis, convex, nonconvex, concave, least_norm: 0.0, solver };
     let start: Vec<f64> = model.variables.iter().map(|variable| variable.start).collect();
-    let mut result = solves.solve(&start, options)?;
-
-    // A norm is smoothed in proportion to its value at the start, which is too much if that was far away.
-    let has_norms = solves.convex.values().any(|kink| matches!(kink, Kink::Norm { .. }));
-    if has_norms && norm_max(&result.solution.primals) < 1e-4 * norm_max(&start) && solves.may_go_on(&result) {
-        let again = solves.solve(&result.solution.primals, options)?;
-        result = if again.solution.status == Status::Solved || !result.solution.is_optimal() { again } else { result };
-    }
+    let result = solves.solve(&start, options)?;
+    let result = solves.smooth_norms_again(result, &start, options)?;
     let solution = solves.tighten(result, &start, options)?;
     Ok(solver.with_totals(solution))
 }
@@ -62,6 +56,7 @@ struct Solves<'a, 'b> {
     nonconvex: Kinks,
     /// Those in which the model is monotone the opposite way. They are left as written.
     concave: Kinks,
+    least_norm: f64,
     solver: &'a mut SmoothSolver<'b>,
 }
 
@@ -94,6 +89,30 @@ impl Solves<'_, '_> {
         }
         let is_feasible = first.solution.unscaled.violation <= options.constr_viol_tol;
         self.solve_reformulation(if is_feasible { reached } else { start }, true, options)
+    }
+
+    /// A norm is smoothed in proportion to its value at the start. That is too much if the start was far away. If the
+    /// norm was zero there it is too little, and the iterates can jam at the tip of its cone.
+    fn smooth_norms_again(&mut self, result: Outcome, start: &[f64], options: &Options) -> Result<Outcome> {
+        let norms: Vec<_> = self.convex.iter().filter(|(_, kink)| matches!(kink, Kink::Norm { .. })).collect();
+        let (reached, status) = (&result.solution.primals, result.solution.status);
+        let is_jammed = matches!(status, Status::Stalled | Status::Acceptable);
+        let was_far = norm_max(reached) < 1e-4 * norm_max(start);
+        if norms.is_empty() || !(was_far || is_jammed) || !self.may_go_on(&result) {
+            return Ok(result);
+        }
+        if !was_far {
+            let walk = Walk::new(self.model, self.solver.functions, reached);
+            self.least_norm = norms.iter().map(|&(&id, _)| finite(walk.value(id))).fold(0.0, f64::max);
+        }
+        let again = self.solve(reached, options)?;
+        self.least_norm = 0.0;
+        let (before, after) = (&result.solution, &again.solution);
+        // Norms in other units than the largest may now be smoothed too much.
+        let is_worse = !was_far
+            && before.unscaled.violation <= options.constr_viol_tol
+            && options.sense(self.model) * (after.objective - before.objective) > 1e-4 * before.objective.abs();
+        Ok(if !is_worse && (after.status == Status::Solved || !before.is_optimal()) { again } else { result })
     }
 
     /// Unless the model is convex, an optimum of the reformulation need be none of the user's model. So the solve goes on
@@ -155,7 +174,7 @@ impl Solves<'_, '_> {
             return Ok(Outcome { solution, is_slack: false, reformulation: None });
         }
         let Reformulation { model: smooth, replacements } =
-            reformulation::reformulate(model, functions, start, &chosen, &split);
+            reformulation::reformulate(model, functions, start, &chosen, &split, self.least_norm);
         let solution = complementarity::solve(&smooth, options, self.solver)?;
         let is_slack = !self.solver.is_convex && {
             let (own, auxiliary) =

@@ -55,13 +55,14 @@ pub struct Reformulation {
     pub replacements: Vec<(NodeId, NodeId)>,
 }
 
-/// Reformulates the `chosen` kinks, of which some are `split`.
+/// Reformulates the `chosen` kinks, of which some are `split`. A norm starts at `least_norm` or more.
 pub fn reformulate(
     original: &Model,
     functions: &[Function],
     start: &[f64],
     chosen: &Kinks,
     split: &Kinks,
+    least_norm: f64,
 ) -> Reformulation {
     let inside: Vec<f64> =
         original.variables.iter().zip(start).map(|(own, &value)| own.bounds.project(value)).collect();
@@ -71,8 +72,15 @@ pub fn reformulate(
     model.variables.iter_mut().zip(start).for_each(|(variable, &value)| variable.start = value);
     // These belong to the user's model. The engine derives its own.
     model.suffixes.retain(|suffix| !matches!(suffix.name.as_str(), "ipopt_zL_in" | "ipopt_zU_in"));
-    let mut builder =
-        Builder { walk, chosen, split, model, moved: Vec::new(), defined: vec![NONE; original.definitions.len()] };
+    let mut builder = Builder {
+        walk,
+        chosen,
+        split,
+        least_norm,
+        model,
+        moved: Vec::new(),
+        defined: vec![NONE; original.definitions.len()],
+    };
     let mut is_inner = vec![false; original.dag.nodes().len()];
     chosen.keys().flat_map(|&id| builder.nested_arguments(id)).for_each(|inner| is_inner[inner as usize] = true);
     for (id, &node) in (0..).zip(original.dag.nodes()) {
@@ -96,6 +104,7 @@ struct Builder<'a> {
     walk: &'a Walk<'a>,
     chosen: &'a Kinks,
     split: &'a Kinks,
+    least_norm: f64,
     model: Model,
     /// The new id of each node, and the new index of each definition.
     moved: Vec<NodeId>,
@@ -147,6 +156,7 @@ impl Builder<'_> {
             }
             Kink::MinMax { sign, .. } => self.epigraph(id, sign, value),
             Kink::Norm { square } => {
+                let value = value.max(self.least_norm);
                 let t = self.variable(
                     Bounds { lower: SMOOTHING * if value.is_finite() { value } else { 0.0 }, ..Bounds::NONNEGATIVE },
                     value,
