@@ -113,3 +113,19 @@ def test_a_row_that_starts_tiny_is_met_as_closely_as_the_stopping_test_asks(star
     x, t, y = model.x.values()
     model.rows.add(1e-5 * pyo.sqrt((x / 1e-5) ** 2 + (y / 1e-5) ** 2) <= 2.9e-6 * t)
     assert solve(model)[0]["objective"] == pytest.approx(2, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_norms_that_start_at_zero_end_at_the_same_optimum_in_any_units(seed):
+    draw = random.Random(seed)
+    a, b, rent, reach = (draw.uniform(1, 6) for _ in range(4))
+
+    def optimum(ux, uy, ut):
+        def cost(x, y, t):
+            return 2 * pyo.sqrt((x / ux - a) ** 2 + (y / uy - b) ** 2) + rent * t / ut
+
+        model = build([0] * 3, cost, lambda x, y, t: [pyo.sqrt((x / ux) ** 2 + (y / uy) ** 2) <= reach * t / ut])
+        return solve(model)[0]["objective"]
+
+    best = min(2, rent / reach) * (a**2 + b**2) ** 0.5
+    assert optimum(*(10 ** draw.randint(-4, 4) for _ in range(3))) == pytest.approx(best, rel=1e-5)

@@ -241,3 +241,10 @@ def test_a_bad_suffix_is_named_before_the_solve(lqp, folder, option, suffixes, c
     run = subprocess.run([lqp, "model.nl", "-AMPL", f"{option}=yes"], capture_output=True, text=True)
     assert run.returncode == 1 and cause in run.stderr
     assert "inf_pr" not in run.stdout and not (folder / "model.sol").exists()
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+@pytest.mark.parametrize("power", [4, 6])
+def test_a_curvature_that_vanishes_only_at_the_solution_is_named(power, unit):
+    _, warnings, _ = solve(model_of(lambda x, y, p: unit * ((x - p) ** power + (y - p) ** 2 + y**2)))
+    assert warnings["singular_reduced_hessian"] == {"x"}

@@ -22,6 +22,8 @@ pub struct Instance<'a> {
     /// The objective's constant, which counts in no margin.
     constant: f64,
     root_bound: f64,
+    /// An objective of zero has no size of its own, and is known only as well as its linear terms: to `tol` in each variable.
+    resolution: f64,
     /// How many of the other variables are fixed.
     fixed_continuous: usize,
     /// For a relaxation that is only to give a bound.
@@ -41,6 +43,10 @@ impl<'a> Instance<'a> {
         let (sense, root, root_bound) = (options.sense(model), Domain::new(rows), f64::NEG_INFINITY);
         let is_fixed = |&index: &usize| !rows.is_integer(index as u32) && model.variables[index].bounds.is_point();
         let fixed_continuous = (0..model.variables.len()).filter(is_fixed).count();
+        let costs = model.objective(options.objno).map_or(&[][..], |objective| model.linear(&objective.body));
+        let reach =
+            |&(variable, cost): &(u32, f64)| cost.abs() * root.bounds(variable as usize).width().clamp(0.0, 1.0);
+        let resolution = options.tol.min(1e-8) * costs.iter().map(reach).fold(0.0, f64::max);
         let constant = sense * objective_constant(model, options);
         Self {
             model,
@@ -52,6 +58,7 @@ impl<'a> Instance<'a> {
             is_convex,
             constant,
             root_bound,
+            resolution,
             fixed_continuous,
             bounding,
             exact,
@@ -134,6 +141,9 @@ impl<'a> Instance<'a> {
     fn margin(&self, objective: f64) -> f64 {
         let height = (objective - self.constant).abs();
         let least = if self.is_pure() && !self.is_convex { 0.0 } else { 1e-3 * (objective - self.root_bound).abs() };
+        if height <= 1e-2 * self.resolution {
+            return self.resolution;
+        }
         least.max(1e-9 * height).min(BOUND_ACCURACY * height)
     }
 

@@ -78,7 +78,8 @@ impl Local<'_> {
         let mut analysis = Analysis::new(model, functions, point, request.moved(), kept, &self.threads)?;
         let touching = tangency::rows(&mut analysis.system, functions);
         analysis.note(Doubt::DependentGradients, touching);
-        analysis.note(Doubt::SingularHessian, solution.flat.clone());
+        let fading = tangency::flat_variables(&mut analysis.system, functions);
+        analysis.note(Doubt::SingularHessian, [solution.flat.as_slice(), &fading].concat());
         analysis.caveats.extend(touches_kink.then_some(Caveat { doubt: Doubt::Kink, items: Vec::new() }));
         let found = numbering.to_original(answer(analysis, request, options, poll)?);
         Ok(Sensitivities { seconds: started.elapsed().as_secs_f64(), ..found })

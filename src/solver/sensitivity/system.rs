@@ -92,10 +92,9 @@ impl System {
         Ok(self.substitution.backward(&self.point, &self.reduction, partial, true))
     }
 
-    /// The step alone, unrefined, after the given `(item, shift)`.
-    pub fn step(&mut self, shifts: Vec<(usize, f64)>) -> Vec<f64> {
-        let right_side = RightSide { shifts, stationarity: Vec::new() };
-        let mut partial = self.substitution.forward(&self.point, &self.reduction, &right_side);
+    /// The step alone, unrefined.
+    pub fn step(&mut self, right_side: &RightSide) -> Vec<f64> {
+        let mut partial = self.substitution.forward(&self.point, &self.reduction, right_side);
         self.exact.solve_unrefined(&mut partial.primal, &mut partial.dual);
         partial.into_step(&self.reduction)
     }
