@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 
 use super::direction::corrector::{self, Corrected};
 use super::direction::{NewtonSystem, RightSide};
-use super::iterate::{Direction, State};
+use super::iterate::{Direction, Phase, State};
 use crate::options::{MuStrategy, Options};
 
 /// An iterate makes progress if its error is below that of one of this many before it.
@@ -30,11 +30,10 @@ pub struct BarrierUpdate {
 impl BarrierUpdate {
     pub fn new(state: &State, options: &Options, mu: f64) -> Self {
         // With no objective the multipliers have no size of their own, and a μ that followed them would rise without
-        // limit. If μ falls faster than the iterates can follow the curved wall of a cone, they are drawn into its tip.
+        // limit.
         let may_adapt = options.mu_strategy == MuStrategy::Adaptive
             && state.barrier().len() > 0
-            && state.nlp.has_objective()
-            && state.nlp.data().cones.is_empty();
+            && (state.nlp.has_objective() || state.phase == Phase::Conic);
         let (references, filter) = Default::default();
         // Ipopt's `mu_max_fact`.
         let largest = 1e3 * state.mean_complementarity();
@@ -50,7 +49,7 @@ impl BarrierUpdate {
             self.mu = self.smallest;
             return;
         }
-        let is_progress = self.is_progress(state);
+        let is_progress = state.phase == Phase::Conic || self.is_progress(state);
         if self.is_free {
             self.filter.push((state.point().objective, state.point().violation));
         }
@@ -65,8 +64,7 @@ impl BarrierUpdate {
             self.references.truncate(REFERENCES);
         }
         while !self.is_free && self.mu > self.smallest && is_solved(self.mu) {
-            let power = if state.nlp.data().cones.is_empty() { 1.5 } else { 1.0 };
-            self.mu = (LINEAR_DECREASE * self.mu).min(self.mu.powf(power)).max(self.smallest);
+            self.mu = (LINEAR_DECREASE * self.mu).min(self.mu.powf(1.5)).max(self.smallest);
         }
     }
 
@@ -90,7 +88,9 @@ impl BarrierUpdate {
     /// The direction from the present factors. The free mode chooses μ on the way.
     pub fn solve(&mut self, state: &State, system: &mut NewtonSystem) -> Option<Corrected> {
         let right = RightSide::at(state, self.mu);
-        if !self.is_free {
+        // At the last μ, plain Newton steps bring each cone's z opposite its gap, which a corrector would disturb.
+        let is_last = self.mu == self.smallest && state.mean_complementarity() < 10.0 * self.mu;
+        if !self.is_free || is_last && !state.barrier().cones().is_empty() {
             return Some(Corrected { direction: system.solve(state, right)?, has_corrector: false });
         }
         let affine = system.solve(state, RightSide { mu: 0.0, accuracy: None, ..right })?;
@@ -103,10 +103,11 @@ impl BarrierUpdate {
         let mean = state.mean_complementarity();
         let gaps = state.point().gaps.iter().zip(&affine.gaps).map(|(gap, d)| gap + affine.longest_primal * d);
         let z = state.z().iter().zip(&affine.z).map(|(z, d)| z + affine.longest_dual * d);
-        let predicted = gaps.zip(z).map(|(gap, z)| gap * z).sum::<f64>() / state.z().len() as f64;
+        let predicted = gaps.zip(z).map(|(gap, z)| gap * z).sum::<f64>() / state.barrier().degree() as f64;
         let centring = (predicted / mean).powi(3).clamp(1e-6, 1.0);
         // The affine-scaling step of a model that β has made convex says little of how near a minimum is.
-        let floor = if beta > 0.0 { state.errors().stationarity.min(self.mu) } else { 0.0 };
+        let floor =
+            if beta > 0.0 && state.phase != Phase::Conic { state.errors().stationarity.min(self.mu) } else { 0.0 };
         (centring * mean).max(floor).min(self.largest).max(self.smallest)
     }
 }

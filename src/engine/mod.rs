@@ -4,12 +4,14 @@
 
 mod augmented_lagrangian;
 mod barrier_update;
+mod certificate;
 mod descent;
 mod direction;
 mod first_order;
 mod iterate;
 mod limits;
 mod line_search;
+mod mehrotra_start;
 mod monitor;
 mod multipliers;
 mod penalty;

@@ -3,8 +3,9 @@
 use anyhow::Result;
 
 use super::direction::NewtonSystem;
-use super::iterate::State;
+use super::iterate::{Phase, State};
 use super::line_search::Accepted;
+use super::mehrotra_start::mehrotra_start;
 use super::penalty::Penalty;
 use crate::base::vector::{all_finite, norm_max, sum_of};
 use crate::kkt::Convexity;
@@ -19,10 +20,13 @@ pub fn initialise(state: &mut State, system: &mut NewtonSystem, rho: f64, option
     if options.warm_start_init_point {
         let (lambda, net) = Start::multipliers(&state.nlp);
         state.set_lambda(lambda);
-        let mut given = state.barrier().sides().map(|(index, sign)| sign * net[index]).collect::<Vec<_>>().into_iter();
+        state.set_z(state.barrier().gap_step(&net));
         // A tiny z on a distant bound is pushed no further than to match the near ones in gap · z.
-        state.update_z(|_, gap| given.next().unwrap_or(0.0).max(options.warm_start_mult_bound_push / gap.max(1.0)));
+        state.update_z(|z, gap| z.max(options.warm_start_mult_bound_push / gap.max(1.0)));
         return Ok(options.mu_init.min(state.mean_complementarity().max(options.tol / 10.0)));
+    }
+    if state.phase == Phase::Conic && mehrotra_start(state, system, rho)? {
+        return Ok(state.mean_complementarity());
     }
     // An objective that is a mean over many variables has small slopes, and z should match them.
     let reach = sum_of(state.nlp.gradient(), &state.point().w, |slope, w| slope.abs() * w.abs().max(1.0));

@@ -24,6 +24,7 @@ pub struct Prepared<'a> {
     layout: Option<Layout>,
     system: Option<Kkt>,
     was_presolved: bool,
+    row_sizes: Vec<f64>,
 }
 
 /// Where a method has ended.
@@ -39,12 +40,24 @@ struct Ending {
 
 impl<'a> Prepared<'a> {
     pub fn new(functions: Box<dyn Functions + 'a>, threads: &Threads) -> Self {
-        Self { functions, threads: threads.clone(), layout: None, system: None, was_presolved: false }
+        Self {
+            functions,
+            threads: threads.clone(),
+            layout: None,
+            system: None,
+            was_presolved: false,
+            row_sizes: Vec::new(),
+        }
     }
 
     /// Whether the latest solve has turned rows into bounds.
     pub fn was_presolved(&self) -> bool {
         self.was_presolved
+    }
+
+    /// If the latest solve has ended as infeasible: the size that it has taken each constraint to have, or 0.
+    pub fn row_sizes(&self) -> &[f64] {
+        &self.row_sizes
     }
 
     /// After a solve they are differentiated at its solution.
@@ -73,6 +86,7 @@ impl<'a> Prepared<'a> {
         let phase = match options.method {
             Method::FirstOrder => Phase::FirstOrder,
             Method::SecondOrder if square::applies(&nlp) => Phase::Square,
+            Method::SecondOrder if nlp.is_conic() => Phase::Conic,
             Method::SecondOrder => Phase::Interior,
         };
         let ending = match Start::find(&mut nlp, phase == Phase::Square, options) {
@@ -93,6 +107,7 @@ impl<'a> Prepared<'a> {
             }
         };
 
+        self.row_sizes = if ending.status == Status::Infeasible { nlp.row_sizes() } else { Vec::new() };
         let (Ending { status, answer, scaled, uncertainty, flat, effort: of_engine }, (layout, mut effort, undefined)) =
             (ending, nlp.finish());
         self.layout = Some(layout);

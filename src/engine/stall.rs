@@ -29,6 +29,8 @@ impl Stall {
 pub enum Failure {
     /// No β gives the right inertia, or no ρ meets the linearized constraints.
     NoDirection,
+    /// The multipliers of a convex problem have become a certificate of infeasibility.
+    Certificate,
     /// No trial point is accepted.
     NoStepLength,
     /// The steps are too short to meet the constraints.

@@ -13,6 +13,7 @@ use crate::model::Model;
 pub struct DagFunctions<'a> {
     /// Only its expressions are read.
     model: Cow<'a, Model>,
+    objno: usize,
     imported: Vec<Function>,
     order: Order,
     threads: Threads,
@@ -23,7 +24,7 @@ impl<'a> DagFunctions<'a> {
     pub fn new(model: Cow<'a, Model>, objno: usize, imported: &[Function], order: Order, threads: &Threads) -> Self {
         let objective = model.objective(objno).map(|objective| &objective.body);
         let evaluator = Evaluator::new(&model, objective, imported, order, threads);
-        Self { model, imported: imported.to_vec(), order, threads: threads.clone(), evaluator }
+        Self { model, objno, imported: imported.to_vec(), order, threads: threads.clone(), evaluator }
     }
 }
 
@@ -62,6 +63,10 @@ impl Functions for DagFunctions<'_> {
 
     fn evaluate_gauss_newton(&mut self, weight: f64) {
         self.evaluator.evaluate_gauss_newton(weight);
+    }
+
+    fn has_quadratic_objective(&self) -> bool {
+        self.model.objective(self.objno).is_none_or(|objective| self.model.is_quadratic(objective.body.expression))
     }
 
     fn rounding_errors(&self, x: &[f64]) -> Option<Vec<f64>> {

@@ -38,6 +38,11 @@ pub trait Functions {
     /// sum of squares.
     fn evaluate_gauss_newton(&mut self, _weight: f64) {}
 
+    /// Whether the objective is known to be a polynomial of degree two at most.
+    fn has_quadratic_objective(&self) -> bool {
+        false
+    }
+
     /// A bound on the rounding error of each constraint's body at `x`.
     fn rounding_errors(&self, _x: &[f64]) -> Option<Vec<f64>> {
         None

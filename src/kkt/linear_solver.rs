@@ -25,6 +25,8 @@ pub struct LinearSolver {
     floor_level: usize,
     /// How many more factorisations must be made before the pivot order counts as stale.
     fresh_for: usize,
+    /// The entries of the latest factor in a fixed order.
+    entries: usize,
 }
 
 /// Each is analysed when it is first needed.
@@ -44,7 +46,7 @@ impl Factorisations {
 impl LinearSolver {
     pub fn new(threads: &Threads) -> Self {
         let (factorisations, refiner) = Default::default();
-        Self { threads: threads.clone(), factorisations, refiner, floor_level: 0, fresh_for: 0 }
+        Self { threads: threads.clone(), factorisations, refiner, floor_level: 0, fresh_for: 0, entries: 0 }
     }
 
     /// A new solver that takes over the pivot order and the workspace of `earlier`, whose matrix had the same pattern.
@@ -61,6 +63,12 @@ impl LinearSolver {
     /// Whether the pivot order is old enough that, at the first sign of instability, a new analysis is worth its cost.
     pub fn is_order_stale(&self) -> bool {
         self.fresh_for == 0
+    }
+
+    /// Whether delayed pivots have filled the factor so much that inexact steps are the lesser evil.
+    pub fn is_pivoting_dear(&self) -> bool {
+        let entries = self.factorisations.pivoting.as_ref().map_or(0, Pivoting::entries);
+        entries > (3 * self.entries).max(1_000_000)
     }
 
     pub fn solves_per_factorisation(&self) -> f64 {
@@ -85,7 +93,8 @@ impl LinearSolver {
         const FRESH_FACTORISATIONS: usize = 10;
         self.discard_order();
         self.fresh_for = FRESH_FACTORISATIONS;
-        self.factorisations.fixed_order = Some(effort.analyses.record(|| FixedOrder::analyse(matrix, &self.threads))?);
+        let order = effort.analyses.record(|| FixedOrder::analyse(matrix, &self.threads))?;
+        self.entries = self.factorisations.fixed_order.insert(order).entries;
         Ok(())
     }
 
@@ -114,7 +123,7 @@ impl LinearSolver {
                 }
                 // The zero pivot comes from H, so the caller's inertia correction will remove it.
                 None if may_be_singular && (level > 0 || !has_rows) => return Ok(Some(Convexity::NotConvex)),
-                _ if self.is_order_stale() => {
+                _ if self.is_order_stale() && !matrix.is_quasi_definite => {
                     return match self.analyse(matrix, effort) {
                         Ok(()) => self.factor_in_fixed_order(matrix, beta, may_be_singular, effort),
                         // Numerical pivoting may still succeed.

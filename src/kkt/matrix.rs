@@ -1,5 +1,6 @@
 //! The symmetric matrix that is factored, in its natural order.
 
+use crate::base::cone::{ConeScaling, Cones};
 use crate::base::sparse::{Matrix, PatternBuilder, Rows};
 
 /// Unknowns are the variables, the links' variables, the constraints' rows and the links' rows:
@@ -10,6 +11,9 @@ use crate::base::sparse::{Matrix, PatternBuilder, Rows};
 /// [ J    0    0    0  ]
 /// [ L   -I    0    0  ]
 /// ```
+///
+/// Each cone adds a last variable and a last row, which meet only the cone's own rows. Eliminating them gives those
+/// rows their dense block, and the matrix stays quasi-definite (Domahidi, Chu and Boyd 2013).
 pub struct KktMatrix {
     /// The lower triangle, apart from `diagonal`.
     pub lower: Matrix,
@@ -18,38 +22,61 @@ pub struct KktMatrix {
     pub primal: usize,
     /// The rows from which a slack has been eliminated.
     pub inequalities: std::ops::Range<usize>,
+    /// Where the rows that the cones add begin.
+    pub first_cone_row: usize,
     /// Which variables have no bound, and so never get a large barrier term.
     pub unbounded: Vec<bool>,
+    /// H is semidefinite, so any order of 1×1 pivots exists (Vanderbei 1995). It fills less than one of pairs.
+    pub is_quasi_definite: bool,
 }
 
 impl KktMatrix {
-    pub fn new(hessian: &Matrix, links: &Matrix, jacobian: &Matrix, slacks: usize) -> Self {
+    pub fn new(hessian: &Matrix, links: &Matrix, jacobian: &Matrix, slacks: usize, cones: &Cones) -> Self {
         let mut builder = PatternBuilder::new();
         builder.columns.reserve(hessian.nnz() + jacobian.nnz() + links.nnz() + links.rows());
-        for block in [hessian, jacobian] {
-            for row in 0..block.rows() {
+        let mut copy = |block: &Matrix, rows: std::ops::Range<usize>, extra: Option<u32>| {
+            for row in rows {
                 builder.columns.extend(block.columns(row));
+                builder.columns.extend(extra);
                 builder.end_row();
             }
+        };
+        copy(hessian, 0..hessian.rows(), None);
+        copy(&Matrix::zero((cones.count(), 0)), 0..cones.count(), None);
+        copy(jacobian, 0..jacobian.rows() - cones.entries(), None);
+        for (span, variable) in cones.spans(jacobian.rows()).zip(hessian.rows() as u32..) {
+            copy(jacobian, span, Some(variable));
         }
         for link in 0..links.rows() {
             builder.columns.extend(links.columns(link));
             builder.columns.push((jacobian.cols() + link) as u32);
             builder.end_row();
         }
-        let (primal, rows_end) = (hessian.rows(), hessian.rows() + jacobian.rows());
-        let size = rows_end + links.rows();
+        let primal = hessian.rows() + cones.count();
+        let rows_end = primal + jacobian.rows();
+        for span in cones.spans(rows_end) {
+            builder.columns.extend(span.map(|row| row as u32));
+            builder.end_row();
+        }
+        let size = rows_end + links.rows() + cones.count();
         Self {
             lower: builder.finish(size),
             diagonal: vec![0.0; size],
             primal,
             inequalities: rows_end - slacks..rows_end,
+            first_cone_row: rows_end + links.rows(),
+            is_quasi_definite: false,
             unbounded: vec![true; primal],
         }
     }
 
     pub fn size(&self) -> usize {
         self.diagonal.len()
+    }
+
+    /// The rows that have next to no diagonal.
+    pub fn equalities(&self) -> impl Iterator<Item = usize> + use<> {
+        (self.primal..self.inequalities.start).chain(self.inequalities.end..self.first_cone_row)
     }
 
     pub fn has_pattern_of(&self, other: &Self) -> bool {
@@ -60,18 +87,42 @@ impl KktMatrix {
 
     /// Copies in the values. Without a Hessian its block is zero.
     pub fn load(&mut self, hessian: Option<&Matrix>, links: &Matrix, jacobian: &Matrix) {
-        let hessian_entries = self.lower.indptr().into_raw_storage()[self.primal] as usize;
+        let start = |row: usize| self.lower.indptr().into_raw_storage()[row] as usize;
+        let hessian_entries = start(self.primal);
+        let cone_entries = start(self.inequalities.end) - hessian_entries - jacobian.nnz();
         let (hessian_part, rest) = self.lower.data_mut().split_at_mut(hessian_entries);
         match hessian {
             Some(hessian) => hessian_part.copy_from_slice(hessian.data()),
             None => hessian_part.fill(0.0),
         }
-        let (jacobian_part, links_part) = rest.split_at_mut(jacobian.nnz());
-        jacobian_part.copy_from_slice(jacobian.data());
+        let (jacobian_part, links_part) = rest.split_at_mut(jacobian.nnz() + cone_entries);
+        jacobian_part[..jacobian.nnz()].copy_from_slice(jacobian.data());
+        for (shift, row) in (jacobian.rows() - cone_entries..jacobian.rows()).enumerate() {
+            let span = jacobian.span(row);
+            jacobian_part[span.start + shift..span.end + shift].copy_from_slice(&jacobian.data()[span]);
+        }
         for link in 0..links.rows() {
             let span = links.span(link);
             links_part[span.start + link..span.end + link].copy_from_slice(&links.data()[span.clone()]);
             links_part[span.end + link] = -1.0;
+        }
+    }
+
+    /// Completes the block -C of the cones' rows, whose diagonal has the middle eigenvalue. `inverse` gives an
+    /// eigenvalue of C from that of W.
+    pub fn load_cones(&mut self, scaling: &ConeScaling, inverse: impl Fn(f64) -> f64) {
+        let (cones, first_variable) = (&scaling.cones, self.primal - scaling.cones.count());
+        for (index, (rows, own)) in cones.spans(self.inequalities.end).zip(cones.spans(cones.entries())).enumerate() {
+            let [first, middle, last] = scaling.eigenvalues[index].map(&inverse);
+            let added = self.first_cone_row + index;
+            self.diagonal[first_variable + index] = 2.0 / (first - middle).max(1e-100);
+            self.diagonal[added] = -2.0 / (middle - last).max(1e-100);
+            for (member, ((row, place), &axis)) in rows.zip(self.lower.span(added)).zip(&scaling.axes[own]).enumerate()
+            {
+                let (end, [plus, minus]) =
+                    (self.lower.span(row).end, if member == 0 { [1.0; 2] } else { [axis, -axis] });
+                (self.lower.data_mut()[end - 1], self.lower.data_mut()[place]) = (plus, minus);
+            }
         }
     }
 

@@ -6,7 +6,8 @@
 //! ```
 //!
 //! with D and Δ diagonal. The last variables are slacks: each appears in one of the last rows, with
-//! coefficient -1, and is eliminated before the matrix is factored.
+//! coefficient -1, and is eliminated before the matrix is factored. The last slacks may lie in cones, where D has the
+//! blocks W⁻².
 
 mod exact;
 mod factorisation;
@@ -24,8 +25,10 @@ use linear_solver::LinearSolver;
 use matrix::KktMatrix;
 use refine::ACCEPTABLE_RESIDUAL_RATIO;
 
+use crate::base::cone::{ConeScaling, Cones};
 use crate::base::sparse::{Matrix, Rows};
 use crate::base::threads::Threads;
+use crate::base::vector::add_scaled;
 use crate::solution::Effort;
 
 /// The largest residual wanted in the variables' equations and in the rows'.
@@ -55,6 +58,8 @@ pub struct Kkt {
     variables: usize,
     slack_diagonal: Vec<f64>,
     row_diagonal: Vec<f64>,
+    /// W, as it is to be factored.
+    pub cones: ConeScaling,
     /// The β of the latest factorisation.
     beta: f64,
     /// Numerical pivoting stays on until this many factorisations have been made.
@@ -63,18 +68,33 @@ pub struct Kkt {
     failures: u32,
     right_side: Vec<f64>,
     solution: Vec<f64>,
+    /// Whether numerical pivoting is affordable, as far as is known.
+    may_pivot: bool,
     pub effort: Effort,
 }
 
 impl Kkt {
     /// `hessian` and `links` are as `Functions::hessian` describes; `jacobian` has no slack columns.
     pub fn new(hessian: &Matrix, links: &Matrix, jacobian: &Matrix, slacks: usize, threads: &Threads) -> Self {
-        let matrix = KktMatrix::new(hessian, links, jacobian, slacks);
+        Self::with_cones(hessian, links, jacobian, slacks, &Cones::default(), threads)
+    }
+
+    pub fn with_cones(
+        hessian: &Matrix,
+        links: &Matrix,
+        jacobian: &Matrix,
+        slacks: usize,
+        cones: &Cones,
+        threads: &Threads,
+    ) -> Self {
+        let matrix = KktMatrix::new(hessian, links, jacobian, slacks, cones);
         Self {
+            cones: ConeScaling::new(cones),
             variables: jacobian.cols(),
             solver: LinearSolver::new(threads),
             slack_diagonal: vec![0.0; slacks],
             row_diagonal: vec![0.0; slacks],
+            may_pivot: true,
             beta: 0.0,
             pivot_until: 0,
             failures: 0,
@@ -87,7 +107,8 @@ impl Kkt {
 
     /// Begins a solve. `unbounded` marks the variables without bounds. The pivot order of an earlier solve is reused
     /// for as long as it is stable.
-    pub fn begin(&mut self, unbounded: impl Iterator<Item = bool>) {
+    pub fn begin(&mut self, unbounded: impl Iterator<Item = bool>, is_quasi_definite: bool) {
+        (self.matrix.is_quasi_definite, self.may_pivot) = (is_quasi_definite, pivoting::is_affordable(&self.matrix));
         self.matrix.unbounded.iter_mut().zip(unbounded).for_each(|(old, new)| *old = new);
         self.solver.reset_dual_floor();
         self.solver.mark_order_stale();
@@ -115,18 +136,22 @@ impl Kkt {
             .iter_mut()
             .enumerate()
             .for_each(|(row, diagonal)| *diagonal = -row_diagonal(row));
+        self.slack_diagonal.iter_mut().zip(of_slacks).for_each(|(own, given)| *own = (given + beta).max(1e-100));
+        for (span, eigenvalues) in self.cones.cones.spans(of_slacks.len()).zip(&self.cones.eigenvalues) {
+            self.slack_diagonal[span].fill(cone_curvature(eigenvalues[1], beta));
+        }
         for (slack, diagonal) in diagonal[inequalities.clone()].iter_mut().enumerate() {
-            self.slack_diagonal[slack] = (of_slacks[slack] + beta).max(1e-100);
             self.row_diagonal[slack] = -*diagonal;
             *diagonal -= 1.0 / self.slack_diagonal[slack];
         }
+        self.matrix.load_cones(&self.cones, |w| 1.0 / cone_curvature(w, beta));
 
         if self.effort.factorisations.count >= self.pivot_until {
             let found = self.solver.factor_in_fixed_order(&self.matrix, beta, beta == 0.0, &mut self.effort)?;
             if let Some(convexity) = found {
                 return Ok(convexity);
             }
-            if !pivoting::is_affordable(&self.matrix) {
+            if !self.may_pivot || self.matrix.is_quasi_definite {
                 return Ok(Convexity::NotConvex);
             }
             self.abandon_fixed_order("its inertia is impossible");
@@ -151,7 +176,11 @@ impl Kkt {
     }
 
     fn factor_with_pivoting(&mut self) -> Convexity {
-        Convexity::of(&self.matrix, self.solver.factor_with_pivoting(&self.matrix, &mut self.effort))
+        let positive = self.solver.factor_with_pivoting(&self.matrix, &mut self.effort);
+        if self.solver.is_pivoting_dear() {
+            (self.may_pivot, self.pivot_until) = (false, 0);
+        }
+        Convexity::of(&self.matrix, positive)
     }
 
     /// Switches to numerical pivoting for 2ᵏ factorisations after k earlier failures. A new order is analysed after
@@ -170,38 +199,49 @@ impl Kkt {
         let (rows, inequalities) = (self.matrix.primal..self.matrix.inequalities.end, self.matrix.inequalities.clone());
         self.right_side[..self.variables].copy_from_slice(of_variables);
         self.right_side[rows.clone()].copy_from_slice(dual);
-        for ((right, slack), diagonal) in
-            self.right_side[inequalities.clone()].iter_mut().zip(&*of_slacks).zip(&self.slack_diagonal)
-        {
+        let (beta, bounded) = (self.beta, of_slacks.len() - self.cones.cones.entries());
+        let mut of_cones = of_slacks[bounded..].to_vec();
+        self.cones.apply(|w| 1.0 / cone_curvature(w, beta), &mut of_cones);
+        let (of_bounded_rows, of_cone_rows) = self.right_side[inequalities.clone()].split_at_mut(bounded);
+        for ((right, slack), diagonal) in of_bounded_rows.iter_mut().zip(&*of_slacks).zip(&self.slack_diagonal) {
             *right += slack / diagonal;
         }
+        add_scaled(of_cone_rows, 1.0, &of_cones);
 
         let mut convexity = Convexity::Convex;
         let mut is_inaccurate =
             self.solve_condensed(accuracy) > ACCEPTABLE_RESIDUAL_RATIO && !self.solver.is_pivoting();
-        if is_inaccurate && self.solver.is_order_stale() && self.solver.analyse(&self.matrix, &mut self.effort).is_ok()
+        if is_inaccurate
+            && (std::mem::take(&mut self.matrix.is_quasi_definite) || self.solver.is_order_stale())
+            && self.solver.analyse(&self.matrix, &mut self.effort).is_ok()
         {
             let found = self.solver.factor_in_fixed_order(&self.matrix, self.beta, false, &mut self.effort);
             is_inaccurate = !matches!(found, Ok(Some(Convexity::Convex)))
                 || self.solve_condensed(accuracy) > ACCEPTABLE_RESIDUAL_RATIO;
         }
-        if is_inaccurate && pivoting::is_affordable(&self.matrix) {
+        if is_inaccurate && self.may_pivot {
             self.abandon_fixed_order("refinement stalled");
             convexity = self.factor_with_pivoting();
             self.solve_condensed(accuracy);
         }
 
         of_variables.copy_from_slice(&self.solution[..self.variables]);
-        for (slack, row) in inequalities.enumerate() {
-            // Either of the slack's two equations gives it; dividing by a small diagonal loses digits.
-            of_slacks[slack] = if self.slack_diagonal[slack] >= 1.0 {
-                (of_slacks[slack] + self.solution[row]) / self.slack_diagonal[slack]
-            } else {
-                let change: f64 =
-                    self.matrix.lower.entries(row).map(|(column, entry)| entry * of_variables[column]).sum();
-                change - self.row_diagonal[slack] * self.solution[row] - dual[row - rows.start]
-            };
+        // Either of a slack's two equations gives it; dividing by a small diagonal loses digits.
+        let from_row = |slack: usize| {
+            let (row, lower) = (inequalities.start + slack, &self.matrix.lower);
+            let change: f64 =
+                lower.entries(row).map(|(column, entry)| entry * of_variables.get(column).unwrap_or(&0.0)).sum();
+            change - self.row_diagonal[slack] * self.solution[row] - dual[row - rows.start]
+        };
+        add_scaled(of_slacks, 1.0, &self.solution[inequalities.clone()]);
+        for (slack, (step, &diagonal)) in of_slacks[..bounded].iter_mut().zip(&self.slack_diagonal).enumerate() {
+            *step = if diagonal >= 1.0 { *step / diagonal } else { from_row(slack) };
         }
+        let mut from_rows: Vec<f64> = (bounded..of_slacks.len()).map(from_row).collect();
+        self.cones.apply(|w| f64::from(cone_curvature(w, beta) < 1.0), &mut from_rows);
+        self.cones
+            .apply(|w| Some(cone_curvature(w, beta)).filter(|&own| own >= 1.0).map_or(0.0, f64::recip), of_slacks);
+        add_scaled(&mut of_slacks[bounded..], 1.0, &from_rows);
         dual.copy_from_slice(&self.solution[rows]);
         convexity
     }
@@ -210,4 +250,9 @@ impl Kkt {
     fn solve_condensed(&mut self, accuracy: Option<Accuracy>) -> f64 {
         self.solver.solve(&self.matrix, &self.right_side, &mut self.solution, accuracy, &mut self.effort)
     }
+}
+
+/// The eigenvalue of W⁻² + βI that goes with the eigenvalue `w` of W.
+fn cone_curvature(w: f64, beta: f64) -> f64 {
+    (1.0 / (w * w) + beta).max(1e-100)
 }

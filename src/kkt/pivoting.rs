@@ -11,8 +11,7 @@ use crate::base::sparse;
 pub fn is_affordable(matrix: &KktMatrix) -> bool {
     // A dense block of this many entries costs little.
     const LARGEST_DENSE_BLOCK: usize = 100_000;
-    let equalities = matrix.size() - matrix.primal - matrix.inequalities.len();
-    equalities.saturating_sub(matrix.primal).pow(2) <= LARGEST_DENSE_BLOCK.max(10 * matrix.lower.nnz())
+    matrix.equalities().count().saturating_sub(matrix.primal).pow(2) <= LARGEST_DENSE_BLOCK.max(10 * matrix.lower.nnz())
 }
 
 pub struct Pivoting {
@@ -46,6 +45,11 @@ impl Pivoting {
             matrix: CscMatrix { n: size, col_ptr: widen(starts), row_idx: widen(rows), values },
             places,
         }
+    }
+
+    /// Of the latest factor.
+    pub fn entries(&self) -> usize {
+        self.solver.last_factor_stats().map_or(0, |stats| stats.nnz_l)
     }
 }
 

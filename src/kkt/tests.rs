@@ -22,7 +22,7 @@ pub fn matrix(shape: (usize, usize), entries: &[(usize, usize, f64)]) -> Matrix 
 pub fn loaded(hessian: &Matrix, jacobian: &Matrix, slacks: usize) -> Kkt {
     let (links, unbounded) = (PatternBuilder::new().finish(hessian.rows()), vec![true; hessian.rows()]);
     let mut kkt = Kkt::new(hessian, &links, jacobian, slacks, &Threads::new(2));
-    kkt.begin(unbounded.into_iter());
+    kkt.begin(unbounded.into_iter(), false);
     kkt.load(Some(hessian), &links, jacobian);
     kkt
 }

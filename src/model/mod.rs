@@ -1,5 +1,6 @@
 //! An optimisation model as plain data, in the user's own terms.
 
+mod affine;
 mod dag;
 mod interval;
 mod operator;
@@ -10,6 +11,7 @@ pub mod testing;
 
 use std::ops::Range;
 
+pub use affine::Affine;
 use anyhow::{Result, bail, ensure};
 pub use dag::{Dag, Node, NodeId};
 pub use operator::{Binary, Unary, choose};
@@ -26,6 +28,9 @@ pub struct Model {
     pub(crate) constraints: Vec<Constraint>,
     pub(crate) objectives: Vec<Objective>,
     pub(crate) complementarities: Vec<Complementarity>,
+    /// Runs of constraints, in ascending order, whose bodies (t, u) must have t >= ‖u‖. Their own bounds are infinite.
+    /// Only reformulations have any.
+    pub(crate) cones: Vec<Range<u32>>,
     /// Names of the imported functions.
     pub(crate) functions: Vec<String>,
     pub(crate) strings: Vec<Vec<u8>>,
@@ -202,6 +207,22 @@ impl Model {
         bounds.chain(self.constraints.iter().map(|row| row.bounds)).any(Bounds::is_crossed)
     }
 
+    /// The variables' bounds, with those that are written as constraints.
+    pub(crate) fn declared_bounds(&self) -> Vec<Bounds> {
+        let mut bounds: Vec<Bounds> = self.variables.iter().map(|variable| variable.bounds).collect();
+        for row in &self.constraints {
+            if let (&[(variable, coefficient)], Some(constant)) =
+                (self.linear(&row.body), self.constant(row.body.expression))
+                && coefficient != 0.0
+            {
+                let implied = row.bounds.plus(Bounds::point(-constant)).scaled(1.0 / coefficient);
+                let both = bounds[variable as usize].intersection(implied);
+                bounds[variable as usize] = if both.is_crossed() { bounds[variable as usize] } else { both };
+            }
+        }
+        bounds
+    }
+
     /// The least change in a pair's body or variable that makes them complementary.
     fn gap(&self, pair: Complementarity, primals: &[f64], bodies: &[f64]) -> f64 {
         let Bounds { lower, upper } = self.variables[pair.variable as usize].bounds;
@@ -250,7 +271,24 @@ impl Model {
     }
 
     pub(crate) fn whole_start(&self) -> Vec<f64> {
-        self.with_whole_numbers(&self.variables.iter().map(|variable| variable.start).collect::<Vec<_>>())
+        self.with_whole_numbers(&self.start())
+    }
+
+    /// Returns its index.
+    pub(crate) fn push_constraint(&mut self, expression: NodeId, terms: &[(u32, f64)], bounds: Bounds) -> usize {
+        let first = self.linear_terms.len() as u32;
+        self.linear_terms.extend(terms);
+        let body = Body { expression, linear: first..self.linear_terms.len() as u32 };
+        self.constraints.push(Constraint { body, bounds, dual_start: 0.0 });
+        self.constraints.len() - 1
+    }
+
+    pub(crate) fn start(&self) -> Vec<f64> {
+        self.variables.iter().map(|variable| variable.start).collect()
+    }
+
+    pub(crate) fn set_start(&mut self, point: &[f64]) {
+        self.variables.iter_mut().zip(point).for_each(|(variable, &value)| variable.start = value);
     }
 
     /// Takes these multipliers for a warm start. A reduced cost is the sum of a variable's two bound multipliers.

@@ -3,6 +3,7 @@
 use super::{Nlp, curvature};
 use crate::base::sparse;
 use crate::base::vector::finite;
+use crate::model::Bounds;
 use crate::solution::{Residuals, Snapshot};
 use crate::termination::{self, Dual, KktError, Linearization, Primal, ROUNDING, Sizes};
 
@@ -43,9 +44,9 @@ impl Nlp<'_> {
         let mut duals = vec![0.0; point.ranges.len()];
         for ((&row, row_factor), lambda) in self.layout.rows.iter().zip(&self.scaling.rows).zip(lambda) {
             let (dual, range) = (-lambda * row_factor / factor, point.ranges[row as usize]);
-            // A dual that points at no bound holds nothing.
-            duals[row as usize] =
-                if (if dual > 0.0 { range.lower } else { range.upper }).is_finite() { dual } else { 0.0 };
+            // A dual that points at no bound holds nothing. Only the rows of cones have none at all.
+            let holds = range == Bounds::FREE || (if dual > 0.0 { range.lower } else { range.upper }).is_finite();
+            duals[row as usize] = if holds { dual } else { 0.0 };
         }
         // A variable that is fixed, or on a bound but for rounding, has the multiplier that makes it stationary.
         let mut reduced_costs: Vec<f64> = point.reduced_costs(&duals).0.into_iter().map(finite).collect();

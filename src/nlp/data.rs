@@ -1,6 +1,7 @@
 //! All that a solve is given besides the functions. It may differ from one solve to the next.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use crate::base::vector::add_scaled;
 use crate::model::{Bounds, Model, SuffixTarget, Variable};
@@ -16,10 +17,11 @@ pub struct Data<'a> {
     pub duals: Vec<f64>,
     pub reduced_costs: Option<Vec<f64>>,
     pub factors: Factors,
-    /// The rows, in ascending order, that are convex cones.
-    pub cones: Vec<u32>,
-    /// The model is known to be convex.
+    /// As in a [`Model`].
+    pub cones: Vec<Range<u32>>,
+    /// The model is known to be convex, or to have a feasible point.
     pub is_convex: bool,
+    pub is_feasible: bool,
 }
 
 /// The user's scaling factors. One that is missing or not positive counts as 1.
@@ -38,6 +40,7 @@ impl<'a> Data<'a> {
             variables: Cow::Borrowed(&model.variables),
             ranges: model.constraints.iter().map(|row| row.bounds).collect(),
             maximise: model.objective(options.objno).is_some_and(|objective| objective.maximise),
+            cones: model.cones.clone(),
             ..Self::default()
         };
         if options.warm_start_init_point {
@@ -58,6 +61,11 @@ impl<'a> Data<'a> {
             };
         }
         data
+    }
+
+    /// In ascending order.
+    pub fn cone_rows(&self) -> impl Iterator<Item = u32> {
+        self.cones.iter().cloned().flatten()
     }
 
     pub fn has_crossed_bounds(&self) -> bool {

@@ -2,15 +2,18 @@
 
 use super::Data;
 use super::presolve::Presolve;
+use crate::base::cone::Cones;
 use crate::base::sparse::{self, Matrix, NONE, PatternBuilder, Rows};
 use crate::functions::Functions;
+use crate::model::Bounds;
 
 /// It stays the same while the same variables are fixed, and the same rows are equations and inequalities.
 pub struct Layout {
-    /// The model's index of each free variable and of each row. The equalities come first.
+    /// The model's index of each free variable and of each row. The equalities come first, and the cones last.
     pub(super) variables: Vec<u32>,
     pub(super) rows: Vec<u32>,
     pub(super) equalities: usize,
+    pub(super) cones: Cones,
     pub(super) derivatives: Derivatives,
 }
 
@@ -27,6 +30,10 @@ impl Layout {
         self.variables[index] as usize
     }
 
+    pub fn cones(&self) -> &Cones {
+        &self.cones
+    }
+
     pub(super) fn free_variables(&self) -> impl Iterator<Item = usize> + Clone {
         self.variables.iter().map(|&variable| variable as usize)
     }
@@ -40,10 +47,12 @@ impl Layout {
         let (n, m) = (data.variables.len(), data.ranges.len());
         let variables: Vec<u32> = (0..n as u32).filter(|&variable| !presolve.is_fixed(variable as usize)).collect();
         let (mut rows, inequalities): (Vec<u32>, Vec<u32>) = (0..m as u32)
-            .filter(|&row| presolve.keeps_row[row as usize])
+            .filter(|&row| presolve.keeps_row[row as usize] && data.ranges[row as usize] != Bounds::FREE)
             .partition(|&row| data.ranges[row as usize].is_fixed());
         let equalities = rows.len();
         rows.extend(inequalities);
+        rows.extend(data.cone_rows());
+        let cones = Cones::of_sizes(data.cones.iter().map(ExactSizeIterator::len));
         if let Some(kept) =
             kept.filter(|kept| (&kept.variables, &kept.rows, kept.equalities) == (&variables, &rows, equalities))
         {
@@ -60,7 +69,7 @@ impl Layout {
             hessian: Selection::new(functions.hessian(), curved, &column_of, free + links.len()),
             links: Selection::new(functions.links(), 0..links.len(), &column_of, free),
         };
-        (Self { variables, rows, equalities, derivatives }, false)
+        (Self { variables, rows, equalities, cones, derivatives }, false)
     }
 }
 

@@ -27,7 +27,7 @@ use crate::base::sparse::{self, Matrix, Rows};
 use crate::base::vector::{all_finite, max_of, sum_of};
 use crate::functions::Functions;
 use crate::model::Bounds;
-use crate::options::Options;
+use crate::options::{Method, MuStrategy, Options};
 use crate::solution::{Effort, UndefinedPoints};
 use crate::termination::Sizes;
 
@@ -63,7 +63,10 @@ impl<'a> Nlp<'a> {
         let (layout, is_kept) = Layout::new(original.functions(), data, &original.presolve, kept);
         let starts = data.variables.iter().zip(&original.presolve.bounds);
         let mut x: Vec<f64> = starts.map(|(variable, bounds)| bounds.project(variable.start)).collect();
-        let fit = Fit::find(&mut original, &layout, &mut x);
+        original.is_conic = options.method == Method::SecondOrder
+            && options.mu_strategy == MuStrategy::Adaptive
+            && is_conic(&original, &layout);
+        let fit = if original.is_conic { Fit::default() } else { Fit::find(&mut original, &layout, &mut x) };
         let nlp = Self {
             scaling: Scaling::of_variables(&mut original, &layout, &x, options),
             typical: Sizes::default(),
@@ -113,6 +116,13 @@ impl<'a> Nlp<'a> {
         &self.scaling
     }
 
+    /// For each of the user's constraints, the value of one unit of its row, or 0 if it has none.
+    pub fn row_sizes(&self) -> Vec<f64> {
+        let mut sizes = vec![0.0; self.data().ranges.len()];
+        self.layout.kept_rows().zip(&self.scaling.rows).for_each(|(row, factor)| sizes[row] = factor.recip());
+        sizes
+    }
+
     pub fn fit(&self) -> &Fit {
         &self.fit
     }
@@ -128,6 +138,15 @@ impl<'a> Nlp<'a> {
 
     pub fn has_linear_objective(&self) -> bool {
         self.original.functions().structure().is_linear(self.data().ranges.len())
+    }
+
+    pub fn is_linear(&self, row: usize) -> bool {
+        self.original.functions().structure().is_linear(self.layout.rows[row] as usize)
+    }
+
+    /// Whether it is a linear, convex quadratic or second-order cone program, with at least one bound or cone.
+    pub fn is_conic(&self) -> bool {
+        self.original.is_conic
     }
 
     /// Whether the only constraints are those that define the residuals of a fit.
@@ -308,7 +327,13 @@ impl<'a> Nlp<'a> {
         let of_inequalities = (equalities..self.rows()).zip(&w[self.variables()..]).map(|(row, slack)| {
             self.data().ranges[self.layout.rows[row] as usize].violation((residual[row] + slack) / factors[row])
         });
-        of_inequalities.fold((largest, squares), |(largest, squares), next| (largest.max(next), squares + next * next))
+        let of_cones = self.layout.cones.spans(self.rows()).map(|rows| {
+            let body = |row: usize| (residual[row] + w[self.variables() + row - equalities]) / factors[row];
+            (rows.clone().skip(1).map(|row| body(row).powi(2)).sum::<f64>().sqrt() - body(rows.start)).max(0.0)
+        });
+        of_inequalities
+            .chain(of_cones)
+            .fold((largest, squares), |(largest, squares), next| (largest.max(next), squares + next * next))
     }
 
     /// Changes to the scaling that suits `w`, and returns the change if there is one. The caller linearizes again.
@@ -316,4 +341,13 @@ impl<'a> Nlp<'a> {
         self.set_x(w);
         self.scaling.update(&mut self.original, &self.layout, &self.x, &self.typical, occasion, options)
     }
+}
+
+fn is_conic(model: &Original, layout: &Layout) -> bool {
+    let (functions, bounds) = (model.functions(), &model.presolve.bounds);
+    model.data.is_convex
+        && (layout.rows.len() > layout.equalities || layout.free_variables().any(|at| bounds[at] != Bounds::FREE))
+        && layout.kept_rows().all(|row| functions.structure().is_linear(row))
+        && (functions.structure().is_linear(model.data.ranges.len())
+            || model.has_hessian && functions.has_quadratic_objective())
 }

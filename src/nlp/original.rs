@@ -12,6 +12,8 @@ pub struct Original<'a> {
     pub data: &'a Data<'a>,
     pub presolve: Presolve,
     pub has_hessian: bool,
+    /// Set once the layout is known.
+    pub is_conic: bool,
     pub effort: Effort,
     /// 1 when minimising, -1 when maximising.
     pub sense: f64,
@@ -27,6 +29,7 @@ impl<'a> Original<'a> {
         Self {
             presolve: Presolve::new(data, functions, options.presolve),
             has_hessian: options.uses_exact_hessian(),
+            is_conic: false,
             effort: Effort::default(),
             sense: options.obj_scaling_factor.signum() * if data.maximise { -1.0 } else { 1.0 },
             evaluated_at: None,
@@ -63,6 +66,7 @@ impl<'a> Original<'a> {
         Linearization {
             variables: &self.data.variables,
             ranges: &self.data.ranges,
+            cones: &self.data.cones,
             sense: self.sense,
             structure: self.functions.structure(),
             x: self.differentiated_at.as_deref().unwrap_or_default(),

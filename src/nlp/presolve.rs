@@ -33,6 +33,7 @@ impl Presolve {
             presolve.fix_unused(data, functions);
             presolve.tighten(data, functions.structure());
         }
+        data.cone_rows().for_each(|row| presolve.keeps_row[row as usize] = true);
         presolve
     }
 

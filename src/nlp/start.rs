@@ -1,6 +1,7 @@
 //! The model's starting point and multipliers in standard form.
 
 use super::{Nlp, Undefined};
+use crate::base::cone;
 use crate::base::sparse::Rows;
 use crate::base::vector::{finite, norm_1};
 use crate::model::Bounds;
@@ -75,6 +76,10 @@ impl Start {
             let body = nlp.scaling.rows[row] * nlp.original.point().values[nlp.layout.rows[row] as usize];
             interior[index] = push.inside(body, nlp.bounds(index));
             given[index] = interior[index];
+        }
+        for span in nlp.layout.cones.spans(nlp.size()) {
+            let lower = cone::radius(&interior[span.clone()]);
+            interior[span.start] = push.inside(interior[span.start], Bounds { lower, upper: f64::INFINITY });
         }
         Ok(Self { interior, given })
     }

@@ -67,7 +67,7 @@ impl Start {
             None => sampler.anywhere(random),
         };
         let mut moved = model.clone();
-        moved.variables.iter_mut().zip(point).for_each(|(variable, value)| variable.start = value);
+        moved.set_start(&point);
         // The usual weights on complementarity constraints let the objective choose their sides, whatever the start.
         let holds_sides = !model.complementarities.is_empty() && self.number % 4 < 2;
         let options = if holds_sides { options.staying_near_start() } else { options.clone() };

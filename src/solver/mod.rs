@@ -5,6 +5,7 @@ mod complementarity;
 pub mod convexity;
 mod definite;
 pub mod kinks;
+mod least_violation;
 mod rewrite;
 pub mod sensitivity;
 mod smooth;

@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 
+use super::least_violation;
 use super::rewrite::Rewrite;
 use crate::base::threads::Threads;
 use crate::engine::{Goal, Limits, Observer, Prepared};
@@ -19,6 +20,8 @@ pub struct SmoothSolver<'a> {
     threads: &'a Threads,
     pub limits: Limits,
     pub is_convex: bool,
+    /// The model in hand is known to have a feasible point.
+    is_feasible: bool,
     observer: Observer<'a>,
     effort: Effort,
     /// The latest reformulation of kinks with its solution, if sensitivities may need them.
@@ -52,6 +55,7 @@ impl<'a> SmoothSolver<'a> {
             threads,
             limits: Limits::new(options),
             is_convex: false,
+            is_feasible: false,
             observer,
             effort: Effort::default(),
             reformulation: None,
@@ -64,20 +68,63 @@ impl<'a> SmoothSolver<'a> {
 
     /// `model` has the expressions of `kept`, and any bounds and starts.
     pub fn solve_again(&mut self, model: &Model, options: &Options, kept: &mut Kept) -> Result<Solution> {
-        let (first, was_presolved) = self.attempt(model, options, kept)?;
-        let may_retry = was_presolved
-            && self.limits.goal() == Goal::Solution
-            && self.limit_reached().is_none()
-            && !model.has_crossed_bounds();
-        if !(may_retry && matches!(first.status, Status::Infeasible | Status::Undefined)) {
+        let (mut first, was_presolved) = self.attempt(model, options, kept)?;
+        if self.limits.goal() != Goal::Solution || model.has_crossed_bounds() {
+            return Ok(self.with_totals(first));
+        }
+        // Iterates that run off hide a violation among their terms.
+        let may_hide = first.status == Status::Unbounded && !model.constraints.is_empty();
+        if self.is_convex
+            && (first.status == Status::Infeasible || may_hide)
+            && let Some(least) = self.least_violation(model, options, kept)?
+        {
+            return Ok(self.with_totals(least));
+        } else if self.is_convex && first.status == Status::Infeasible {
+            if let Some(limit) = self.limit_reached() {
+                return Ok(self.with_totals(Solution { status: limit, ..first }));
+            }
+            self.is_feasible = true;
+            first = self.attempt(model, options, kept)?.0;
+            self.is_feasible = false;
+        }
+        let has_cones = kept.rewritten.as_ref().is_some_and(|(rewrite, _)| rewrite.has_cones());
+        let has_failed = matches!(first.status, Status::Infeasible | Status::Undefined);
+        if !(has_failed && was_presolved || has_cones && first.status == Status::Stalled)
+            || self.limit_reached().is_some()
+        {
             return Ok(self.with_totals(first));
         }
 
-        // Rows that became bounds could not give way, so the least violation may lie elsewhere. Or a cone was held at its tip.
+        // Rows that became bounds could not give way, so the least violation may lie elsewhere. And a rotated cone
+        // loses digits if its two sides are of very different sizes.
+        let is_convex = self.is_convex;
+        self.is_convex &= !has_cones;
         let (second, _) = self.attempt(model, &Options { presolve: false, ..options.clone() }, kept)?;
+        self.is_convex = is_convex;
         let is_better = matches!(second.status, Status::Solved | Status::Acceptable | Status::Unbounded)
             || squared_violation(model, &second) < squared_violation(model, &first);
         Ok(self.with_totals(if is_better { second } else { first }))
+    }
+
+    /// The point of a convex model that violates its constraints least, if that shows it to be infeasible.
+    fn least_violation(&mut self, model: &Model, options: &Options, kept: &Kept) -> Result<Option<Solution>> {
+        let prepared = kept
+            .rewritten
+            .as_ref()
+            .map(|(_, prepared)| prepared)
+            .filter(|_| options.presolve)
+            .or(kept.as_written.as_ref());
+        let (problem, own_options) =
+            least_violation::problem(model, prepared.map_or(&[], Prepared::row_sizes), options);
+        self.is_feasible = true;
+        let (mut least, _) = self.attempt(&problem, &own_options, &mut Kept::new(&problem))?;
+        self.is_feasible = false;
+        if !(least.is_optimal() && least.uncertainty < 0.1 * least.objective) {
+            return Ok(None);
+        }
+        least.truncate(model.variables.len(), model.constraints.len());
+        self.measure(model, options, &mut least);
+        Ok(Some(Solution { status: Status::Infeasible, flat: Vec::new(), ..least }))
     }
 
     /// The limit on iterations or time that forbids another solve.
@@ -128,14 +175,14 @@ impl<'a> SmoothSolver<'a> {
                 (&unchanged, kept.as_written.get_or_insert_with(|| self.prepare(kept.expressions, &unchanged, options)))
             }
         };
-        let data = Data { is_convex: self.is_convex, ..rewrite.data(model, options) };
+        let data = Data { is_convex: self.is_convex, is_feasible: self.is_feasible, ..rewrite.data(model, options) };
         let mut solution = prepared.solve(&data, options, &mut self.limits, self.observer)?;
         self.effort.add(solution.effort);
         if !rewrite.is_empty() {
             rewrite.restore(model, self.functions, &mut solution);
             self.measure(model, options, &mut solution);
         }
-        Ok((solution, prepared.was_presolved() || !data.cones.is_empty()))
+        Ok((solution, prepared.was_presolved() || rewrite.has_cones()))
     }
 
     fn prepare<'m>(&mut self, model: &'m Model, rewrite: &Rewrite, options: &Options) -> Prepared<'m> {

@@ -1,5 +1,7 @@
 //! The test for an objective that is unbounded below.
 
+use std::ops::Range;
+
 use super::{Linearization, Sizes};
 
 /// Whether the objective falls towards -∞ at a point that is feasible beside its own terms, to `tolerance`: it nears
@@ -22,8 +24,13 @@ pub fn is_unbounded(point: &Linearization, typical: &Sizes, tolerance: f64, dive
         let (change, notable) = (slope * size, FADED * typical.functions[objective]);
         let is_pole = change > notable && growth < AT_ZERO
             || change * f64::EPSILON > notable.max(FADED * point.values[objective].abs());
-        is_far && change > notable && growth > 10.0 || is_pole && height < 0.0
+        // What the constraints are allowed to miss by could buy that much.
+        let is_cancelled = height.abs().max(typical.height) < 10.0 * tolerance.min(1e-6) * change;
+        is_far && change > notable && growth > 10.0 && !is_cancelled || is_pole && height < 0.0
     };
     let mut free = point.slopes(objective).filter(|&(variable, _)| !point.variables[variable].bounds.is_fixed());
-    (height < OVERFLOWING || free.any(leads_down)) && (0..objective).all(is_met)
+    let is_inside = |rows: Range<usize>| {
+        point.cone_violation(rows.clone()) <= tolerance * point.terms(rows.start).max(typical.functions[rows.start])
+    };
+    (height < OVERFLOWING || free.any(leads_down)) && (0..objective).all(is_met) && point.cone_spans().all(is_inside)
 }

@@ -1,7 +1,9 @@
 //! The primal half of the stopping test: each violation beside the terms of its constraint.
 
+use std::ops::Range;
+
 use super::{Linearization, ROUNDING, Sizes};
-use crate::base::vector::finite;
+use crate::base::vector::{finite, norm_1};
 
 /// A primal point, with the floors that apply there.
 pub struct Primal<'a> {
@@ -52,11 +54,16 @@ impl Primal<'_> {
                 self.cancellation.get(row).map_or(0.0, |&bound| finite(bound).min(1e-10 * self.ceiling(row)));
             (self.point.violation(row) - rounding.max(cancelled)) / self.limited_size(row)
         };
+        let of_cone = |rows: Range<usize>| {
+            let size = rows.clone().map(|row| self.limited_size(row)).fold(f64::MIN_POSITIVE, f64::max);
+            (self.point.cone_violation(rows.clone()) - norm_1(&rounding[rows])) / size
+        };
         rounding
             .iter()
             .enumerate()
             .filter(|&(row, &rounding)| self.point.violation(row) > rounding)
             .map(error)
+            .chain(self.point.cone_spans().map(of_cone))
             .fold(0.0, f64::max)
     }
 

@@ -1,5 +1,8 @@
 //! The user's functions and their first derivatives at one point.
 
+use std::ops::Range;
+
+use crate::base::cone;
 use crate::base::sparse::{Matrix, Rows};
 use crate::base::vector::finite;
 use crate::functions::Structure;
@@ -10,6 +13,8 @@ use crate::model::{Bounds, Variable};
 pub struct Linearization<'a> {
     pub variables: &'a [Variable],
     pub ranges: &'a [Bounds],
+    /// The rows that must lie in second-order cones, whose own ranges are infinite.
+    pub cones: &'a [Range<u32>],
     /// 1 when minimising, -1 when maximising.
     pub sense: f64,
     pub structure: &'a Structure,
@@ -52,14 +57,24 @@ impl Linearization<'_> {
         self.ranges[row].violation(self.values[row])
     }
 
+    pub fn cone_spans(&self) -> impl Iterator<Item = Range<usize>> {
+        self.cones.iter().map(|rows| rows.start as usize..rows.end as usize)
+    }
+
+    /// max(0, ‖u‖ - t)
+    pub fn cone_violation(&self, rows: Range<usize>) -> f64 {
+        -cone::eigenvalues(&self.values[rows])[1].min(0.0)
+    }
+
+    /// 0 for a row without bounds, which is the tip if it is in a cone.
     pub fn nearest_bound(&self, row: usize) -> f64 {
         let (Bounds { lower, upper }, value) = (self.ranges[row], self.values[row]);
-        if (value - lower).abs() <= (value - upper).abs() { lower } else { upper }
+        finite(if (value - lower).abs() <= (value - upper).abs() { lower } else { upper })
     }
 
     /// From a constraint to its nearest bound, on either side of it. 0 for the objective.
     pub fn distance(&self, function: usize) -> f64 {
-        if function == self.objective() {
+        if function == self.objective() || self.ranges[function] == Bounds::FREE {
             0.0
         } else {
             finite((self.values[function] - self.nearest_bound(function)).abs())

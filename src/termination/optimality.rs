@@ -1,6 +1,8 @@
 //! The dual half of the stopping test: each reduced cost beside its terms, and complementarity beside the objective.
 
 use super::{Primal, ROUNDING, room};
+use crate::base::cone;
+use crate::base::vector::norm_1;
 use crate::model::Bounds;
 
 /// Of a Hessian H, by variable.
@@ -41,12 +43,19 @@ pub fn measure(primal: &Primal, dual: &Dual, row_rounding: &[f64]) -> Optimality
     let mut reach = vec![f64::INFINITY; point.x.len()];
     for (row, (&range, &multiplier)) in point.ranges.iter().zip(dual.of_rows).enumerate() {
         let row_size = primal.size(row).max(typical.functions[row]);
-        let slack = room(point.values[row], range, multiplier).min(row_size) - row_rounding[row];
+        let room = if range == Bounds::FREE { 0.0 } else { room(point.values[row], range, multiplier) };
+        let slack = room.min(row_size) - row_rounding[row];
         let error = if multiplier.is_finite() { multiplier.abs() * slack.max(0.0) / size } else { f64::INFINITY };
         (largest, gap, priced) = (largest.max(error), gap + error, priced.max(multiplier.abs() * primal.size(row)));
-        if range != Bounds::FREE {
+        if range != Bounds::FREE || multiplier != 0.0 {
             point.slopes(row).for_each(|(variable, slope)| reach[variable] = reach[variable].min(row_size / slope));
         }
+    }
+
+    for rows in point.cone_spans() {
+        let duals = &dual.of_rows[rows.clone()];
+        let excess = cone::inner(duals, &point.values[rows.clone()]) - duals[0] * norm_1(&row_rounding[rows]);
+        (largest, gap) = (largest.max(excess / size), gap + excess.max(0.0) / size);
     }
 
     // Stationarity. With the curvature alone this is MINPACK's test of the cosine between a residual and its slope.

@@ -1,8 +1,9 @@
 //! The errors in the KKT conditions in the user's own units, as Ipopt's options limit them and the log shows them.
 
 use super::Linearization;
+use crate::base::cone;
 use crate::base::sparse::Rows;
-use crate::base::vector::norm_max;
+use crate::base::vector::{norm_1, norm_max};
 use crate::model::Bounds;
 use crate::solution::Residuals;
 
@@ -26,10 +27,20 @@ pub fn residuals(
     };
     for (row, &range) in point.ranges.iter().enumerate() {
         let slope = norm_max(&point.jacobian.data()[point.jacobian.span(row)]);
-        check(point.values[row], range, duals[row], (slope / STEEP).clamp(1.0, STEEP), rounding(of_rows, row));
+        let dual = if range == Bounds::FREE { 0.0 } else { duals[row] };
+        check(point.values[row], range, dual, (slope / STEEP).clamp(1.0, STEEP), rounding(of_rows, row));
     }
     for ((variable, &value), &multiplier) in point.variables.iter().zip(point.x).zip(of_bounds) {
         check(value, variable.bounds, multiplier, 1.0, 0.0);
+    }
+    for rows in point.cone_spans() {
+        let (t, rounding) = (point.values[rows.start], of_rows.get(rows.clone()).map_or(0.0, norm_1));
+        // The user may have written it with squares.
+        let violation = (point.cone_violation(rows.clone()) - rounding) * (2.0 * t).max(1.0);
+        let product = cone::inner(&duals[rows.clone()], &point.values[rows.clone()]) - duals[rows.start] * rounding;
+        (residuals.violation, relative_violation) =
+            (residuals.violation.max(violation), relative_violation.max(violation));
+        residuals.complementarity = residuals.complementarity.max(product / t.max(1.0));
     }
     let (costs, terms) = point.reduced_costs(duals);
     for (variable, (cost, multiplier)) in costs.iter().zip(of_bounds).enumerate() {

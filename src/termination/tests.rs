@@ -19,6 +19,7 @@ fn error(model: &Model, point: &[f64], duals: &[f64], sizes: Sizes) -> KktError 
     let ranges: Vec<Bounds> = model.constraints.iter().map(|row| row.bounds).collect();
     let (structure, values, jacobian) = (functions.structure(), functions.values(), functions.jacobian());
     let linearization = Linearization {
+        cones: &[],
         variables: &model.variables,
         ranges: &ranges,
         sense: 1.0,

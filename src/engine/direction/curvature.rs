@@ -6,7 +6,7 @@ use anyhow::Result;
 use super::{Curvature, NewtonSystem, RightSide};
 use crate::base::sparse::{Rows, add_product};
 use crate::base::vector::{add_scaled, dot, max_of, norm_2, norm_max, scale, sum_of};
-use crate::engine::iterate::{Direction, Point, State, StepReport, longest_step};
+use crate::engine::iterate::{Direction, Point, State, StepReport};
 use crate::engine::penalty::Penalty;
 use crate::kkt::Convexity;
 use crate::solution::StepKind;
@@ -113,7 +113,10 @@ fn curvature(state: &State, system: &NewtonSystem, direction: &Direction, rho: f
         let term = |(column, entry): (usize, f64)| entry * extended[column] * if column == row { 1.0 } else { 2.0 };
         extended[row] * hessian.entries(row).map(term).sum::<f64>()
     };
+    let mut in_cones = state.barrier().in_cones(d).to_vec();
+    system.kkt.cones.apply(f64::recip, &mut in_cones);
     (0..hessian.rows()).map(of_row).sum::<f64>()
+        + dot(&in_cones, &in_cones)
         + sum_of(&system.diagonal, d, |sigma, d| sigma * d * d)
         + dot(&direction.lambda, &direction.lambda) / rho
 }
@@ -179,5 +182,5 @@ fn leave_plateau(state: &mut State, flat: &[usize]) -> Option<f64> {
 
 fn trial_within_bounds(state: &mut State, d: Vec<f64>, fraction: f64) -> Option<Point> {
     let direction = Direction { gaps: state.barrier().gap_step(&d), d, ..Direction::default() };
-    state.trial(&direction, longest_step(&state.point().gaps, &direction.gaps, fraction)).ok()
+    state.trial(&direction, state.barrier().longest_step(&state.point().gaps, &direction.gaps, fraction)).ok()
 }

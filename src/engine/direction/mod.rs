@@ -16,8 +16,9 @@ use anyhow::Result;
 use quasi_newton::QuasiNewton;
 pub use regularization::Regularization;
 
-use super::iterate::{Direction, State, longest_step};
+use super::iterate::{Direction, State};
 use super::penalty::Penalty;
+use crate::base::cone;
 use crate::base::sparse::Matrix;
 use crate::base::threads::Threads;
 use crate::base::vector::{all_finite, dot};
@@ -82,8 +83,10 @@ impl NewtonSystem {
             options.method == Method::SecondOrder && options.hessian_approximation == Hessian::LimitedMemory;
         let quasi_newton = approximate.then(|| QuasiNewton::new(nlp, options.limited_memory_max_history));
         let (hessian, links) = curvature_of(nlp, &quasi_newton);
-        let mut kkt = kept.unwrap_or_else(|| Kkt::new(hessian, links, nlp.jacobian(), nlp.slacks(), threads));
-        kkt.begin((0..nlp.variables()).map(|index| nlp.bounds(index) == Bounds::FREE));
+        let mut kkt = kept.unwrap_or_else(|| {
+            Kkt::with_cones(hessian, links, nlp.jacobian(), nlp.slacks(), nlp.layout().cones(), threads)
+        });
+        kkt.begin((0..nlp.variables()).map(|index| nlp.bounds(index) == Bounds::FREE), nlp.is_conic());
         Self { kkt, quasi_newton, diagonal: vec![0.0; nlp.size()], beta: 0.0 }
     }
 
@@ -116,12 +119,14 @@ impl NewtonSystem {
         let (hessian, links) = curvature_of(&state.nlp, &self.quasi_newton);
         self.kkt.load((curvature != Curvature::None).then_some(hessian), links, state.nlp.jacobian());
         state.barrier().curvature(&state.point().gaps, state.z(), &mut self.diagonal);
+        self.kkt.cones.update(&state.point().gaps, state.z());
     }
 
     /// Takes a model with neither H nor Σ, and with a `jacobian` of J's pattern.
     pub fn form_least_squares(&mut self, nlp: &Nlp, jacobian: &Matrix) {
         self.kkt.load(None, curvature_of(nlp, &self.quasi_newton).1, jacobian);
         self.diagonal.fill(0.0);
+        self.kkt.cones.clear();
     }
 
     pub fn factor(&mut self, beta: f64, penalty: &Penalty) -> Result<Convexity> {
@@ -139,34 +144,71 @@ impl NewtonSystem {
     pub fn solve(&mut self, state: &State, right: RightSide) -> Option<Direction> {
         let (barrier, gaps) = (state.barrier(), &state.point().gaps);
         let negated = |values: &[f64]| values.iter().map(|value| -value).collect::<Vec<f64>>();
-        // First the z that the right side asks for if the gaps stay as they are.
-        let mut z: Vec<f64> = match right.shift {
-            None => gaps.iter().map(|gap| right.mu / gap).collect(),
-            Some(shift) => gaps.iter().zip(shift).map(|(gap, shift)| (right.mu + shift) / gap).collect(),
-        };
+        let mut z = self.wanted_z(state, right);
         let mut d = negated(right.gradient.unwrap_or_else(|| state.lagrangian_gradient()));
         barrier.add_force(&z, right.mu, &mut d);
         let mut lambda = negated(right.residual.unwrap_or(&state.point().residual));
 
+        let force = barrier.in_cones(&d).to_vec();
         let convexity = self.kkt.solve(&mut d, &mut lambda, right.accuracy);
         if convexity == Convexity::NotConvex || !all_finite(&d) || !all_finite(&lambda) {
             return None;
         }
         let gap_step = barrier.gap_step(&d);
-        for ((change, z), (gap, gap_change)) in z.iter_mut().zip(state.z()).zip(gaps.iter().zip(&gap_step)) {
+        let (of_bounds, of_cones) = z.split_at_mut(barrier.sides().len());
+        for ((change, z), (gap, gap_change)) in of_bounds.iter_mut().zip(state.z()).zip(gaps.iter().zip(&gap_step)) {
             *change -= z + z * gap_change / gap;
+        }
+        // W⁻² Δs is taken from the slack's equation, as the product would magnify the rounding of Δs.
+        let [old, d_cones, y] = [state.z(), &d, &lambda].map(|values| barrier.in_cones(values));
+        for (index, change) in of_cones.iter_mut().enumerate() {
+            *change -= old[index] + force[index] + y[index] - self.beta * d_cones[index];
         }
         let mut direction = Direction { d, lambda, gaps: gap_step, z, ..Direction::default() };
         limit_to_boundary(&mut direction, state, right.mu);
         Some(direction)
+    }
+
+    /// The z that the right side asks for if the gaps stay as they are: (μ + shift) / gap, which in a cone is
+    /// W⁻¹ (W z \ (μ e + shift)).
+    fn wanted_z(&self, state: &State, right: RightSide) -> Vec<f64> {
+        let (barrier, gaps, scaling) = (state.barrier(), &state.point().gaps, &self.kkt.cones);
+        let mut z: Vec<f64> = match right.shift {
+            None => gaps.iter().map(|gap| right.mu / gap).collect(),
+            Some(shift) => gaps.iter().zip(shift).map(|(gap, shift)| (right.mu + shift) / gap).collect(),
+        };
+        let (of_cones, mut scaled) = (&mut z[barrier.sides().len()..], barrier.in_cones(state.z()).to_vec());
+        match right.shift {
+            None => of_cones.fill(0.0),
+            Some(shift) => of_cones.copy_from_slice(barrier.in_cones(shift)),
+        }
+        scaling.apply(|w| w, &mut scaled);
+        for span in barrier.cones().spans(scaled.len()) {
+            of_cones[span.start] += right.mu;
+            cone::divide(&scaled[span.clone()], &mut of_cones[span]);
+        }
+        scaling.apply(f64::recip, of_cones);
+        z
+    }
+
+    /// gap · z for each bound, and W⁻¹ gap ∘ W z for each cone.
+    pub fn products(&self, gaps: &[f64], mut z: Vec<f64>) -> Vec<f64> {
+        let scaling = &self.kkt.cones;
+        let bounds = z.len() - scaling.cones.entries();
+        z[..bounds].iter_mut().zip(gaps).for_each(|(z, gap)| *z *= gap);
+        let (mut scaled, of_cones) = (gaps[bounds..].to_vec(), &mut z[bounds..]);
+        scaling.apply(f64::recip, &mut scaled);
+        scaling.apply(|w| w, of_cones);
+        scaling.cones.spans(scaled.len()).for_each(|span| cone::multiply(&scaled[span.clone()], &mut of_cones[span]));
+        z
     }
 }
 
 /// τ = max(0.99, 1 - μ) (Wächter and Biegler 2006, equations 8 and 15).
 fn limit_to_boundary(direction: &mut Direction, state: &State, mu: f64) {
     let fraction = (1.0 - mu.max(if mu > 0.0 { 1e-10 } else { 0.0 })).max(0.99);
-    direction.longest_primal = longest_step(&state.point().gaps, &direction.gaps, fraction);
-    direction.longest_dual = longest_step(state.z(), &direction.z, fraction);
+    direction.longest_primal = state.barrier().longest_step(&state.point().gaps, &direction.gaps, fraction);
+    direction.longest_dual = state.barrier().longest_step(state.z(), &direction.z, fraction);
 }
 
 /// ∇φᵀd

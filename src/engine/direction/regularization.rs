@@ -2,7 +2,7 @@
 
 use super::Curvature;
 use crate::base::vector::max_of;
-use crate::engine::iterate::{Direction, State};
+use crate::engine::iterate::{Direction, Phase, State};
 
 /// δ⁰_w
 const FIRST_BETA: f64 = 1e-4;
@@ -43,13 +43,19 @@ impl Regularization {
         self.may_use_gauss_newton = self.objective.replace(objective).is_none_or(|old| objective < FAST_FIT * old)
             && nlp.fit().is_least_squares
             && (nlp.is_unconstrained() || !nlp.fit().residuals.is_empty());
-        let skips_zero = !self.may_use_gauss_newton && self.streak >= 2 && !self.streak.is_multiple_of(RETRY_PERIOD);
+        let skips_zero = state.phase != Phase::Conic
+            && !self.may_use_gauss_newton
+            && self.streak >= 2
+            && !self.streak.is_multiple_of(RETRY_PERIOD);
         Model { curvature: Curvature::Lagrangian, beta: if skips_zero { self.next_beta(0.0) } else { 0.0 } }
     }
 
     /// The model to try after one with the wrong inertia.
-    pub fn correct_inertia(&self, model: Model) -> Model {
-        if self.may_use_gauss_newton && model.curvature == Curvature::Lagrangian {
+    pub fn correct_inertia(&self, model: Model, phase: Phase) -> Model {
+        if phase == Phase::Conic {
+            // Only rounding can be to blame.
+            Model { beta: (100.0 * model.beta).max(1e-10), ..model }
+        } else if self.may_use_gauss_newton && model.curvature == Curvature::Lagrangian {
             Model { curvature: Curvature::GaussNewton, ..model }
         } else {
             Model { beta: self.next_beta(model.beta), ..model }

@@ -8,7 +8,7 @@ mod point;
 
 use std::cell::OnceCell;
 
-pub use barrier::{Barrier, longest_step};
+pub use barrier::Barrier;
 pub use point::{Direction, Iterate, Point, StepReport};
 
 use crate::base::vector::{add_scaled, all_finite, dot, max_of, norm_1, norm_max, sum_of};
@@ -21,6 +21,8 @@ use crate::solution::{Residuals, StepKind};
 pub enum Phase {
     /// ‖F‖, where the equations determine the variables.
     Square,
+    /// None: a linear, convex quadratic or cone program needs no line search.
+    Conic,
     /// The barrier objective or ‖F‖, as the filter decides.
     Interior,
     /// The penalty function, with the violation outweighing the objective.
@@ -59,7 +61,7 @@ impl<'a> State<'a> {
     pub fn new(nlp: Nlp<'a>, w: &[f64], phase: Phase) -> Self {
         let barrier = Barrier::new(&nlp, w);
         let point = Point { gaps: barrier.gaps(w), w: w.to_vec(), residual: vec![0.0; nlp.rows()], ..Point::default() };
-        let current = Iterate { point, lambda: vec![0.0; nlp.rows()], z: vec![1.0; barrier.len()] };
+        let current = Iterate { point, lambda: vec![0.0; nlp.rows()], z: barrier.identity() };
         Self { nlp, phase, last_step: StepReport::default(), barrier, current, measured: OnceCell::new() }
     }
 
@@ -90,7 +92,7 @@ impl<'a> State<'a> {
 
     /// The mean of gap · z.
     pub fn mean_complementarity(&self) -> f64 {
-        dot(&self.point().gaps, self.z()) / self.z().len().max(1) as f64
+        dot(&self.point().gaps, self.z()) / self.barrier.degree().max(1) as f64
     }
 
     /// f in the user's units, as a minimum.
@@ -116,6 +118,8 @@ impl<'a> State<'a> {
         {
             *lambda = 0.0;
         }
+        // A cone's dual must lie in the cone, as z does.
+        lambda.iter_mut().rev().zip(self.barrier.in_cones(z).iter().rev()).for_each(|(lambda, z)| *lambda = -z);
         self.nlp.answer(&point.w, &lambda, &net)
     }
 
@@ -171,7 +175,7 @@ impl State<'_> {
                 objective: point.objective,
                 stationarity: if all_finite(&residual) { norm_max(&residual) } else { f64::INFINITY },
                 violation: norm_max(&point.residual),
-                complementarity: max_of(&point.gaps, self.z(), |gap, z| gap * z),
+                complementarity: self.barrier.distance_from_path(&point.gaps, self.z(), 0.0),
                 overall: 0.0,
             };
             Measured { gradient, errors: Residuals { overall: self.combine(&errors, 0.0), ..errors } }
@@ -185,8 +189,9 @@ impl State<'_> {
         let scale = |sum: f64, count: usize| (sum / count.max(1) as f64 / ORDINARY_MULTIPLIER).max(1.0);
         let z_sum = norm_1(z);
         let stationarity = errors.stationarity / scale(z_sum + norm_1(lambda), z.len() + lambda.len());
-        let complementarity = max_of(&point.gaps, z, |gap, z| (gap * z - mu).abs()) / scale(z_sum, z.len());
-        stationarity.max(complementarity).max(errors.violation)
+        let complementarity =
+            if mu == 0.0 { errors.complementarity } else { self.barrier.distance_from_path(&point.gaps, z, mu) };
+        stationarity.max(complementarity / scale(z_sum, z.len())).max(errors.violation)
     }
 }
 
@@ -201,7 +206,8 @@ impl State<'_> {
     }
 
     /// The point `w`, which is inside the bounds.
-    pub fn trial_at(&mut self, w: Vec<f64>) -> Result<Point, Undefined> {
+    pub fn trial_at(&mut self, mut w: Vec<f64>) -> Result<Point, Undefined> {
+        self.barrier.enter_cones(&mut w);
         let gaps = self.barrier.gaps(&w);
         self.evaluate(w, gaps).and_then(Point::if_finite)
     }
@@ -209,7 +215,7 @@ impl State<'_> {
     /// Slacks and the residual variables of a fit follow their rows, except in a descent of the penalty function.
     fn evaluate(&mut self, mut w: Vec<f64>, mut gaps: Vec<f64>) -> Result<Point, Undefined> {
         let (mut objective, mut residual) = self.nlp.evaluate(&w)?;
-        if matches!(self.phase, Phase::Square | Phase::Interior) {
+        if matches!(self.phase, Phase::Square | Phase::Conic | Phase::Interior) {
             if !self.nlp.fit().residuals.is_empty() {
                 self.nlp
                     .fit()
@@ -242,6 +248,12 @@ impl State<'_> {
         self.accept(point, StepReport::new(StepKind::Start, 1.0, 0.0, 0))?;
         self.last_step = StepReport::default();
         Ok(())
+    }
+
+    /// The same for a point that may be far from the first.
+    pub fn start_again_at(&mut self, w: &[f64]) -> Result<(), Undefined> {
+        self.barrier.admit(&self.barrier.gaps(w));
+        self.start_at(w)
     }
 
     /// Goes back to an earlier iterate.
@@ -290,10 +302,14 @@ impl State<'_> {
         }
     }
 
-    /// Replaces each z, in order, by `update(z, gap)`.
-    pub fn update_z(&mut self, mut update: impl FnMut(f64, f64) -> f64) {
-        let Iterate { point, z, .. } = self.change();
-        z.iter_mut().zip(&point.gaps).for_each(|(z, &gap)| *z = update(*z, gap));
+    pub fn set_z(&mut self, z: Vec<f64>) {
+        self.change().z = z;
+    }
+
+    /// Replaces each z by `update(z, gap)`.
+    pub fn update_z(&mut self, update: impl Fn(f64, f64) -> f64) {
+        self.measured.take();
+        self.barrier.update_multipliers(&mut self.current.z, &self.current.point.gaps, update);
     }
 
     /// Takes the longest step in z.

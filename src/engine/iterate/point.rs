@@ -58,6 +58,8 @@ impl Iterate {
             *gap *= change.w[index];
             *z *= change.objective / change.w[index];
         }
+        let of_cones = self.z.iter_mut().rev().zip(barrier.in_cones(&change.w).iter().rev());
+        of_cones.for_each(|(z, factor)| *z *= change.objective / factor);
         barrier.restore_gaps(&mut point.w, &mut point.gaps);
         point.refresh(barrier);
     }

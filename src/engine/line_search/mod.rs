@@ -185,6 +185,19 @@ impl LineSearch {
     }
 }
 
+/// The linear model of a conic problem is exact, so its step needs no test but that of the boundary.
+pub fn to_boundary(state: &mut State, mut direction: Direction, beta: f64) -> Option<Accepted> {
+    // Unequal lengths add (α - α_z) H d to the dual residual, so they end once that is this many times μ.
+    const LAGGING: f64 = 1e4;
+    if !state.nlp.has_linear_objective() && state.errors().stationarity > LAGGING * state.mean_complementarity() {
+        (direction.longest_primal, direction.longest_dual) = (direction.longest(), direction.longest());
+    }
+    let length = direction.longest_primal;
+    let trial = state.trial(&direction, length).ok()?;
+    state.accept(trial, StepReport::new(StepKind::Objective, length, beta, 1)).ok()?;
+    Some(Accepted { direction, length, is_untested: false })
+}
+
 /// The switching condition holds beyond this length (equation 19).
 fn switching_length(violation: f64, slope: f64) -> f64 {
     violation.powf(1.1) / (-slope).powf(2.3)

@@ -10,12 +10,13 @@ use rescaling::Schedule;
 
 use super::augmented_lagrangian::{self, Linearized, PenaltyPath};
 use super::barrier_update::BarrierUpdate;
+use super::certificate;
 use super::direction::corrector::Corrected;
 use super::direction::curvature::{self, Finding};
 use super::direction::{LARGEST_BETA, NewtonSystem, Regularization, RightSide};
 use super::iterate::{Phase, State};
 use super::limits::Goal;
-use super::line_search::{Accepted, LineSearch, Watchdog};
+use super::line_search::{self, Accepted, LineSearch, Watchdog};
 use super::monitor::Monitor;
 use super::multipliers::{self, DualRestarts};
 use super::penalty::Penalty;
@@ -116,7 +117,7 @@ impl<'a, 'p, 'm> PrimalDual<'a, 'p, 'm> {
         // 1. Start.
         let mut flow = match self.state.phase {
             Phase::Square => self.begin_square()?,
-            _ => self.begin_interior(None)?,
+            phase => self.begin_interior(phase, None)?,
         };
         loop {
             flow = match flow {
@@ -144,9 +145,9 @@ impl<'a, 'p, 'm> PrimalDual<'a, 'p, 'm> {
     }
 
     /// Without a `mu` the multipliers are estimated afresh.
-    fn begin_interior(&mut self, mu: Option<f64>) -> Result<Flow> {
+    fn begin_interior(&mut self, phase: Phase, mu: Option<f64>) -> Result<Flow> {
         let (rho, wants_bound) = (self.first_rho(), self.wants_bound());
-        self.state.phase = Phase::Interior;
+        self.state.phase = phase;
         let mu = mu.map_or_else(|| multipliers::initialise(self.state, self.system, rho, self.options), Ok)?;
         self.interior = Interior::new(self.state, self.options, mu, self.interior.rho);
         self.restoration = Restoration::new(self.state, rho, wants_bound);
@@ -190,15 +191,20 @@ impl<'a, 'p, 'm> PrimalDual<'a, 'p, 'm> {
         // 3. Choose the mode of μ.
         self.interior.barrier_update.review(self.state, self.monitor.target());
         // 4. Solve the Newton system, raising β and ρ as needed.
-        let Some(direction) = self.find_direction()? else { return Ok(Err(Failure::NoDirection)) };
+        let direction = match self.find_direction()? {
+            Ok(direction) => direction,
+            Err(failure) => return Ok(Err(failure)),
+        };
         // 5. Find a step length that the filter accepts.
         let Some(step) = self.find_length(direction) else { return Ok(Err(Failure::NoStepLength)) };
         // 6. Update the multipliers.
         let mu = self.interior.barrier_update.mu;
         self.state.advance_z(&step.direction, mu);
-        self.state.advance_lambda(step.length, &step.direction.lambda);
+        let is_conic = self.state.phase == Phase::Conic;
+        self.state
+            .advance_lambda(if is_conic { step.direction.longest_dual } else { step.length }, &step.direction.lambda);
         self.interior.watchdog.review(self.state, &step, mu);
-        if !self.options.warm_start_init_point {
+        if !self.options.warm_start_init_point && !is_conic {
             self.interior.restarts.review(self.state, &step);
         }
         let patience =
@@ -207,7 +213,9 @@ impl<'a, 'p, 'm> PrimalDual<'a, 'p, 'm> {
         Ok(Ok(()))
     }
 
-    fn find_direction(&mut self) -> Result<Option<Corrected>> {
+    fn find_direction(&mut self) -> Result<Result<Corrected, Failure>> {
+        // A user's answer is confirmed by the least violation, and a node's is not.
+        let reach = if self.wants_bound() { 1e8 } else { 1e4 };
         let Self { state, system, interior, options, .. } = self;
         system.update_approximation(state);
         let (mut model, mut formed) = (interior.regularization.first(state), None);
@@ -217,12 +225,15 @@ impl<'a, 'p, 'm> PrimalDual<'a, 'p, 'm> {
             }
             let is_convex = system.factor(model.beta, &interior.penalty())? == Convexity::Convex;
             let Some(found) = is_convex.then(|| interior.barrier_update.solve(state, system)).flatten() else {
-                model = interior.regularization.correct_inertia(model);
+                model = interior.regularization.correct_inertia(model, state.phase);
                 continue;
             };
             if let Some(damped) = interior.regularization.damp(model, state, &found.direction) {
                 model = damped;
                 continue;
+            }
+            if certificate::is_found(state, &found.direction, reach, options.acceptable_tol) {
+                return Ok(Err(Failure::Certificate));
             }
             let wanted = interior.barrier_update.mu.min(1e-4).max(self.monitor.target());
             let linearized = match options.constant_rho {
@@ -241,22 +252,26 @@ impl<'a, 'p, 'm> PrimalDual<'a, 'p, 'm> {
                 Linearized::Met => {
                     interior.regularization.record(model.beta);
                     if interior.regularization.has_lasted()
+                        && state.phase != Phase::Conic
                         && let Some(direction) =
                             curvature::break_symmetry(state, system, &found.direction, interior.barrier_update.mu)
                     {
-                        return Ok(Some(Corrected { direction, has_corrector: false }));
+                        return Ok(Ok(Corrected { direction, has_corrector: false }));
                     }
-                    return Ok(Some(found));
+                    return Ok(Ok(found));
                 }
             }
         }
-        Ok(None)
+        Ok(Err(Failure::NoDirection))
     }
 
     /// A direction with the corrector gets one trial, as it need not be one of descent.
     fn find_length(&mut self, Corrected { mut direction, has_corrector }: Corrected) -> Option<Accepted> {
         let Self { state, system, interior: Interior { line_search, barrier_update, .. }, .. } = self;
         let mu = barrier_update.mu;
+        if state.phase == Phase::Conic {
+            return line_search::to_boundary(state, direction, system.beta());
+        }
         if has_corrector {
             if let Some(step) = line_search.search(state, system, direction, mu, 1) {
                 return Some(step);
@@ -308,7 +323,7 @@ impl<'a, 'p, 'm> PrimalDual<'a, 'p, 'm> {
     fn resume_after_descent(&mut self, gain: f64) -> Result<Flow> {
         let mu = self.interior.barrier_update.mu.max(1e-3 * gain.min(1.0) / self.state.z().len().max(1) as f64);
         self.state.update_z(|z, gap| z.max(mu / gap));
-        self.begin_interior(Some(mu))
+        self.begin_interior(Phase::Interior, Some(mu))
     }
 
     fn first_rho(&self) -> f64 {

@@ -17,6 +17,7 @@ enum Remedy {
     LevenbergMarquardt,
     SolveBlocks,
     InteriorPoint,
+    LineSearch,
     UndoWatchdog,
     Rescale,
     MonotoneMu,
@@ -28,11 +29,14 @@ enum Remedy {
     Perturb,
     Persist,
     DeclareInfeasible,
+    Refute,
 }
 
 fn remedies(phase: Phase, failure: Failure) -> &'static [Remedy] {
     use {Failure::*, Remedy::*};
     match (phase, failure) {
+        (_, Certificate) => &[Refute],
+        (Phase::Conic, _) => &[Rescale, LineSearch],
         (Phase::Square, Stagnation) => &[SolveBlocks, InteriorPoint],
         (Phase::Square, _) => &[LevenbergMarquardt, SolveBlocks, InteriorPoint],
         (Phase::Restoration, _) => &[ResumeIfFeasible, Rescale, Perturb, Persist, DeclareInfeasible],
@@ -80,6 +84,13 @@ impl PrimalDual<'_, '_, '_> {
             }
             Remedy::SolveBlocks => self.solve_blocks()?,
             Remedy::InteriorPoint => self.leave_square()?,
+            Remedy::LineSearch => {
+                self.state.phase = Phase::Interior;
+                let mu = self.state.mean_complementarity();
+                self.interior = Interior::new(self.state, self.options, mu, self.interior.rho);
+                Some(Flow::Continue)
+            }
+            Remedy::Refute => Some(Flow::Stopped(Status::Infeasible)),
             Remedy::UndoWatchdog => go_on(self.interior.watchdog.undo(self.state)),
             Remedy::Rescale => self.rescale(true).then(|| {
                 if self.state.phase == Phase::Restoration {
@@ -123,7 +134,7 @@ impl PrimalDual<'_, '_, '_> {
         self.system.kkt.forget_order();
         self.interior.rho = self.options.rho.unwrap_or(RIGID);
         let has_started = [&self.start.interior, &self.start.given].into_iter().any(|w| self.state.start_at(w).is_ok());
-        has_started.then(|| self.begin_interior(None)).transpose()
+        has_started.then(|| self.begin_interior(Phase::Interior, None)).transpose()
     }
 
     /// Returns whether the multipliers can be to blame.
@@ -216,7 +227,7 @@ mod tests {
                 own == format!("{phase:?}") && covers && tried == names.join(", ")
             })
         };
-        for phase in [Square, Interior, Restoration] {
+        for phase in [Square, Conic, Interior, Restoration] {
             for failure in [NoDirection, NoStepLength, ShortSteps, TinySteps, Stagnation] {
                 assert!(listed(phase, failure), "{phase:?} {failure:?}");
             }

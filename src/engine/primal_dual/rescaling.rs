@@ -2,7 +2,7 @@
 
 use super::{Interior, PrimalDual};
 use crate::base::vector::norm_max;
-use crate::engine::iterate::State;
+use crate::engine::iterate::{Phase, State};
 use crate::nlp::{Occasion, Scaling};
 
 #[derive(Default)]
@@ -19,7 +19,9 @@ impl Schedule {
         // Above this violation the sizes at a point say little about those at a solution.
         const NEARLY_FEASIBLE: f64 = 1e-4;
         self.converged = if state.errors().overall <= tol { self.converged + 1 } else { 0 };
-        let has_grown = state.nlp.scaling().is_automatic && norm_max(state.variables()) > 2.0 * Scaling::VERY_FAR;
+        let has_grown = state.phase != Phase::Conic
+            && state.nlp.scaling().is_automatic
+            && norm_max(state.variables()) > 2.0 * Scaling::VERY_FAR;
         let occasion = if iteration == self.measured_at {
             return None;
         } else if (has_failed || self.converged >= CONVERGED_IN_VAIN) && state.errors().violation <= NEARLY_FEASIBLE {

@@ -2,8 +2,9 @@
 
 use anyhow::Result;
 
+use crate::base::cone;
 use crate::base::sparse::Rows;
-use crate::base::vector::norm_max;
+use crate::base::vector::{add_scaled, norm_max};
 use crate::engine::descent::{Backtracking, Descent};
 use crate::engine::direction::{Curvature, NewtonSystem};
 use crate::engine::iterate::State;
@@ -84,7 +85,7 @@ impl Minimiser {
         // A decrease of this part of the penalty term is none.
         const NEGLIGIBLE: f64 = 1e-8;
         self.penalty.mu = self.penalty.mu.min(self.largest_mu(state));
-        let duality_gap = self.penalty.mu * state.barrier().len() as f64;
+        let duality_gap = self.penalty.mu * state.barrier().degree() as f64;
         if duality_gap > NEGLIGIBLE * term && decrease <= 0.1 * duality_gap {
             self.penalty.mu /= 10.0;
         } else if decrease > NEGLIGIBLE * term {
@@ -112,9 +113,18 @@ pub fn is_stationary(state: &State, penalty: &Penalty) -> bool {
         jacobian.entries(row).for_each(|(column, entry)| terms[column] += (lambda * entry).abs());
     }
     let negligible = STATIONARY * penalty.of(&point.residual);
-    (0..point.w.len()).all(|index| {
-        let (w, slope) = (point.w[index], slopes[index]);
-        let reach = (state.nlp.bounds(index).project(w - w.abs().max(1.0).copysign(slope)) - w).abs();
-        slope.abs() * reach <= negligible || slope.abs() <= 0.1 * STATIONARY * terms[index]
-    })
+    let cones = state.barrier().cones();
+    let is_held = |span: std::ops::Range<usize>| {
+        let (w, slopes) = (&point.w[span.clone()], &slopes[span]);
+        let mut reached = w.to_vec();
+        add_scaled(&mut reached, -w[0].max(1.0) / norm_max(slopes).max(f64::MIN_POSITIVE), slopes);
+        cone::map_eigenvalues(&mut reached, |value| value.max(0.0));
+        cone::inner(slopes, w) - cone::inner(slopes, &reached) <= negligible
+    };
+    cones.spans(point.w.len()).all(is_held)
+        && (0..point.w.len() - cones.entries()).all(|index| {
+            let (w, slope) = (point.w[index], slopes[index]);
+            let reach = (state.nlp.bounds(index).project(w - w.abs().max(1.0).copysign(slope)) - w).abs();
+            slope.abs() * reach <= negligible || slope.abs() <= 0.1 * STATIONARY * terms[index]
+        })
 }

@@ -3,7 +3,7 @@
 use super::cancellation;
 use super::equilibrated::{Equilibrated, length};
 use super::projection::{MOST_KEPT, projected};
-use crate::engine::iterate::{Point, State, StepReport, longest_step};
+use crate::engine::iterate::{Point, State, StepReport};
 use crate::engine::stall::Failure;
 use crate::solution::StepKind;
 
@@ -63,7 +63,7 @@ impl Test {
         let ends = point.w.iter().zip(d).map(|(w, d)| (w + d).abs());
         let units: Vec<f64> = equations.units().iter().zip(ends).map(|(unit, end)| unit.max(end)).collect();
         Self {
-            straight: longest_step(&point.gaps, &state.barrier().gap_step(d), 1.0 - MOST_KEPT),
+            straight: state.barrier().longest_step(&point.gaps, &state.barrier().gap_step(d), 1.0 - MOST_KEPT),
             whole: length(d, &units),
             units,
             norm: equations.norm(&point.residual),

@@ -21,7 +21,8 @@ use crate::solution::StepKind;
 /// Whether there are as many equations as variables, or else only fewer equations and nothing to optimise.
 pub fn applies(nlp: &Nlp) -> bool {
     let (variables, equations) = (nlp.variables(), nlp.rows() - nlp.slacks());
-    variables == equations || variables > equations && nlp.slacks() == 0 && !nlp.has_objective()
+    variables == equations && nlp.layout().cones().is_empty()
+        || variables > equations && nlp.slacks() == 0 && !nlp.has_objective()
 }
 
 pub struct Square {

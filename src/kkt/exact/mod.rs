@@ -18,6 +18,7 @@ pub use rank::Degeneracy;
 use super::linear_solver::LinearSolver;
 use super::matrix::KktMatrix;
 use super::{Accuracy, Convexity, Kkt, pivoting};
+use crate::base::cone::Cones;
 use crate::base::sparse::Matrix;
 use crate::base::threads::Threads;
 use crate::solution::Effort;
@@ -62,7 +63,7 @@ pub struct Exact {
 impl Exact {
     /// The blocks are as for [`Kkt::new`]. The pivot order of `kept` is reused if its pattern is the same.
     pub fn new([hessian, links, jacobian]: [&Matrix; 3], slacks: usize, kept: Option<Kkt>, threads: &Threads) -> Self {
-        let matrix = KktMatrix::new(hessian, links, jacobian, slacks);
+        let matrix = KktMatrix::new(hessian, links, jacobian, slacks, &Cones::default());
         let solver = match kept.and_then(|kept| kept.into_solver_for(&matrix)) {
             Some(earlier) => LinearSolver::with_order_of(earlier, threads),
             None => LinearSolver::new(threads),

@@ -32,6 +32,7 @@ use crate::base::vector::{add_scaled, vectorised};
 pub struct FixedOrder {
     /// The ratio of the multiplications of a factorisation to those of a solve.
     pub solves_per_factorisation: f64,
+    pub entries: usize,
     symbolic: SymbolicFactor,
     numeric: Vec<NumericFactor>,
     /// Each part's vector, one after the other, and the place in them of each unknown.
@@ -67,6 +68,7 @@ impl FixedOrder {
         }
         Ok(Self {
             solves_per_factorisation: work / (2 * stored) as f64,
+            entries,
             symbolic,
             numeric,
             vectors: vec![0.0; length],

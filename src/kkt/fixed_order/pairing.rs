@@ -8,9 +8,12 @@ use crate::kkt::matrix::KktMatrix;
 pub fn pair(matrix: &KktMatrix) -> Vec<u32> {
     // Entries at least this fraction of their row's largest are tried first, then smaller ones.
     const THRESHOLDS: [f64; 5] = [0.7, 0.2, 1e-2, 1e-5, 0.0];
+    if matrix.is_quasi_definite {
+        return vec![NONE; matrix.size()];
+    }
     let worth = worth_as_partners(matrix);
     let mut weights = vec![0f32; matrix.lower.nnz()];
-    for row in matrix.primal..matrix.size() {
+    for row in matrix.equalities() {
         let scaled = || matrix.lower.entries(row).map(|(variable, entry)| entry.abs() * worth[variable]);
         let largest = scaled().fold(f64::MIN_POSITIVE, f64::max);
         weights[matrix.lower.span(row)]
@@ -27,8 +30,7 @@ pub fn pair(matrix: &KktMatrix) -> Vec<u32> {
         pass: 0,
         path: Vec::new(),
     };
-    let mut unpaired: Vec<usize> =
-        (matrix.primal..matrix.size()).filter(|row| !matrix.inequalities.contains(row)).collect();
+    let mut unpaired: Vec<usize> = matrix.equalities().collect();
     for threshold in THRESHOLDS {
         unpaired.retain(|&row| !search.take_free_variable(row, threshold as f32));
         // Searches of one pass share their marks, which keeps a pass linear in the matrix.
@@ -49,7 +51,7 @@ fn worth_as_partners(matrix: &KktMatrix) -> Vec<f64> {
     // A bounded variable makes a poor partner once its bound is active.
     const UNBOUNDED_BONUS: f64 = 10.0;
     let mut degrees = vec![0u32; matrix.primal];
-    for row in (matrix.primal..matrix.size()).filter(|row| !matrix.inequalities.contains(row)) {
+    for row in matrix.equalities() {
         matrix.lower.columns(row).iter().for_each(|&variable| degrees[variable as usize] += 1);
     }
     let worth = |(variable, &degree): (usize, &u32)| {

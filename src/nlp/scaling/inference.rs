@@ -21,6 +21,8 @@ struct Evidence {
     terms: Vec<Term>,
     /// For each function: where its terms end, and the weight and logarithm of what else is known of its size.
     functions: Vec<(usize, f64, f64)>,
+    /// Which of them are constraints that the start violates.
+    is_violated: Vec<bool>,
     /// For each unknown, the weight and the logarithm of its bounds.
     bounds: Vec<(f64, f64)>,
     /// Some function or variable has no slope to go by.
@@ -39,11 +41,14 @@ pub fn infer_sizes(model: &mut Original, layout: &Layout, x: &mut [f64]) -> Vec<
         return sizes;
     }
     model.linearize(x);
-    let distances: Vec<f64> = (0..=model.data.ranges.len()).map(|function| model.point().distance(function)).collect();
+    let distances: Vec<f64> = (0..=model.data.ranges.len()).map(|function| distance(model, function)).collect();
     let mut logs = vec![0.0; unknowns.len()];
     for probe in 0..=MOST_PROBES {
-        let (evidence, before) = (gather(model, layout, x, &unknowns, &sizes, &distances), logs.clone());
+        let (mut evidence, before) = (gather(model, layout, x, &unknowns, &sizes, &distances), logs.clone());
         evidence.fit(&mut logs);
+        while model.is_conic && evidence.drop_noise(&logs) {
+            evidence.fit(&mut logs);
+        }
         if probe > 0 {
             // The slopes were taken at the old sizes, so a whole step would overshoot for a square.
             logs.iter_mut().zip(&before).for_each(|(log, before)| *log = 0.5 * (*log + before));
@@ -65,6 +70,14 @@ pub fn infer_sizes(model: &mut Original, layout: &Layout, x: &mut [f64]) -> Vec<
         }
     }
     sizes
+}
+
+/// From a constraint to its bound. 0 if that is tiny and has few binary digits, as what is left of 0.3 - 0.1 - 0.2 has.
+fn distance(model: &Original, function: usize) -> f64 {
+    let point = model.point();
+    let distance = point.distance(function);
+    let is_residue = distance.to_bits().trailing_zeros() >= 40 && distance < 1e-9 * point.variation(function, |_| 1.0);
+    if is_residue { 0.0 } else { distance }
 }
 
 /// The size of a variable's start `x`. 0 if it has none but what a bound gives it.
@@ -110,6 +123,7 @@ fn gather(
         if evidence.terms.len() > first {
             let (weight, log) = if known.is_normal() { (count.max(1.0), known.log2()) } else { (0.0, 0.0) };
             evidence.functions.push((evidence.terms.len(), weight, log));
+            evidence.is_violated.push(function < objective && point.violation(function) > 0.0);
         } else {
             evidence.lacks_slopes |= count == 0.0 && known > 0.0;
         }
@@ -157,6 +171,24 @@ impl Evidence {
                 break;
             }
         }
+    }
+
+    /// The terms of a violated row must grow as large as its right side, while a small right side may be rounding error.
+    /// So if one is far above its terms, those far below it lose their say. Returns whether any has.
+    fn drop_noise(&mut self, logs: &[f64]) -> bool {
+        // In binary digits.
+        const FAR: f64 = 20.0;
+        let mut first = 0;
+        let excess = |&(end, weight, known): &(usize, f64, f64)| {
+            let terms = &self.terms[std::mem::replace(&mut first, end)..end];
+            let own = terms.iter().map(|term| term.log + f64::from(term.power) * logs[term.unknown as usize]);
+            if weight > 0.0 { known - own.fold(f64::NEG_INFINITY, f64::max) } else { f64::NAN }
+        };
+        let excesses: Vec<f64> = self.functions.iter().map(excess).collect();
+        let most =
+            excesses.iter().zip(&self.is_violated).filter(|(_, is)| **is).fold(0.0f64, |most, own| most.max(*own.0));
+        let noise = self.functions.iter_mut().zip(excesses).filter(|&(_, own)| most > FAR && own < most - FAR);
+        noise.map(|(function, _)| function.1 = 0.0).count() > 0
     }
 
     /// Of half the sum of squares, with each function's size at its best. Without `DATA`, its linear part.

@@ -5,8 +5,8 @@ use super::sizes::{self, power_of_two, steepest};
 use super::{FAR, Scaling, margin_part};
 use crate::base::vector::finite;
 use crate::model::Bounds;
-use crate::nlp::Layout;
 use crate::nlp::original::Original;
+use crate::nlp::{Layout, curvature};
 use crate::options::{self, Options};
 use crate::termination::Sizes;
 
@@ -69,13 +69,14 @@ impl Scaling {
             // The ceiling keeps it far below `constr_viol_tol`.
             let wanted = margin_part(options) * if self.keeps_units { 1.0 } else { (0.1 * size).min(100.0) };
             let allowed = options.bound_relax_factor * lower.abs().min(upper.abs()).max(1.0);
-            // A cone has an interior, and a margin would let its curvature grow without limit at the tip.
-            *margin = if model.data.cones.binary_search(&row).is_ok() { 0.0 } else { wanted.min(allowed) };
+            // Mehrotra's method needs no interior, and a margin would swamp a row whose terms are tiny.
+            *margin = if model.is_conic { 0.0 } else { wanted.min(allowed) };
         }
         if self.is_automatic {
             self.rows = layout.kept_rows().map(|row| self.first_factor(model, row, options)).collect();
             self.objective *= self.first_factor(model, model.data.ranges.len(), options);
         }
+        self.equalise_cones(layout);
         Sizes { height: model.point().height().abs(), ..self.sizes.clone() }
     }
 
@@ -107,18 +108,33 @@ fn is_well_scaled(model: &mut Original, layout: &Layout, x: &[f64]) -> bool {
     const ODD_ROW: f64 = 512.0;
     if layout.variables.len() == layout.equalities {
         return true;
+    } else if model.is_conic && model.functions().structure().is_linear(model.data.ranges.len()) {
+        // Its coefficients are all there is to know, and they are the same everywhere.
+        return false;
     }
     model.linearize(x);
     let ones = vec![1.0; x.len()];
     let is_off = |size: f64, factor: f64| size > 0.0 && size.max(1.0 / size) > factor;
+    let columns = if model.is_conic { column_sizes(model, x) } else { vec![1.0; x.len()] };
     let odd_variables = layout.free_variables().filter(|&variable| {
         // Bounds near 1 vouch for a start that is merely low.
         let largest = model.presolve.bounds[variable].largest_magnitude();
         is_off(given_size(model, x, variable), if is_off(largest, ODD_START) { ODD_START } else { FAR })
             || is_off(largest.min(1.0), ODD_START)
             || x[variable].abs() > ODD_START
+            || is_off(columns[variable], ODD_ROW)
     });
     let is_odd = |&row: &usize| is_off(steepest(model, row, &ones).max(finite(model.point().violation(row))), ODD_ROW);
     4 * (odd_variables.count() + layout.kept_rows().filter(is_odd).count())
         <= layout.variables.len() + layout.rows.len()
+}
+
+/// Each variable's largest entry in the KKT matrix, as in Ruiz's equilibration.
+fn column_sizes(model: &mut Original, x: &[f64]) -> Vec<f64> {
+    let curvature = curvature::of_objective(model, x, &vec![1.0; x.len()]);
+    let (point, mut sizes) = (model.point(), curvature.diagonal.into_iter().map(f64::sqrt).collect::<Vec<_>>());
+    for (variable, slope) in (0..point.objective()).flat_map(|row| point.slopes(row)) {
+        sizes[variable] = sizes[variable].max(slope);
+    }
+    sizes
 }

@@ -45,6 +45,14 @@ impl Scaling {
         scaled_size.min(options.nlp_scaling_max_gradient) / self.sizes.functions[function]
     }
 
+    /// The rows of a cone can only be scaled together.
+    fn equalise_cones(&mut self, layout: &Layout) {
+        for span in layout.cones.spans(self.rows.len()) {
+            let least = self.rows[span.clone()].iter().copied().fold(f64::INFINITY, f64::min);
+            self.rows[span].fill(least);
+        }
+    }
+
     fn adopt_units(&mut self, layout: &Layout) {
         self.units = layout.free_variables().map(|variable| self.sizes.variables[variable]).collect();
     }

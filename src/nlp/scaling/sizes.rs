@@ -60,6 +60,10 @@ pub fn of_functions(model: &mut Original, layout: &Layout, x: &[f64], sizes: &[f
     {
         functions[row] = functions[row].max(1.0);
     }
+    for rows in point.cone_spans() {
+        let largest = norm_max(&functions[rows.clone()]);
+        functions[rows].fill(largest);
+    }
     changes.iter_mut().zip(sizes).for_each(|(change, size)| *change *= CURVATURE_PART * size);
     for (variable, slope) in point.slopes(point.objective()) {
         changes[variable] = changes[variable].max(slope * sizes[variable]);

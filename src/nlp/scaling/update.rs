@@ -56,6 +56,7 @@ impl Scaling {
             let objective =
                 factor(old.len() - 1).map(|factor| (factor * options.obj_scaling_factor).copysign(old_objective));
             (self.objective, self.rows) = (objective.unwrap_or(old_objective), rows);
+            self.equalise_cones(layout);
         }
         let ratios = |above: &[f64], below: &[f64]| above.iter().zip(below).map(|(a, b)| a / b).collect::<Vec<_>>();
         let (mut w, rows) = (ratios(&old_units, &self.units), ratios(&self.rows, &old_rows));

@@ -97,7 +97,7 @@ fn points(instance: &Instance, domain: &Domain) -> f64 {
 
 /// Whether the relaxation is convex within the domain, with the `parameters` at any values.
 fn is_convex(instance: &Instance, domain: &Domain, parameters: &[u32]) -> bool {
-    let mut bounds = convexity::declared_bounds(instance.model);
+    let mut bounds = instance.model.declared_bounds();
     for (variable, bounds) in bounds.iter_mut().enumerate() {
         if instance.rows.is_integer(variable as u32) || domain.is_fixed(variable) {
             *bounds = domain.bounds(variable);

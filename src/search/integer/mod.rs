@@ -147,7 +147,7 @@ fn tighten_root(domain: &mut Domain, discrete: &Discrete, rows: &Rows) -> Result
 /// The model that starts at `point`, with its integers and special ordered sets fixed at the rounding of that point.
 pub fn fixed_at(model: &Model, options: &Options, point: &[f64]) -> Result<Model> {
     let (mut fixed, point, discrete) = (model.clone(), model.with_whole_numbers(point), Discrete::of(model, options)?);
-    fixed.variables.iter_mut().zip(&point).for_each(|(variable, &value)| variable.start = value);
+    fixed.set_start(&point);
     let integers = discrete.integers.iter().map(|&variable| (variable, Bounds::point(point[variable as usize])));
     for (variable, bounds) in integers.chain(discrete.sets.iter().flat_map(|set| set.rounding(&point))) {
         fixed.variables[variable as usize].bounds = bounds;

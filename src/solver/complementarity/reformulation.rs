@@ -107,7 +107,7 @@ impl<'a> Reformulation<'a> {
 
     pub fn start_from(&mut self, smooth: &Solution) {
         let (duals, of_products) = smooth.duals.split_at(self.base.constraints.len());
-        self.base.variables.iter_mut().zip(&smooth.primals).for_each(|(variable, &value)| variable.start = value);
+        self.base.set_start(&smooth.primals);
         self.base.constraints.iter_mut().zip(duals).for_each(|(row, &dual)| row.dual_start = dual);
         self.products.iter_mut().zip(of_products).for_each(|(product, &dual)| product.dual = dual);
     }

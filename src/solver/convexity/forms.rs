@@ -36,13 +36,8 @@ impl Analysis<'_> {
         let most_entries = 1_000_000 + 4 * self.model.dag.nodes().len();
         let (mut others, mut entries, mut index_of) = (Curvature::AFFINE, Vec::new(), HashMap::new());
         let is_read = self.model.for_each_term(root, |coefficient, term| {
-            let factors = match self.model.dag.node(term) {
-                Node::Binary(Binary::Multiply, a, b) => Some([a, b]),
-                Node::Binary(Binary::Power, a, power) if self.model.constant(power) == Some(2.0) => Some([a, a]),
-                _ => None,
-            };
-            let Some([Some(a), Some(b)]) = factors.map(|factors| factors.map(|factor| self.linear_terms(factor)))
-            else {
+            let factors = self.model.factors(term).map(|factors| factors.map(|factor| self.linear_terms(factor)));
+            let Some([Some(a), Some(b)]) = factors else {
                 others = others.plus(self.of(term).curvature.times(coefficient));
                 return (others != Curvature::UNKNOWN).then_some(());
             };

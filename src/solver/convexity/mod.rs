@@ -39,7 +39,7 @@ pub fn is_convex(model: &Model, options: &Options) -> bool {
 }
 
 pub fn obstacle(model: &Model, options: &Options) -> Option<Obstacle> {
-    obstacle_within(model, options, declared_bounds(model), &[])
+    obstacle_within(model, options, model.declared_bounds(), &[])
 }
 
 /// The same where the variables keep to `bounds`, and the `parameters` are fixed at any values within theirs.
@@ -48,10 +48,12 @@ pub fn obstacle_within(model: &Model, options: &Options, bounds: Vec<Bounds>, pa
         let (function, needed) = (pair.constraint as usize, Needed::NoComplementarity);
         return Some(Obstacle { function, term: model.constraints[function].body.expression, needed });
     }
-    let (mut analysis, sense, mut singletons) = (Analysis::new(model, bounds, parameters), options.sense(model), None);
+    let (mut analysis, sense, mut singletons) =
+        (Analysis::new(model, bounds.clone(), parameters), options.sense(model), None);
     for (function, row) in model.constraints.iter().enumerate() {
         let needed = Curvature { convex: row.bounds.upper.is_finite(), concave: row.bounds.lower.is_finite() };
-        if !analysis.curvature(row.body.expression).covers(needed) {
+        let is_cone = || options.presolve && rewrite::Cone::of(model, function, &bounds).is_some();
+        if !analysis.curvature(row.body.expression).covers(needed) && !is_cone() {
             // A row that only defines a cost is a part of the objective, and one that defines anything else is no limit.
             let dual = singletons.get_or_insert_with(|| rewrite::singleton_duals(model, options)).get(&function);
             let needed =
@@ -63,20 +65,4 @@ pub fn obstacle_within(model: &Model, options: &Options, bounds: Vec<Bounds>, pa
     }
     let objective = model.objective(options.objno)?.body.expression;
     analysis.obstacle(model.constraints.len(), objective, Curvature::CONVEX.times(sense))
-}
-
-/// With those that are written as constraints.
-pub fn declared_bounds(model: &Model) -> Vec<Bounds> {
-    let mut bounds: Vec<Bounds> = model.variables.iter().map(|variable| variable.bounds).collect();
-    for row in &model.constraints {
-        if let (&[(variable, coefficient)], Some(constant)) =
-            (model.linear(&row.body), model.constant(row.body.expression))
-            && coefficient != 0.0
-        {
-            let implied = row.bounds.plus(Bounds::point(-constant)).scaled(1.0 / coefficient);
-            let both = bounds[variable as usize].intersection(implied);
-            bounds[variable as usize] = if both.is_crossed() { bounds[variable as usize] } else { both };
-        }
-    }
-    bounds
 }

@@ -6,7 +6,7 @@ use std::hash::BuildHasher;
 use hashbrown::{DefaultHashBuilder, HashMap};
 
 use crate::model::{Binary, Model, Node, NodeId, Unary};
-use crate::solver::definite::is_semidefinite;
+use crate::solver::definite::{is_semidefinite, squares};
 
 /// Coefficients that agree to this relative tolerance were computed from the same data.
 const AGREEMENT: f64 = 1e-12;
@@ -39,6 +39,35 @@ pub fn find(model: &Model) -> Kinks {
         }
     }
     finder.kinks
+}
+
+/// In a model that has a norm with a kink, the smooth norms are best solved as cones too.
+pub fn add_smooth_norms(model: &Model, kinks: &mut Kinks) {
+    if kinks.values().any(|kink| matches!(kink, Kink::Norm { .. })) {
+        let finder = Finder { model, fingerprints: OnceCell::new(), kinks: Kinks::new() };
+        let others = (0..).zip(model.dag.nodes()).filter(|(id, _)| !kinks.contains_key(id));
+        let norms: Vec<_> = others.filter_map(|(id, &node)| Some((id, finder.smooth_norm(node)?))).collect();
+        kinks.extend(norms);
+    }
+}
+
+/// For each norm among `kinks`, the linear combinations of nodes whose Euclidean norm it is. One that cannot be
+/// factored is left out.
+pub fn norm_members(model: &Model, kinks: &Kinks) -> HashMap<NodeId, Vec<Vec<(NodeId, f64)>>> {
+    let finder = Finder { model, fingerprints: OnceCell::new(), kinks: Kinks::new() };
+    let members = |(&id, &kink): (&NodeId, &Kink)| {
+        let Kink::Norm { square } = kink else { return None };
+        let Form { bases, entries } = finder.form(square)?;
+        let of_nodes = |form: Vec<(usize, f64)>| form.into_iter().map(|(at, factor)| (bases[at], factor)).collect();
+        Some((id, squares(bases.len(), &entries)?.into_iter().map(of_nodes).collect()))
+    };
+    kinks.iter().filter_map(members).collect()
+}
+
+/// The sum of `coefficient · bases[row] · bases[column]` over its entries.
+struct Form {
+    bases: Vec<NodeId>,
+    entries: Vec<(usize, usize, f64)>,
 }
 
 struct Finder<'a> {
@@ -122,41 +151,60 @@ impl Finder<'_> {
         }
     }
 
-    /// A quadratic form that is never negative.
+    /// Of a quadratic form that is never negative. A constant under the root makes it smooth.
     fn norm(&self, square: NodeId) -> Option<Kink> {
-        let mut products = Vec::new();
-        self.model.for_each_term(square, |coefficient, term| {
-            let (a, b) = match self.model.dag.node(term) {
-                Node::Constant(0.0) => return Some(()),
-                Node::Binary(Binary::Power, a, power) if self.model.constant(power) == Some(2.0) => (a, a),
-                Node::Binary(Binary::Multiply, a, b) => (a, b),
-                _ => return None,
-            };
-            let ((first, a), (second, b)) = (self.model.without_factor(a), self.model.without_factor(b));
-            products.push((coefficient * first * second, a, b));
-            Some(())
+        self.model.for_each_term(square, |_, term| {
+            self.model.constant(term).is_none_or(|value| value == 0.0).then_some(())
         })?;
-        let mut index_of: HashMap<u64, usize> = HashMap::new();
-        let mut entries = Vec::with_capacity(products.len());
-        for &(coefficient, a, b) in &products {
-            // A constant under the root makes it smooth.
-            if [a, b].iter().any(|&id| self.model.constant(id).is_some_and(|value| value != 0.0)) {
-                return None;
-            }
-            let [row, column] = [a, b].map(|id| {
-                let next = index_of.len();
-                *index_of.entry(self.fingerprint(id)).or_insert(next)
-            });
-            entries.push((row, column, coefficient));
-        }
-        if !is_semidefinite(index_of.len(), &entries) {
+        let Form { bases, entries } = self.form(square)?;
+        if bases.iter().any(|&id| self.model.constant(id).is_some_and(|value| value != 0.0))
+            || !is_semidefinite(bases.len(), &entries)
+        {
             return None;
         }
-        match products[..] {
+        match entries[..] {
             [] => None,
-            [(coefficient, argument, _)] => Some(Kink::Abs { argument, factor: coefficient.sqrt() }),
+            [(.., coefficient)] => Some(Kink::Abs { argument: bases[0], factor: coefficient.sqrt() }),
             _ => Some(Kink::Norm { square }),
         }
+    }
+
+    /// The root of a semidefinite form in which constants take part.
+    fn smooth_norm(&self, node: Node) -> Option<Kink> {
+        let square = match node {
+            Node::Unary(Unary::Sqrt, square) => square,
+            Node::Binary(Binary::Power, square, power) if self.model.constant(power) == Some(0.5) => square,
+            _ => return None,
+        };
+        let Form { bases, entries } = self.form(square)?;
+        (bases.len() > 1 && is_semidefinite(bases.len(), &entries)).then_some(Kink::Norm { square })
+    }
+
+    fn form(&self, square: NodeId) -> Option<Form> {
+        let mut products = Vec::new();
+        self.model.for_each_term(square, |coefficient, term| {
+            match self.model.constant(term) {
+                Some(0.0) => {}
+                Some(value) => products.push((coefficient / value, [term; 2])),
+                None => {
+                    let [(first, a), (second, b)] = self.model.factors(term)?.map(|id| self.model.without_factor(id));
+                    products.push((coefficient * first * second, [a, b]));
+                }
+            }
+            Some(())
+        })?;
+        let (mut bases, mut index_of) = (Vec::new(), HashMap::<u64, usize>::new());
+        let entry = |(coefficient, factors): (f64, [NodeId; 2])| {
+            let [row, column] = factors.map(|id| {
+                *index_of.entry(self.fingerprint(id)).or_insert_with(|| {
+                    bases.push(id);
+                    bases.len() - 1
+                })
+            });
+            (row, column, coefficient)
+        };
+        let entries = products.into_iter().map(entry).collect();
+        Some(Form { bases, entries })
     }
 
     /// An `if` whose branches are equal where its condition switches is their maximum or their minimum.

@@ -17,9 +17,8 @@ pub use active::{active_kinks, is_nonsmooth};
 use anyhow::Result;
 pub use forms::{Kink, Kinks, find as all};
 use monotonicity::MonotonicityAnalysis;
-use reformulation::Reformulation;
 
-use crate::base::vector::{finite, norm_max};
+use crate::base::vector::finite;
 use crate::functions::walk::Walk;
 use crate::model::Model;
 use crate::options::Options;
@@ -28,7 +27,9 @@ use crate::solver::complementarity;
 use crate::solver::smooth::SmoothSolver;
 
 pub fn find(model: &Model, options: &Options) -> Kinks {
-    if options.restate_kinks { all(model) } else { Kinks::new() }
+    let mut kinks = if options.restate_kinks { all(model) } else { Kinks::new() };
+    forms::add_smooth_norms(model, &mut kinks);
+    kinks
 }
 
 pub fn solve(model: &Model, kinks: &Kinks, options: &Options, solver: &mut SmoothSolver) -> Result<Solution> {
@@ -41,10 +42,9 @@ pub fn solve(model: &Model, kinks: &Kinks, options: &Options, solver: &mut Smoot
             && !convex.contains_key(id)
             && !nonconvex.contains_key(id)
     });
-    let mut solves = Solves { model, analysis, convex, nonconvex, concave, least_norm: 0.0, solver };
-    let start: Vec<f64> = model.variables.iter().map(|variable| variable.start).collect();
+    let mut solves = Solves { model, analysis, convex, nonconvex, concave, solver };
+    let start = model.start();
     let result = solves.solve(&start, options)?;
-    let result = solves.smooth_norms_again(result, &start, options)?;
     let solution = solves.tighten(result, &start, options)?;
     Ok(solver.with_totals(solution))
 }
@@ -56,7 +56,6 @@ struct Solves<'a, 'b> {
     nonconvex: Kinks,
     /// Those in which the model is monotone the opposite way. They are left as written.
     concave: Kinks,
-    least_norm: f64,
     solver: &'a mut SmoothSolver<'b>,
 }
 
@@ -89,30 +88,6 @@ impl Solves<'_, '_> {
         }
         let is_feasible = first.solution.unscaled.violation <= options.constr_viol_tol;
         self.solve_reformulation(if is_feasible { reached } else { start }, true, options)
-    }
-
-    /// A norm is smoothed in proportion to its value at the start. That is too much if the start was far away. If the
-    /// norm was zero there it is too little, and the iterates can jam at the tip of its cone.
-    fn smooth_norms_again(&mut self, result: Outcome, start: &[f64], options: &Options) -> Result<Outcome> {
-        let norms: Vec<_> = self.convex.iter().filter(|(_, kink)| matches!(kink, Kink::Norm { .. })).collect();
-        let (reached, status) = (&result.solution.primals, result.solution.status);
-        let is_jammed = matches!(status, Status::Stalled | Status::Acceptable);
-        let was_far = norm_max(reached) < 1e-4 * norm_max(start);
-        if norms.is_empty() || !(was_far || is_jammed) || !self.may_go_on(&result) {
-            return Ok(result);
-        }
-        if !was_far {
-            let walk = Walk::new(self.model, self.solver.functions, reached);
-            self.least_norm = norms.iter().map(|&(&id, _)| finite(walk.value(id))).fold(0.0, f64::max);
-        }
-        let again = self.solve(reached, options)?;
-        self.least_norm = 0.0;
-        let (before, after) = (&result.solution, &again.solution);
-        // Norms in other units than the largest may now be smoothed too much.
-        let is_worse = !was_far
-            && before.unscaled.violation <= options.constr_viol_tol
-            && options.sense(self.model) * (after.objective - before.objective) > 1e-4 * before.objective.abs();
-        Ok(if !is_worse && (after.status == Status::Solved || !before.is_optimal()) { again } else { result })
     }
 
     /// Unless the model is convex, an optimum of the reformulation need be none of the user's model. So the solve goes on
@@ -167,22 +142,25 @@ impl Solves<'_, '_> {
         let chosen: Kinks = self.convex.iter().chain(&split).map(|(&id, &kink)| (id, kink)).collect();
         if chosen.is_empty() {
             let mut moved = Cow::Borrowed(model);
-            if model.variables.iter().zip(start).any(|(variable, &value)| variable.start != value) {
-                moved.to_mut().variables.iter_mut().zip(start).for_each(|(variable, &value)| variable.start = value);
+            if model.start() != start {
+                moved.to_mut().set_start(start);
             }
             let solution = complementarity::solve(&moved, options, self.solver)?;
             return Ok(Outcome { solution, is_slack: false, reformulation: None });
         }
-        let Reformulation { model: smooth, replacements } =
-            reformulation::reformulate(model, functions, start, &chosen, &split, self.least_norm);
-        let solution = complementarity::solve(&smooth, options, self.solver)?;
+        let reformulation = reformulation::reformulate(model, functions, start, &chosen, &split);
+        let (smooth, replacements) = (&reformulation.model, &reformulation.replacements);
+        let solution = complementarity::solve(smooth, options, self.solver)?;
         let is_slack = !self.solver.is_convex && {
             let (own, auxiliary) =
-                (Walk::new(model, functions, &solution.primals), Walk::new(&smooth, functions, &solution.primals));
+                (Walk::new(model, functions, &solution.primals), Walk::new(smooth, functions, &solution.primals));
             let size = replacements.iter().map(|&(kink, _)| finite(own.value(kink).abs())).fold(0.0, f64::max);
             replacements.iter().any(|&(kink, new)| (auxiliary.value(new) - own.value(kink)).abs() > 1e-6 * size)
         };
-        let reformulation = options.wants_sensitivities().then(|| (smooth, solution.clone()));
+        let reformulation = options.wants_sensitivities().then(|| {
+            let active = active_kinks(model, functions, &solution.primals[..model.variables.len()]);
+            reformulation.without_cones(solution.clone(), |norm| active.binary_search(&norm).is_ok())
+        });
         Ok(Outcome {
             solution: restore(model, options, self.solver, &self.analysis, solution),
             is_slack,

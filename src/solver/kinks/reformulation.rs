@@ -4,17 +4,20 @@
 //! |---|---|---|
 //! | abs(a) | p + q | a = p - q, with p, q >= 0 |
 //! | max(a, b, ...) | t | t >= a, t >= b, ... |
-//! | sqrt(s) | (s / t + t) / 2, which is least at t = sqrt(s) | t >= 0 |
+//! | sqrt(‖u‖²) | t | (t, u) in a second-order cone |
 //!
 //! These are exact where the model is nondecreasing in the kink, or nonincreasing in a minimum. A *split* kink is exact
 //! in any model, because it adds a complementarity constraint: one of p and q, or of t - a and t - b, must be zero.
 
-use super::forms::{Kink, Kinks};
+use hashbrown::HashMap;
+
+use super::forms::{self, Kink, Kinks};
 use super::monotonicity::MonotonicityAnalysis;
 use crate::base::sparse::NONE;
 use crate::functions::imported::Function;
 use crate::functions::walk::Walk;
-use crate::model::{Binary, Body, Bounds, Complementarity, Constraint, Dag, Model, Node, NodeId, Variable};
+use crate::model::{Affine, Binary, Body, Bounds, Complementarity, Dag, Model, Node, NodeId, Unary, Variable};
+use crate::solution::Solution;
 
 const ZERO: Bounds = Bounds { lower: 0.0, upper: 0.0 };
 
@@ -53,30 +56,55 @@ pub struct Reformulation {
     pub model: Model,
     /// Each kink's node in the user's model, and the node that has replaced it.
     pub replacements: Vec<(NodeId, NodeId)>,
+    /// For each cone, the norm's node in the user's model, and its copy.
+    norms: Vec<(NodeId, NodeId)>,
 }
 
-/// Reformulates the `chosen` kinks, of which some are `split`. A norm starts at `least_norm` or more.
+impl Reformulation {
+    /// The model and its `solution` with ordinary constraints in place of the cones: equations for a norm that
+    /// `is_zero`, and t >= norm for any other.
+    pub fn without_cones(self, mut solution: Solution, is_zero: impl Fn(NodeId) -> bool) -> (Model, Solution) {
+        let mut model = self.model;
+        let zero = model.dag.push(Node::Constant(0.0));
+        for (rows, (norm, copy)) in std::mem::take(&mut model.cones).into_iter().zip(self.norms) {
+            let (axis, end) = (rows.start as usize, rows.end as usize);
+            if is_zero(norm) {
+                model.constraints[axis..end].iter_mut().for_each(|row| row.bounds = ZERO);
+                continue;
+            }
+            model.constraints[axis].body.expression = model.dag.push(Node::Unary(Unary::Negate, copy));
+            model.constraints[axis].bounds = Bounds::NONNEGATIVE;
+            model.constraints[axis + 1..end]
+                .iter_mut()
+                .for_each(|row| row.body = Body { expression: zero, linear: 0..0 });
+            solution.duals[axis + 1..end].fill(0.0);
+        }
+        (model, solution)
+    }
+}
+
+/// Reformulates the `chosen` kinks, of which some are `split`.
 pub fn reformulate(
     original: &Model,
     functions: &[Function],
     start: &[f64],
     chosen: &Kinks,
     split: &Kinks,
-    least_norm: f64,
 ) -> Reformulation {
     let inside: Vec<f64> =
         original.variables.iter().zip(start).map(|(own, &value)| own.bounds.project(value)).collect();
     let walk = &Walk::new(original, functions, &inside);
     let mut model =
         Model { dag: Dag::default(), definitions: Vec::new(), names: Default::default(), ..original.clone() };
-    model.variables.iter_mut().zip(start).for_each(|(variable, &value)| variable.start = value);
+    model.set_start(start);
     // These belong to the user's model. The engine derives its own.
     model.suffixes.retain(|suffix| !matches!(suffix.name.as_str(), "ipopt_zL_in" | "ipopt_zU_in"));
     let mut builder = Builder {
         walk,
         chosen,
         split,
-        least_norm,
+        members: forms::norm_members(original, chosen),
+        norms: Vec::new(),
         model,
         moved: Vec::new(),
         defined: vec![NONE; original.definitions.len()],
@@ -91,20 +119,21 @@ pub fn reformulate(
         };
         builder.moved.push(new);
     }
-    let Builder { mut model, moved, .. } = builder;
+    let Builder { mut model, moved, norms, .. } = builder;
     let rows = model.constraints[..original.constraints.len()].iter_mut().map(|row| &mut row.body);
     for body in rows.chain(model.objectives.iter_mut().map(|objective| &mut objective.body)) {
         body.expression = moved[body.expression as usize];
     }
     let outer = chosen.keys().filter(|&&id| !is_inner[id as usize]);
-    Reformulation { model, replacements: outer.map(|&id| (id, moved[id as usize])).collect() }
+    Reformulation { model, replacements: outer.map(|&id| (id, moved[id as usize])).collect(), norms }
 }
 
 struct Builder<'a> {
     walk: &'a Walk<'a>,
     chosen: &'a Kinks,
     split: &'a Kinks,
-    least_norm: f64,
+    members: HashMap<NodeId, Vec<Vec<(NodeId, f64)>>>,
+    norms: Vec<(NodeId, NodeId)>,
     model: Model,
     /// The new id of each node, and the new index of each definition.
     moved: Vec<NodeId>,
@@ -128,9 +157,6 @@ impl Builder<'_> {
     }
 
     fn replace(&mut self, id: NodeId, kink: Kink) -> NodeId {
-        // A norm is smoothed below this fraction of its starting value. Nearer to zero, its gradient would be rounding
-        // error.
-        const SMOOTHING: f64 = 1e-10;
         let (value, is_split) = (self.walk.value(id), self.split.contains_key(&id));
         match kink {
             Kink::Abs { argument, factor } => {
@@ -155,18 +181,7 @@ impl Builder<'_> {
                 self.push(Node::Variable(t))
             }
             Kink::MinMax { sign, .. } => self.epigraph(id, sign, value),
-            Kink::Norm { square } => {
-                let value = value.max(self.least_norm);
-                let t = self.variable(
-                    Bounds { lower: SMOOTHING * if value.is_finite() { value } else { 0.0 }, ..Bounds::NONNEGATIVE },
-                    value,
-                );
-                let leaf = self.push(Node::Variable(t));
-                // The constraint s <= t² is equivalent, but iterates that pass through the cone's apex do not recover.
-                let ratio = self.push(Node::Binary(Binary::Divide, self.moved[square as usize], leaf));
-                let sum = self.push(Node::Binary(Binary::Add, ratio, leaf));
-                self.with_constant(Binary::Multiply, sum, 0.5)
-            }
+            Kink::Norm { .. } => self.cone(id, value),
             Kink::NormPower { square, power } => {
                 self.with_constant(Binary::Power, self.moved[square as usize], 0.5 * power)
             }
@@ -177,6 +192,38 @@ impl Builder<'_> {
                 self.push(Node::Constant(0.0))
             }
         }
+    }
+
+    /// A norm whose form is too large to factor stays as written.
+    fn cone(&mut self, id: NodeId, value: f64) -> NodeId {
+        let copy = self.copy(self.walk.model.dag.node(id));
+        let Some(members) = self.members.remove(&id) else { return copy };
+        let (t, zero, first) =
+            (self.variable(Bounds::FREE, value), self.push(Node::Constant(0.0)), self.model.constraints.len());
+        self.row(zero, &[(t, 1.0)], Bounds::FREE);
+        let mut shared = HashMap::new();
+        for member in members {
+            let (mut linear, mut others) = (Affine::default(), Vec::new());
+            for (base, factor) in member {
+                match self.walk.model.affine(base) {
+                    Some(affine) => linear = linear.plus(factor, &affine),
+                    None => {
+                        let definition = *shared.entry(base).or_insert_with(|| {
+                            self.model.definitions.push(self.moved[base as usize]);
+                            self.model.definitions.len() as u32 - 1
+                        });
+                        let leaf = self.push(Node::Defined(definition));
+                        others.push(self.with_constant(Binary::Multiply, leaf, factor));
+                    }
+                }
+            }
+            let constant = self.push(Node::Constant(linear.constant));
+            let sum = others.into_iter().fold(constant, |sum, term| self.push(Node::Binary(Binary::Add, sum, term)));
+            self.row(sum, &linear.merged().terms, Bounds::FREE);
+        }
+        self.model.cones.push(first as u32..self.model.constraints.len() as u32);
+        self.norms.push((id, copy));
+        self.push(Node::Variable(t))
     }
 
     /// One variable serves a whole chain such as max(max(a, b), c).
@@ -229,10 +276,7 @@ impl Builder<'_> {
     }
 
     fn row(&mut self, expression: NodeId, terms: &[(u32, f64)], bounds: Bounds) {
-        let first = self.model.linear_terms.len() as u32;
-        self.model.linear_terms.extend(terms);
-        let body = Body { expression, linear: first..self.model.linear_terms.len() as u32 };
-        self.model.constraints.push(Constraint { body, bounds, dual_start: 0.0 });
+        self.model.push_constraint(expression, terms, bounds);
     }
 
     fn complement(&mut self, p: u32, q: u32) {

@@ -1,4 +1,5 @@
-//! Writes a model in an equal form that Newton's method handles better. Variables and constraints keep their places.
+//! Writes a model in an equal form that Newton's method handles better. Variables and constraints keep their places,
+//! and the rows of cones follow them.
 
 mod cones;
 mod substitution;
@@ -12,7 +13,7 @@ use crate::model::{Model, SuffixTarget};
 use crate::nlp::Data;
 use crate::options::{Integrality, Options};
 use crate::solution::Solution;
-use cones::Cone;
+pub use cones::Cone;
 use hashbrown::HashMap;
 use substitution::Substitutions;
 
@@ -25,13 +26,25 @@ pub struct Rewrite {
 
 impl Rewrite {
     pub fn find(model: &Model, options: &Options) -> Self {
-        let Some(mut uses) = options.presolve.then(|| uses::count(model, options.objno)).flatten() else {
+        if !options.presolve {
             return Self::default();
-        };
-        Self {
-            substitutions: Substitutions::find(model, &mut uses, options.sense(model)),
-            cones: cones::find(model, &uses),
         }
+        let uses = uses::count(model, options.objno);
+        let substitutions = uses.map(|mut uses| Substitutions::find(model, &mut uses, options.sense(model)));
+        let (substitutions, mut cones) = (substitutions.unwrap_or_default(), Self::of_cones(model).cones);
+        if !cones.is_empty() {
+            let removed: HashMap<usize, f64> = substitutions.duals().collect();
+            cones.retain(|cone| !removed.contains_key(&cone.row));
+        }
+        Self { substitutions, cones }
+    }
+
+    pub fn of_cones(model: &Model) -> Self {
+        Self { cones: cones::find(model, &model.declared_bounds()), ..Self::default() }
+    }
+
+    pub fn has_cones(&self) -> bool {
+        !self.cones.is_empty()
     }
 
     pub fn is_empty(&self) -> bool {
@@ -40,7 +53,8 @@ impl Rewrite {
 
     /// Whether it is right for a model that differs only in its bounds and starts.
     pub fn holds_for(&self, model: &Model) -> bool {
-        self.substitutions.hold_for(model) && self.cones.iter().all(|cone| cone.holds_for(model))
+        let bounds = if self.has_cones() { model.declared_bounds() } else { Vec::new() };
+        self.substitutions.hold_for(model) && self.cones.iter().all(|cone| cone.holds_for(model, &bounds))
     }
 
     /// A model with the new expressions.
@@ -63,7 +77,7 @@ impl Rewrite {
 
     /// Turns the variables and multipliers of its solution into those of the original.
     pub fn restore(&self, original: &Model, functions: &[Function], solution: &mut Solution) {
-        self.cones.iter().for_each(|cone| cone.restore(solution));
+        self.cones.iter().rev().for_each(|cone| cone.restore(solution));
         let point = solution.primals.clone();
         self.substitutions.restore(&Walk::new(original, functions, &point), solution);
     }
