@@ -36,9 +36,9 @@ def test_a_limit_on_the_objectives_change_guards_a_loose_acceptable_tolerance():
 
 @pytest.mark.parametrize("factor", [0, 1e-12, 1e-8])
 def test_an_inequality_gives_way_by_no_more_than_the_relaxation(factor):
-    model = build([0, 0], lambda x, y: -500 * x - 700 * y + x**2 + y**2, lambda x, y: [x + 2 * y <= 3])
+    model = build([0, 0], lambda x, y: -500 * x - 700 * y + x**2 + y**2, lambda x, y: [x**4 + 2 * y <= 3])
     solve_to_optimum(model, bound_relax_factor=factor)
-    excess = model.x[0].value + 2 * model.x[1].value - 3
+    excess = model.x[0].value ** 4 + 2 * model.x[1].value - 3
     assert -1e-7 < excess <= 3 * factor
     # With the default it does give way, so the other two cases test something.
     assert excess > 1e-11 or factor < 1e-8

@@ -80,12 +80,12 @@ def test_a_depot_on_a_customer_is_found_at_the_tip_of_its_cone():
         range(20), rule=lambda m, k: m.offset[k, 0] ** 2 + m.offset[k, 1] ** 2 <= m.distance[k] ** 2
     )
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    assert iterations(solve_to_optimum(model)) < 60
+    model.ipopt_zL_out = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    assert iterations(solve_to_optimum(model)) < 25
     assert [model.depot[i].value for i in range(2)] == pytest.approx(customers[0], abs=1e-7)
-    # Each distance is stationary: its weight is -2 · dual · distance.
-    assert [-2 * model.dual[model.cones[k]] * model.distance[k].value for k in range(20)] == pytest.approx(
-        weights, rel=1e-4
-    )
+    # Each distance is stationary. At the tip its own bound takes a share of the weight.
+    pulls = [-2 * model.dual[model.cones[k]] * t.value + model.ipopt_zL_out[t] for k, t in model.distance.items()]
+    assert pulls == pytest.approx(weights, rel=1e-4)
 
 
 def test_a_square_whose_base_may_be_negative_is_no_cone():

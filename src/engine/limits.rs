@@ -19,6 +19,8 @@ pub struct Limits {
     /// How many more steps may be cut short before the run counts as stalled, if that is limited.
     shortened_steps: Option<usize>,
     goal: Goal,
+    /// The iterates are those of a problem that stands in for the user's, and the log marks them so.
+    pub is_fallback: bool,
 }
 
 /// What a solve is asked for.
@@ -43,6 +45,7 @@ impl Limits {
             reported: 0,
             shortened_steps: None,
             goal: Goal::Solution,
+            is_fallback: false,
         }
     }
 

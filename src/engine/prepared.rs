@@ -33,6 +33,7 @@ struct Ending {
     answer: Answer,
     scaled: Residuals,
     uncertainty: f64,
+    has_seen_feasible: bool,
     /// The variables in which the objective is flat.
     flat: Vec<usize>,
     effort: Effort,
@@ -103,12 +104,12 @@ impl<'a> Prepared<'a> {
                 self.system = kept;
                 let answer = nlp.answer(&w, &vec![0.0; nlp.rows()], &vec![0.0; nlp.size()]);
                 let (scaled, effort) = (answer.residuals, Effort::default());
-                Ending { status: Status::Undefined, answer, scaled, uncertainty: 0.0, flat: Vec::new(), effort }
+                Ending { status: Status::Undefined, answer, scaled, uncertainty: 0.0, has_seen_feasible: false, flat: Vec::new(), effort }
             }
         };
 
         self.row_sizes = if ending.status == Status::Infeasible { nlp.row_sizes() } else { Vec::new() };
-        let (Ending { status, answer, scaled, uncertainty, flat, effort: of_engine }, (layout, mut effort, undefined)) =
+        let (Ending { status, answer, scaled, uncertainty, has_seen_feasible, flat, effort: of_engine }, (layout, mut effort, undefined)) =
             (ending, nlp.finish());
         self.layout = Some(layout);
         effort.add(of_engine);
@@ -125,6 +126,7 @@ impl<'a> Prepared<'a> {
             scaled,
             unscaled: answer.residuals,
             uncertainty,
+            has_seen_feasible,
             is_convex: data.is_convex,
             effort,
             undefined,
@@ -169,6 +171,7 @@ fn run(
         answer: state.answer(),
         scaled: *state.errors(),
         uncertainty: monitor::uncertainty(state),
+        has_seen_feasible: monitor.has_seen_feasible(),
         flat,
         effort,
     })

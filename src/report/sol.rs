@@ -311,6 +311,7 @@ mod tests {
             scaled: Default::default(),
             unscaled: Default::default(),
             uncertainty: 0.0,
+            has_seen_feasible: true,
             is_convex: false,
             effort: Default::default(),
             undefined: Default::default(),

@@ -84,6 +84,8 @@ pub struct Solution {
     pub(crate) uncertainty: f64,
     /// The model, with its integers relaxed, is proved to be convex.
     pub(crate) is_convex: bool,
+    /// Some iterate has satisfied the constraints.
+    pub(crate) has_seen_feasible: bool,
     pub(crate) effort: Effort,
     pub(crate) undefined: UndefinedPoints,
     /// The variables that can move, alone or together, without changing the objective of a solution.

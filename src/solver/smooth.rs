@@ -73,7 +73,7 @@ impl<'a> SmoothSolver<'a> {
             return Ok(self.with_totals(first));
         }
         // Iterates that run off hide a violation among their terms.
-        let may_hide = first.status == Status::Unbounded && !model.constraints.is_empty();
+        let may_hide = first.status == Status::Unbounded && !first.has_seen_feasible;
         if self.is_convex
             && (first.status == Status::Infeasible || may_hide)
             && let Some(least) = self.least_violation(model, options, kept)?
@@ -116,9 +116,9 @@ impl<'a> SmoothSolver<'a> {
             .or(kept.as_written.as_ref());
         let (problem, own_options) =
             least_violation::problem(model, prepared.map_or(&[], Prepared::row_sizes), options);
-        self.is_feasible = true;
+        (self.is_feasible, self.limits.is_fallback) = (true, true);
         let (mut least, _) = self.attempt(&problem, &own_options, &mut Kept::new(&problem))?;
-        self.is_feasible = false;
+        (self.is_feasible, self.limits.is_fallback) = (false, false);
         if !(least.is_optimal() && least.uncertainty < 0.1 * least.objective) {
             return Ok(None);
         }

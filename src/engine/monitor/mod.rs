@@ -131,7 +131,7 @@ impl<'a> Monitor<'a> {
         let step = state.last_step;
         let row = Iteration {
             number: self.limits.count_iterate(),
-            is_fallback: state.phase.is_fallback(),
+            is_fallback: state.phase.is_fallback() || self.limits.is_fallback,
             objective: state.point().objective / state.nlp.scaling().objective,
             violation,
             stationarity: state.errors().stationarity,

@@ -30,21 +30,32 @@ pub fn search(state: &mut State, equations: &mut Equilibrated, tol: f64) -> Resu
         |&part: &f64| Some(if (SHORTEST..0.9 * part).contains(&test.straight) { test.straight } else { 0.5 * part });
     let halved = std::iter::successors(Some(1.0), shorter).take_while(|&part| part > SHORTEST);
     // Near a root the linear model is exact, so what stops a whole step stops a part of it too.
-    let most_trials = if equations.is_near_root() { 2 } else { usize::MAX };
+    let mut most_trials = if equations.is_near_root() { 2 } else { usize::MAX };
     // Trace amounts can need a few very short steps, each of which multiplies them, before the rest can move.
     let to_boundary = Some(test.straight).filter(|straight| (1e-4..SHORTEST).contains(straight));
-    for (part, trials) in halved.chain(to_boundary).zip(1..=most_trials) {
+    for (part, trials) in halved.chain(to_boundary).zip(1..) {
+        if trials > most_trials {
+            break;
+        }
         let end = projected(state, &state.point().w, &d, part);
         let mut trial = state.trial_at(end.clone());
         let mut passes = trial.as_ref().is_ok_and(|trial| test.passes(equations, trial, part));
         if part == 1.0 {
             if passes {
-                trial = trial.map(|trial| extrapolate(state, equations, &test, &d, trial));
+                // Digits that nobody has asked for are not worth a J that is singular to all of them.
+                if state.nlp.user_violation(&state.point().w, &state.point().residual).0 > tol {
+                    trial = trial.map(|trial| extrapolate(state, equations, &test, &d, trial));
+                }
                 trial = trial.map(|trial| correct(state, equations, &test, trial));
             }
             if let Some(near_miss) =
                 cancellation::avoid(state, equations, [test.norm, test.whole], trial.as_ref().ok(), &end)
             {
+                // From so near, shorter steps get closer to such a root than a miss would.
+                if equations.is_near_root() {
+                    most_trials = usize::MAX;
+                    continue;
+                }
                 trial = state.trial_at(near_miss);
                 passes = trial.as_ref().is_ok_and(|trial| test.passes(equations, trial, part));
             }
@@ -107,13 +118,14 @@ fn extrapolate(state: &mut State, equations: &mut Equilibrated, test: &Test, d: 
 
 /// Moves a point on by steps on the same factors, while they contract so fast that new factors would gain less.
 fn correct(state: &mut State, equations: &mut Equilibrated, test: &Test, mut point: Point) -> Point {
-    // The least contraction, and the size that is not worth an evaluation.
+    // The least contraction, and the size that is not worth an evaluation unless it shows in the user's units.
     const CONTRACTION: f64 = 0.03;
     const NEGLIGIBLE: f64 = 1e-12;
     let mut previous = test.whole;
     while let Some(correction) = equations.step(&point.residual)
         && let size = length(&correction, &test.units)
-        && (NEGLIGIBLE..CONTRACTION * previous).contains(&size)
+        && size < CONTRACTION * previous
+        && (size >= NEGLIGIBLE || size > f64::EPSILON && state.nlp.user_violation(&point.w, &point.residual).0 > 1e-6)
         && let Ok(next) = state.trial_at(projected(state, &point.w, &correction, 1.0))
         && equations.norm(&next.residual) < equations.norm(&point.residual)
     {
