@@ -88,9 +88,11 @@ impl BarrierUpdate {
     /// The direction from the present factors. The free mode chooses μ on the way.
     pub fn solve(&mut self, state: &State, system: &mut NewtonSystem) -> Option<Corrected> {
         let right = RightSide::at(state, self.mu);
-        // At the last μ, plain Newton steps bring each cone's z opposite its gap, which a corrector would disturb.
-        let is_last = self.mu == self.smallest && state.mean_complementarity() < 10.0 * self.mu;
-        if !self.is_free || is_last && !state.barrier().cones().is_empty() {
+        // At the last μ plain Newton steps converge quadratically, and corrected ones only linearly.
+        let is_last = self.mu == self.smallest
+            && state.mean_complementarity() < 10.0 * self.mu
+            && (state.errors().overall < 1e-6 || !state.barrier().cones().is_empty());
+        if !self.is_free || is_last {
             return Some(Corrected { direction: system.solve(state, right)?, has_corrector: false });
         }
         let affine = system.solve(state, RightSide { mu: 0.0, accuracy: None, ..right })?;

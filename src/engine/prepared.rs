@@ -104,13 +104,23 @@ impl<'a> Prepared<'a> {
                 self.system = kept;
                 let answer = nlp.answer(&w, &vec![0.0; nlp.rows()], &vec![0.0; nlp.size()]);
                 let (scaled, effort) = (answer.residuals, Effort::default());
-                Ending { status: Status::Undefined, answer, scaled, uncertainty: 0.0, has_seen_feasible: false, flat: Vec::new(), effort }
+                Ending {
+                    status: Status::Undefined,
+                    answer,
+                    scaled,
+                    uncertainty: 0.0,
+                    has_seen_feasible: false,
+                    flat: Vec::new(),
+                    effort,
+                }
             }
         };
 
         self.row_sizes = if ending.status == Status::Infeasible { nlp.row_sizes() } else { Vec::new() };
-        let (Ending { status, answer, scaled, uncertainty, has_seen_feasible, flat, effort: of_engine }, (layout, mut effort, undefined)) =
-            (ending, nlp.finish());
+        let (
+            Ending { status, answer, scaled, uncertainty, has_seen_feasible, flat, effort: of_engine },
+            (layout, mut effort, undefined),
+        ) = (ending, nlp.finish());
         self.layout = Some(layout);
         effort.add(of_engine);
         effort.add(Effort { setup, ..Effort::default() });

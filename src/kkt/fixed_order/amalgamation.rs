@@ -2,6 +2,7 @@
 //!
 //! The costs are measured ones, in nanoseconds per iteration, with those of stored zeros doubled for their memory.
 
+use super::dense::{STRIP, Shape};
 use super::tree::{Children, EliminationTree};
 use crate::base::sparse::NONE;
 
@@ -35,6 +36,14 @@ impl Supernode {
     pub fn cost(self) -> u64 {
         let (width, height) = (u64::from(self.width), u64::from(self.height));
         100 + 4 * width * (height + width / 2) + height * height / 4 + width * (height + width / 2).pow(2) / 30
+    }
+
+    /// The part of that which is left if each strip of its update has a thread.
+    pub fn serial_cost(self) -> u64 {
+        let (width, height) = (u64::from(self.width), u64::from(self.height));
+        let update = height * height / 4 + width * height * height / 30;
+        let is_shared = Shape { width: width as usize, height: height as usize }.is_shared();
+        self.cost() - if is_shared { update - (2 * update * STRIP as u64 / height).min(update) } else { 0 }
     }
 
     /// The fixed cost of a front, and that of passing its update to the parent.

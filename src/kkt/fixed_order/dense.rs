@@ -8,7 +8,7 @@ use std::ops::Range;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
-use crate::base::vector::{max_of, norm_max};
+use crate::base::vector::max_of;
 
 type Lane = [f64; 4];
 
@@ -43,6 +43,11 @@ impl Shape {
     #[inline(always)]
     fn is_large(self) -> bool {
         self.width >= 24 && self.width + self.height >= 256
+    }
+
+    /// Whether its update takes longer than waking a thread.
+    pub fn is_shared(self) -> bool {
+        self.height > STRIP && (self.width + 8) * self.height * self.height / 2 >= 500_000
     }
 
     /// Where row 0 of an update's column would be, if its strip had one.
@@ -100,6 +105,7 @@ pub struct Panel<'a> {
     pub columns: &'a mut [f64],
     pub scaled: &'a mut [f64],
     pub growth: &'a mut Growth,
+    pub has_fma: bool,
 }
 
 impl Panel<'_> {
@@ -166,20 +172,33 @@ impl Panel<'_> {
         let (stride, first) = (self.shape.stride(), pivots.end);
         let (known, targets) = self.columns[pivots.start * stride..].split_at_mut(pivots.len() * stride);
         let (scaled, targets) = (&self.scaled[pivots.start * stride + first..], lanes_mut(targets));
-        for row in (first / 4 * 4..stride).step_by(4) {
-            let sums = tile(&known[row..], scaled, stride, pivots.len());
-            for (column, sum) in (0..end - first).zip(sums) {
-                let target = &mut targets[(column * stride + row) / 4];
-                *target = std::array::from_fn(|row| target[row] + sum[row]);
-            }
-        }
+        let product = Product { columns: known, scaled, stride, pivots: pivots.len(), has_fma: self.has_fma };
+        product.for_each_lane(
+            first / 4..stride / 4,
+            #[inline(always)]
+            |lane, sums| {
+                for (column, sum) in (0..end - first).zip(sums) {
+                    let target = &mut targets[column * stride / 4 + lane];
+                    *target = std::array::from_fn(|row| target[row] + sum[row]);
+                }
+            },
+        );
     }
 
     #[inline(always)]
     fn eliminate_single(&mut self, column: usize, end: usize, inverses: &mut [[f64; 2]]) -> Option<usize> {
         let (stride, first) = (self.shape.stride(), column / 4 * 4);
         let (own, later) = self.columns[column * stride..].split_at_mut(stride);
-        let inverse = 1.0 / self.growth.limit_pivot(own[column], || norm_max(&own[column + 1..]));
+        let inverse = 1.0
+            / self.growth.limit_pivot(
+                own[column],
+                #[inline(always)]
+                || {
+                    own[column + 1..]
+                        .iter()
+                        .fold(0.0, |largest, entry| if entry.abs() > largest { entry.abs() } else { largest })
+                },
+            );
         inverses[column] = [inverse, 0.0];
         let (own, scaled) = (lanes(&own[first..]), lanes_mut(&mut self.scaled[column * stride..][first..stride]));
         scaled.iter_mut().zip(own).for_each(|(scaled, own)| *scaled = own.map(|entry| inverse * entry));
@@ -232,7 +251,7 @@ impl Panel<'_> {
 
 /// Writes the strip of an update that starts at column `first`, from a factored panel.
 #[inline(always)]
-pub fn write_strip(shape: Shape, columns: &[f64], scaled: &[f64], first: usize, strip: &mut [f64]) {
+pub fn write_strip(shape: Shape, columns: &[f64], scaled: &[f64], first: usize, strip: &mut [f64], has_fma: bool) {
     let (stride, below) = (shape.stride(), shape.first_below() + first);
     let (rows, count) = (stride - below, STRIP.min(shape.height - first));
     if shape.is_large() {
@@ -241,24 +260,69 @@ pub fn write_strip(shape: Shape, columns: &[f64], scaled: &[f64], first: usize, 
     }
     for own in (0..count).step_by(4) {
         let (four, rows) = (lanes_mut(&mut strip[own * rows..][..4 * rows]), rows / 4);
-        for lane in own / 4..rows {
-            let sums = tile(&columns[below + 4 * lane..], &scaled[below + own..], stride, shape.width);
-            sums.into_iter().enumerate().for_each(|(column, sum)| four[column * rows + lane] = sum);
-        }
+        let product = Product {
+            columns: &columns[below..],
+            scaled: &scaled[below + own..],
+            stride,
+            pivots: shape.width,
+            has_fma,
+        };
+        product.for_each_lane(
+            own / 4..rows,
+            #[inline(always)]
+            |lane, sums| sums.into_iter().enumerate().for_each(|(column, sum)| four[column * rows + lane] = sum),
+        );
     }
 }
 
-/// A 4×4 block of -L·D·Lᵀ, from the first four rows of `columns` and of `scaled`.
-#[inline(always)]
-fn tile(columns: &[f64], scaled: &[f64], stride: usize, pivots: usize) -> [Lane; 4] {
-    let mut sums = [[0.0; 4]; 4];
-    for start in (0..pivots).map(|pivot| pivot * stride) {
-        let (left, right) = (lanes(&columns[start..start + 4])[0], lanes(&scaled[start..start + 4])[0]);
-        for (sum, factor) in sums.iter_mut().zip(right) {
-            *sum = std::array::from_fn(|row| sum[row] - factor * left[row]);
+/// Four columns of -L·D·Lᵀ: those of the first four rows of `scaled`.
+struct Product<'a> {
+    columns: &'a [f64],
+    scaled: &'a [f64],
+    stride: usize,
+    pivots: usize,
+    has_fma: bool,
+}
+
+impl Product<'_> {
+    /// Three lanes at a time fill the vector registers.
+    #[inline(always)]
+    fn for_each_lane(&self, mut lanes: Range<usize>, mut take: impl FnMut(usize, [Lane; 4])) {
+        while lanes.start + 3 <= lanes.end {
+            let [first, second, third] = self.tile(lanes.start);
+            take(lanes.start, first);
+            take(lanes.start + 1, second);
+            take(lanes.start + 2, third);
+            lanes.start += 3;
+        }
+        for lane in lanes {
+            take(lane, self.tile::<1>(lane)[0]);
         }
     }
-    sums
+
+    #[inline(always)]
+    fn tile<const N: usize>(&self, lane: usize) -> [[Lane; 4]; N] {
+        let mut sums = [[[0.0; 4]; 4]; N];
+        for start in (0..self.pivots).map(|pivot| pivot * self.stride) {
+            let (left, right) = (lanes(&self.columns[start + 4 * lane..][..4 * N]), &self.scaled[start..start + 4]);
+            for column in 0..4 {
+                for (sums, left) in sums.iter_mut().zip(left) {
+                    let (sum, factor) = (sums[column], -right[column]);
+                    sums[column] = std::array::from_fn(
+                        #[inline(always)]
+                        |row| {
+                            if self.has_fma {
+                                factor.mul_add(left[row], sum[row])
+                            } else {
+                                sum[row] + factor * left[row]
+                            }
+                        },
+                    );
+                }
+            }
+        }
+        sums
+    }
 }
 
 /// -L·D·Lᵀ of the first `pivots`, from row and column `first`.

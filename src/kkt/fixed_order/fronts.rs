@@ -5,20 +5,33 @@ use std::ops::Range;
 
 use super::dense::{self, Growth, Panel, STRIP, Shape};
 use super::substitution;
-use super::symbolic::{Part, SymbolicFactor};
+use super::symbolic::{OUTPUT, SymbolicFactor, Task};
 use crate::base::threads::Threads;
-use crate::base::vector::{assign, vectorised};
+use crate::base::vector::{assign, vectorised_with_fma};
 use crate::kkt::matrix::KktMatrix;
 
-/// The numerical factor of one part of the tree.
-#[derive(Default)]
+/// The numerical factor of one task: L, as `substitution` stores it, and D⁻¹ by its diagonal and the entries after that.
 pub struct NumericFactor {
-    /// L, as `substitution` stores it, and D⁻¹ by its diagonal and the entries after that.
     pub values: Vec<f64>,
     pub inverses: Vec<[f64; 2]>,
+}
+
+/// What a thread needs while it works on a task.
+#[derive(Default)]
+pub struct Workspace {
     stacks: [Aligned; 2],
     panel: Aligned,
     buffer: EntryBuffer,
+}
+
+/// What a task hands to its parent.
+#[derive(Default)]
+pub struct Output {
+    updates: Aligned,
+    /// The number of negative eigenvalues in and below it, unless a pivot is singular.
+    pub negative: Option<usize>,
+    /// The largest element growth there.
+    pub growth: f64,
 }
 
 /// The matrix's entries for the next few fronts. Fetched together, their cache misses overlap.
@@ -33,21 +46,26 @@ struct EntryBuffer {
 #[derive(Default)]
 struct Aligned(Vec<f64>, usize);
 
-/// What is the same for all parts of one factorisation.
+/// What is the same for all tasks of one factorisation.
 #[derive(Clone, Copy)]
-pub struct Task<'a> {
+pub struct Context<'a> {
     pub symbolic: &'a SymbolicFactor,
     pub matrix: &'a KktMatrix,
     /// The least δ.
     pub floor: f64,
+    pub growth_limit: f64,
     pub threads: &'a Threads,
 }
 
 impl Aligned {
-    fn new(length: usize) -> Option<Self> {
-        let values = zeros(length + 7)?;
-        let offset = values.as_ptr().align_offset(64).min(7);
-        Some(Self(values, offset))
+    /// At least `length` numbers, whatever their values.
+    fn reserve(&mut self, length: usize) -> &mut [f64] {
+        if self.0.len() < length + 7 {
+            self.0 = Vec::new();
+            self.0 = vec![0.0; length + 7];
+            self.1 = self.0.as_ptr().align_offset(64).min(7);
+        }
+        &mut self.0[self.1..]
     }
 }
 
@@ -56,40 +74,70 @@ fn zeros(length: usize) -> Option<Vec<f64>> {
 }
 
 impl NumericFactor {
-    /// `None` if there is no memory for them.
-    pub fn new(part: &Part) -> Option<Self> {
-        Some(Self {
-            values: zeros(part.values)?,
-            inverses: vec![[0.0; 2]; part.positions.len()],
-            stacks: [Aligned::new(part.stacks[0])?, Aligned::new(part.stacks[1])?],
-            panel: Aligned::new(2 * part.panel)?,
-            buffer: EntryBuffer::default(),
-        })
+    /// `None` if there is no memory for it.
+    pub fn new(task: &Task) -> Option<Self> {
+        Some(Self { values: zeros(task.values)?, inverses: vec![[0.0; 2]; task.positions.len()] })
     }
 
-    /// Returns the number of negative eigenvalues, unless a pivot is singular. It stops as soon as they outnumber the
-    /// rows. `earlier` are the parts whose updates this one takes.
-    pub fn factor(&mut self, task: Task, part: &Part, earlier: &[Self], growth: &mut Growth) -> Option<usize> {
-        vectorised(
-            #[inline(always)]
-            || self.factor_fronts(task, part, earlier, growth),
-        )
+    /// `inputs` are the outputs of the task's children. It stops as soon as the negative eigenvalues outnumber the rows.
+    pub fn factor(&mut self, context: Context, task: &Task, inputs: &[Output], workspace: &mut Workspace) -> Output {
+        let largest = inputs.iter().map(|input| input.growth).fold(0.0, f64::max);
+        let (mut growth, mut updates) = (Growth { limit: context.growth_limit, largest }, Aligned::default());
+        let negative = inputs.iter().map(|input| input.negative).sum::<Option<usize>>().and_then(|negative| {
+            let mut pass = Pass { context, task, inputs, negative, growth: &mut growth };
+            vectorised_with_fma(
+                #[inline(always)]
+                |has_fma| pass.factor_fronts(self, workspace, &mut updates, has_fma),
+            )
+        });
+        Output { updates, negative, growth: growth.largest }
     }
+}
 
+/// One task in one factorisation.
+struct Pass<'a> {
+    context: Context<'a>,
+    task: &'a Task,
+    inputs: &'a [Output],
+    negative: usize,
+    growth: &'a mut Growth,
+}
+
+impl Pass<'_> {
     #[inline(always)]
-    fn factor_fronts(&mut self, task: Task, part: &Part, earlier: &[Self], growth: &mut Growth) -> Option<usize> {
-        let (symbolic, mut negative, mut values) = (task.symbolic, 0, self.values.as_mut_slice());
-        let (columns, scaled) = self.panel.0[self.panel.1..].split_at_mut(part.panel);
-        let [even, odd] = self.stacks.each_mut().map(|stack| &mut stack.0[stack.1..]);
-        for index in part.fronts.clone() {
+    fn factor_fronts(
+        &mut self,
+        factor: &mut NumericFactor,
+        Workspace { stacks: [even, odd], panel, buffer }: &mut Workspace,
+        output: &mut Aligned,
+        has_fma: bool,
+    ) -> Option<usize> {
+        let (context, task, inputs, mut negative) = (self.context, self.task, self.inputs, self.negative);
+        let (symbolic, rows) = (context.symbolic, context.matrix.size() - context.matrix.primal);
+        if negative > rows {
+            return Some(negative);
+        }
+        let (columns, scaled) = panel.reserve(2 * task.panel).split_at_mut(task.panel);
+        let (even, odd, output) =
+            (even.reserve(task.stacks[0]), odd.reserve(task.stacks[1]), output.reserve(task.stacks[2]));
+        let mut values = factor.values.as_mut_slice();
+        for index in task.fronts.clone() {
             let (front, shape) = (symbolic.fronts[index], symbolic.shape(index));
-            let (own, other) = if front.stack == 0 { (&mut *even, &*odd) } else { (&mut *odd, &*even) };
+            let (own, other) = match front.stack {
+                0 => (&mut *even, &*odd),
+                OUTPUT => (&mut *output, &*even),
+                _ => (&mut *odd, &*even),
+            };
             let children = symbolic.children.below(index as u32).iter().map(
                 #[inline(always)]
                 |&child| {
                     let (own, shape) = (symbolic.fronts[child as usize], symbolic.shape(child as usize));
-                    let stack =
-                        if own.part == front.part { other } else { earlier[usize::from(own.part)].roots_stack() };
+                    let stack = if own.task == front.task {
+                        other
+                    } else {
+                        let updates = &inputs[task.children.partition_point(|&other| other < own.task.into())].updates;
+                        &updates.0[updates.1..]
+                    };
                     Child {
                         shape,
                         update: &stack[4 * own.update as usize..],
@@ -99,18 +147,17 @@ impl NumericFactor {
             );
 
             let columns = &mut columns[..shape.panel_length()];
-            if index == part.fronts.start || index == self.buffer.fronts.end {
-                self.buffer.fetch(task, index..part.fronts.end);
+            if index == task.fronts.start || index == buffer.fronts.end {
+                buffer.fetch(context, index..task.fronts.end);
             }
-            self.buffer.deliver(task, index, shape, columns);
+            buffer.deliver(context, index, shape, columns);
             for child in children.clone() {
                 child.add(0..child.columns_before(shape.first_below()), columns, |column| column * shape.stride());
             }
-            let (mut panel, first) =
-                (Panel { shape, columns, scaled, growth }, front.first as usize - part.positions.start);
-            negative += panel
-                .factor(&symbolic.is_paired[front.first as usize..][..shape.width], &mut self.inverses[first..])?;
-            if negative > task.matrix.size() - task.matrix.primal {
+            let mut panel = Panel { shape, columns, scaled, growth: self.growth, has_fma };
+            let inverses = &mut factor.inverses[front.first as usize - task.positions.start..];
+            negative += panel.factor(&symbolic.is_paired[front.first as usize..][..shape.width], inverses)?;
+            if negative > rows {
                 break;
             }
             substitution::store(shape, scaled, &mut values);
@@ -118,21 +165,17 @@ impl NumericFactor {
             let update = &mut own[4 * front.update as usize..][..shape.update_room()];
             let finish = Update { shape, columns, scaled, children };
             if shape.height <= STRIP {
-                finish.write(0, update);
+                finish.write(0, update, has_fma);
             } else {
-                finish.write_strips(update, task.threads, earlier.len() + 1 == symbolic.parts.len());
+                finish.write_strips(update, context.threads);
             }
         }
         Some(negative)
     }
-
-    fn roots_stack(&self) -> &[f64] {
-        &self.stacks[0].0[self.stacks[0].1..]
-    }
 }
 
 impl EntryBuffer {
-    fn fetch(&mut self, Task { symbolic, matrix, .. }: Task, wanted: Range<usize>) {
+    fn fetch(&mut self, Context { symbolic, matrix, .. }: Context, wanted: Range<usize>) {
         // They stay in the first-level cache until they are used.
         const ENTRIES: u32 = 1024;
         let (first, fronts) = (symbolic.fronts[wanted.start], &symbolic.fronts[wanted.start + 1..wanted.end]);
@@ -147,7 +190,13 @@ impl EntryBuffer {
 
     /// Puts the matrix's own entries in a front's panel.
     #[inline(always)]
-    fn deliver(&self, Task { symbolic, matrix, floor, .. }: Task, index: usize, shape: Shape, columns: &mut [f64]) {
+    fn deliver(
+        &self,
+        Context { symbolic, matrix, floor, .. }: Context,
+        index: usize,
+        shape: Shape,
+        columns: &mut [f64],
+    ) {
         // An unpaired diagonal is at least this large in the factor. Refinement removes the difference.
         const SMALLEST_UNPAIRED: f64 = 1e-10;
         let (front, fetched) = (symbolic.fronts[index], symbolic.fronts[self.fronts.start]);
@@ -185,14 +234,43 @@ impl Child<'_> {
         self.rows.iter().take_while(|&&own| (own as usize) < row).count()
     }
 
+    /// Its rows from `first` on, as runs that are consecutive in the parent too, if those are long enough to add as
+    /// vectors.
+    fn runs(&self, first: usize) -> Option<Vec<Range<usize>>> {
+        const LEAST_MEAN_LENGTH: usize = 12;
+        let (mut runs, mut start) = (Vec::new(), first);
+        for run in self.rows[first..].chunk_by(|a, b| a + 1 == *b) {
+            (runs.len() * LEAST_MEAN_LENGTH < self.rows.len() - first).then_some(())?;
+            runs.push(start..start + run.len());
+            start += run.len();
+        }
+        Some(runs)
+    }
+
     /// Adds some of its columns to `target`, in which `start` gives the place of row 0 of each of the parent's columns.
     /// That may lie before the beginning.
     #[inline(always)]
     fn add(&self, columns: Range<usize>, target: &mut [f64], start: impl Fn(usize) -> usize) {
+        // Shorter columns are not worth a look for runs.
+        const LONG: usize = 48;
         let column = |index: usize| {
             let source = &self.update[self.shape.update_column(index)..][index..self.rows.len()];
             (source, start(self.rows[index] as usize))
         };
+        if self.rows.len() - columns.start >= LONG
+            && !columns.is_empty()
+            && let Some(runs) = self.runs(columns.start)
+        {
+            for index in columns {
+                let (source, to) = column(index);
+                for run in runs.iter().skip_while(|run| run.end <= index) {
+                    let first = run.start.max(index);
+                    let target = &mut target[to.wrapping_add(self.rows[first] as usize)..][..run.end - first];
+                    target.iter_mut().zip(&source[first - index..]).for_each(|(target, entry)| *target += entry);
+                }
+            }
+            return;
+        }
         // Two at a time, which halves the indices to read and the loops to leave.
         let mut index = columns.start;
         while index + 1 < columns.end {
@@ -225,8 +303,8 @@ struct Update<'a, C> {
 impl<'a, C: Iterator<Item = Child<'a>> + Clone + Sync> Update<'a, C> {
     /// The strip that starts at column `first`.
     #[inline(always)]
-    fn write(&self, first: usize, strip: &mut [f64]) {
-        dense::write_strip(self.shape, self.columns, self.scaled, first, strip);
+    fn write(&self, first: usize, strip: &mut [f64], has_fma: bool) {
+        dense::write_strip(self.shape, self.columns, self.scaled, first, strip, has_fma);
         let own = self.shape.first_below() + first;
         let rows = self.shape.stride() - own;
         for child in self.children.clone() {
@@ -241,21 +319,18 @@ impl<'a, C: Iterator<Item = Child<'a>> + Clone + Sync> Update<'a, C> {
         }
     }
 
-    /// Only the last part has the threads to itself.
-    fn write_strips(&self, mut update: &mut [f64], threads: &Threads, may_share: bool) {
-        // Fewer multiplications take less time than waking a thread.
-        const LEAST_SHARED_WORK: usize = 1_000_000;
+    fn write_strips(&self, mut update: &mut [f64], threads: &Threads) {
         let rows = self.shape.height.next_multiple_of(4);
         let strips = (0..self.shape.height)
             .step_by(STRIP)
             .filter_map(|first| Some((first, update.split_off_mut(..(rows - first) * STRIP.min(rows - first))?)));
         let write = |(first, strip): (usize, &mut [f64])| {
-            vectorised(
+            vectorised_with_fma(
                 #[inline(always)]
-                || self.write(first, strip),
+                |has_fma| self.write(first, strip, has_fma),
             )
         };
-        if may_share && (self.shape.width + 8) * rows * rows / 2 >= LEAST_SHARED_WORK {
+        if self.shape.is_shared() {
             threads.map(strips.collect(), write);
         } else {
             strips.for_each(write);

@@ -17,25 +17,30 @@ mod symbolic;
 mod tests;
 mod tree;
 
-use anyhow::{Context, Result};
-use dense::Growth;
-use fronts::{NumericFactor, Task};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use anyhow::{Context as _, Result};
+use fronts::{Context, NumericFactor, Output, Workspace};
 use graph::Graph;
 use schedule::Schedule;
 use symbolic::SymbolicFactor;
 
 use super::factorisation::{Factorisation, Regularisation};
 use super::matrix::KktMatrix;
-use crate::base::threads::Threads;
-use crate::base::vector::{add_scaled, vectorised};
+use crate::base::sparse::NONE;
+use crate::base::threads::{Direction, Threads};
+use crate::base::vector::vectorised;
 
 pub struct FixedOrder {
     /// The ratio of the multiplications of a factorisation to those of a solve.
     pub solves_per_factorisation: f64,
     pub entries: usize,
     symbolic: SymbolicFactor,
+    /// For each task.
     numeric: Vec<NumericFactor>,
-    /// Each part's vector, one after the other, and the place in them of each unknown.
+    /// As many as there have been threads at work.
+    workspaces: Mutex<Vec<Workspace>>,
+    /// Each task's vector, one after the other, and the place in them of each unknown.
     vectors: Vec<f64>,
     slots: Vec<u32>,
     threads: Threads,
@@ -45,51 +50,60 @@ impl FixedOrder {
     /// The symbolic analysis. The 2×2 pivots are chosen from the matrix's present values.
     pub fn analyse(matrix: &KktMatrix, threads: &Threads) -> Result<Self> {
         let graph = Graph::new(matrix, &pairing::pair(matrix));
-        let tree = ordering::order(matrix, &graph);
+        let tree = ordering::order(matrix, &graph, threads);
         let (entries, work, schedule) = (tree.entries(), tree.work(), Schedule::new(&tree));
         drop(tree);
+        log::debug!("{} tasks with a parallelism of {:.1}", schedule.task_ends.len(), schedule.parallelism);
         let symbolic = SymbolicFactor::new(matrix, graph, schedule);
-        let (size, fronts, stored) =
-            (matrix.size(), symbolic.fronts.len() - 1, symbolic.parts.iter().map(|part| part.values));
-        let stored = size + stored.sum::<usize>();
+        let (size, fronts) = (matrix.size(), symbolic.fronts.len() - 1);
+        let stored = size + symbolic.tasks.iter().map(|task| task.values).sum::<usize>();
         log::debug!(
             "{size} unknowns in {fronts} fronts: {entries} entries, {stored} stored, {work:.1e} multiplications"
         );
 
-        let numeric = symbolic.parts.iter().map(NumericFactor::new).collect::<Option<_>>();
+        let numeric = symbolic.tasks.iter().map(NumericFactor::new).collect::<Option<_>>();
         let numeric = numeric.context("the factor of the linear system does not fit in memory")?;
         let (mut slots, mut length) = (vec![0; size], 0);
-        for (index, part) in symbolic.parts.iter().enumerate() {
-            symbolic.unknowns[part.positions.clone()]
-                .iter()
-                .zip(length..)
-                .for_each(|(&unknown, slot)| slots[unknown as usize] = slot as u32);
-            length += symbolic.vector_length(index);
+        for task in &symbolic.tasks {
+            let unknowns = symbolic.unknowns[task.positions.clone()].iter();
+            unknowns.zip(length..).for_each(|(&unknown, slot)| slots[unknown as usize] = slot as u32);
+            length += task.vector_length();
         }
         Ok(Self {
             solves_per_factorisation: work / (2 * stored) as f64,
             entries,
             symbolic,
             numeric,
+            workspaces: Mutex::default(),
             vectors: vec![0.0; length],
             slots,
             threads: threads.clone(),
         })
     }
 
-    fn factor_within(&mut self, matrix: &KktMatrix, floor: f64, growth: &mut Growth) -> Option<usize> {
-        let task = Task { symbolic: &self.symbolic, matrix, floor, threads: &self.threads };
-        let (top, rest) = self.numeric.split_last_mut()?;
-        let mut growths = vec![*growth; rest.len()];
-        let jobs = rest.iter_mut().zip(&self.symbolic.parts).zip(&mut growths).collect();
-        let counts = self.threads.map(jobs, |((numeric, part), growth)| numeric.factor(task, part, &[], growth));
-        growth.largest = growths.iter().fold(0.0, |largest, own| own.largest.max(largest));
-        let mut negative = counts.into_iter().sum::<Option<usize>>()?;
-        if negative <= matrix.size() - matrix.primal {
-            negative += top.factor(task, self.symbolic.parts.last()?, rest, growth)?;
-        }
-        Some(matrix.size() - negative)
+    /// Returns the number of positive eigenvalues, and the largest element growth.
+    fn factor_within(&mut self, matrix: &KktMatrix, floor: f64, growth_limit: f64) -> (Option<usize>, f64) {
+        let (symbolic, workspaces) = (&self.symbolic, &self.workspaces);
+        let context = Context { symbolic, matrix, floor, growth_limit, threads: &self.threads };
+        let results: Vec<_> = self.numeric.iter_mut().map(|factor| Mutex::new((factor, Output::default()))).collect();
+        let take = |task: usize| std::mem::take(&mut lock(&results[task]).1);
+        self.threads.traverse(&symbolic.task_parents, Direction::LeavesFirst, |index| {
+            let (task, mut workspace) = (&symbolic.tasks[index], lock(workspaces).pop().unwrap_or_default());
+            let inputs: Vec<Output> = task.children.iter().copied().map(take).collect();
+            let (factor, output) = &mut *lock(&results[index]);
+            *output = factor.factor(context, task, &inputs, &mut workspace);
+            lock(workspaces).push(workspace);
+        });
+        let roots: Vec<Output> =
+            (0..results.len()).filter(|&task| symbolic.task_parents[task] == NONE).map(take).collect();
+        let negative = roots.iter().map(|root| root.negative).sum::<Option<usize>>();
+        (negative.map(|negative| matrix.size() - negative), roots.iter().map(|root| root.growth).fold(0.0, f64::max))
     }
+}
+
+/// A panic in one task ends the whole factorisation, so nothing that it has left behind is used.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Factorisation for FixedOrder {
@@ -98,54 +112,52 @@ impl Factorisation for FixedOrder {
         // Element growth up to this leaves four correct digits in an entry of size 1.
         const MOST_GROWTH: f64 = 1e12;
         let Regularisation { primal: beta, dual_floor: floor } = regularisation;
-        let mut growth = Growth { limit: f64::INFINITY, largest: 0.0 };
-        let positive = self.factor_within(matrix, floor, &mut growth);
-        let is_in_doubt = growth.largest > MOST_GROWTH && 50.0 * f64::EPSILON * growth.largest > beta;
+        let (positive, growth) = self.factor_within(matrix, floor, f64::INFINITY);
+        let is_in_doubt = growth > MOST_GROWTH && 50.0 * f64::EPSILON * growth > beta;
         if positive == Some(matrix.primal) || !is_in_doubt {
             return positive;
         }
-        growth.limit = MOST_GROWTH;
-        self.factor_within(matrix, floor, &mut growth).filter(|&count| count == matrix.primal).or(positive)
+        self.factor_within(matrix, floor, MOST_GROWTH).0.filter(|&count| count == matrix.primal).or(positive)
     }
 
     fn solve(&mut self, right_side: &[f64], solution: &mut [f64]) {
-        let (symbolic, numeric, mut vectors) = (&self.symbolic, &self.numeric, self.vectors.as_mut_slice());
-        let mut jobs: Vec<_> = (0..symbolic.parts.len())
-            .filter_map(|index| Some((index, vectors.split_off_mut(..symbolic.vector_length(index))?)))
-            .collect();
-        let Some((last, top)) = jobs.pop() else { return };
-        let gather = |index: usize, x: &mut [f64]| {
-            let unknowns = &symbolic.unknowns[symbolic.parts[index].positions.clone()];
+        let (symbolic, numeric, mut rest) = (&self.symbolic, &self.numeric, self.vectors.as_mut_slice());
+        let vectors = symbolic.tasks.iter().filter_map(|task| rest.split_off_mut(..task.vector_length()));
+        let vectors: Vec<Mutex<&mut [f64]>> = vectors.map(Mutex::new).collect();
+        self.threads.traverse(&symbolic.task_parents, Direction::LeavesFirst, |index| {
+            let (task, x) = (&symbolic.tasks[index], &mut **lock(&vectors[index]));
+            let unknowns = &symbolic.unknowns[task.positions.clone()];
             x.iter_mut().zip(unknowns).for_each(|(x, &unknown)| *x = right_side[unknown as usize]);
             x[unknowns.len()..].fill(0.0);
-        };
-        let forward = |index: usize, x: &mut [f64]| {
+            for (child, theirs) in task.children.iter().map(|&child| (&symbolic.tasks[child], lock(&vectors[child]))) {
+                child
+                    .boundary
+                    .iter()
+                    .zip(&theirs[child.positions.len()..])
+                    .for_each(|(&at, sum)| x[at as usize] += sum);
+            }
             vectorised(
                 #[inline(always)]
-                || substitution::forward(symbolic, &symbolic.parts[index], &numeric[index].values, x),
-            )
-        };
-        let backward = |index: usize, x: &mut [f64]| {
+                || substitution::forward(symbolic, task, &numeric[index].values, x),
+            );
+        });
+        self.threads.traverse(&symbolic.task_parents, Direction::RootsFirst, |index| {
+            let (task, x) = (&symbolic.tasks[index], &mut **lock(&vectors[index]));
             substitution::divide(&numeric[index].inverses, x);
             vectorised(
                 #[inline(always)]
-                || substitution::backward(symbolic, &symbolic.parts[index], &numeric[index].values, x),
-            )
-        };
-
-        let jobs = self.threads.map(jobs, |(index, x)| {
-            gather(index, x);
-            forward(index, x);
-            (index, x)
+                || substitution::backward(symbolic, task, &numeric[index].values, x),
+            );
+            for (child, mut theirs) in
+                task.children.iter().map(|&child| (&symbolic.tasks[child], lock(&vectors[child])))
+            {
+                theirs[child.positions.len()..]
+                    .iter_mut()
+                    .zip(&child.boundary)
+                    .for_each(|(own, &at)| *own = x[at as usize]);
+            }
         });
-        gather(last, top);
-        jobs.iter().for_each(|(_, x)| add_scaled(top, 1.0, &x[x.len() - top.len()..]));
-        forward(last, top);
-        backward(last, top);
-        self.threads.map(jobs, |(index, x)| {
-            x[symbolic.parts[index].positions.len()..].copy_from_slice(top);
-            backward(index, x);
-        });
+        drop(vectors);
         solution.iter_mut().zip(&self.slots).for_each(|(value, &slot)| *value = self.vectors[slot as usize]);
     }
 }

@@ -9,13 +9,15 @@ use feral_metis::CscPattern;
 use super::graph::Graph;
 use super::tree::EliminationTree;
 use crate::base::sparse::{self, Rows};
+use crate::base::threads::Threads;
 use crate::kkt::matrix::KktMatrix;
 
-pub fn order(matrix: &KktMatrix, graph: &Graph) -> EliminationTree {
+pub fn order(matrix: &KktMatrix, graph: &Graph, threads: &Threads) -> EliminationTree {
     // Each search is made if one factorisation has this many multiplications per edge. It then costs about as much as
     // a few factorisations.
     const WORK_FOR_MINIMUM_FILL: f64 = 400.0;
     const WORK_FOR_DISSECTION: f64 = 40_000.0;
+    const WORK_PER_VISIT: f64 = 30.0;
     // From this many entries in the factor, a time horizon is eliminated from both ends, for two threads to share.
     const LEAST_HALVED_ENTRIES: usize = 30_000;
     // The part of a reversed horizon that keeps its direction. It carries the turn past any side branches.
@@ -29,13 +31,16 @@ pub fn order(matrix: &KktMatrix, graph: &Graph) -> EliminationTree {
         (WORK_FOR_MINIMUM_FILL, |pattern| feral_amf::amf_order(pattern).ok()),
         (WORK_FOR_DISSECTION, |pattern| feral_metis::metis_order(pattern).ok()),
     ];
-    for (least_work, search) in searches {
-        if tree.work() > least_work * graph.edges() as f64
-            && let Some(other) = by_feral(graph, search).map(|nodes| EliminationTree::new(graph, nodes))
-            && other.work() < tree.work()
-        {
-            tree = other;
-        }
+    // A search revisits a node's neighbours whenever one of them is eliminated.
+    let visits: f64 = (0..graph.nodes() as u32).map(|node| (graph.neighbours(node).len() as f64).powi(2)).sum();
+    let worthwhile = searches
+        .into_iter()
+        .filter(|(least_work, _)| tree.work() > (least_work * graph.edges() as f64).max(WORK_PER_VISIT * visits))
+        .collect();
+    let found =
+        threads.map(worthwhile, |(_, search)| by_feral(graph, search).map(|nodes| EliminationTree::new(graph, nodes)));
+    for other in found.into_iter().flatten() {
+        tree = if other.work() < tree.work() { other } else { tree };
     }
     let part = match tree.entries() >= LEAST_HALVED_ENTRIES {
         true => Some(0.5),

@@ -5,7 +5,7 @@
 //! would lose the vector instructions.
 
 use super::dense::Shape;
-use super::symbolic::{Part, SymbolicFactor};
+use super::symbolic::{SymbolicFactor, Task};
 
 const BLOCK: usize = 8;
 
@@ -54,12 +54,12 @@ fn store_block<const W: usize>(shape: Shape, scaled: &[f64], first: usize, value
     }
 }
 
-/// Applies L⁻¹ of a part's columns to its vector.
+/// Applies L⁻¹ of a task's columns to its vector.
 #[inline(always)]
-pub fn forward(symbolic: &SymbolicFactor, part: &Part, mut values: &[f64], x: &mut [f64]) {
-    for pair in symbolic.fronts[part.fronts.start..=part.fronts.end].windows(2) {
+pub fn forward(symbolic: &SymbolicFactor, task: &Task, mut values: &[f64], x: &mut [f64]) {
+    for pair in symbolic.fronts[task.fronts.start..=task.fronts.end].windows(2) {
         let (start, end) =
-            (pair[0].first as usize - part.positions.start, pair[1].first as usize - part.positions.start);
+            (pair[0].first as usize - task.positions.start, pair[1].first as usize - task.positions.start);
         let rows = &symbolic.rows[pair[0].rows as usize..pair[1].rows as usize];
         for first in (start..end).step_by(BLOCK) {
             by_width!(end - first, forward_block(first, end, rows, &mut values, x));
@@ -115,10 +115,10 @@ pub fn divide(inverses: &[[f64; 2]], x: &mut [f64]) {
 
 /// Applies L⁻ᵀ.
 #[inline(always)]
-pub fn backward(symbolic: &SymbolicFactor, part: &Part, mut values: &[f64], x: &mut [f64]) {
-    for pair in symbolic.fronts[part.fronts.start..=part.fronts.end].windows(2).rev() {
+pub fn backward(symbolic: &SymbolicFactor, task: &Task, mut values: &[f64], x: &mut [f64]) {
+    for pair in symbolic.fronts[task.fronts.start..=task.fronts.end].windows(2).rev() {
         let (start, end) =
-            (pair[0].first as usize - part.positions.start, pair[1].first as usize - part.positions.start);
+            (pair[0].first as usize - task.positions.start, pair[1].first as usize - task.positions.start);
         let rows = &symbolic.rows[pair[0].rows as usize..pair[1].rows as usize];
         for first in (0..(end - start).div_ceil(BLOCK)).rev().map(|block| start + block * BLOCK) {
             by_width!(end - first, backward_block(first, end, rows, &mut values, x));

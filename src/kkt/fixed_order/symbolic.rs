@@ -16,21 +16,33 @@ pub struct Front {
     pub first: u32,
     pub rows: u32,
     pub entries: u32,
-    /// Where it leaves its update, in groups of four numbers on one of its part's two stacks.
+    /// Where it leaves its update, in groups of four numbers on one of its task's stacks.
     pub update: u32,
     pub stack: u8,
-    pub part: u8,
+    pub task: u16,
 }
+
+/// The stack on which a task leaves the updates for its parent.
+pub const OUTPUT: u8 = 2;
 
 /// Fronts that one thread works through.
 #[derive(Default)]
-pub struct Part {
+pub struct Task {
     pub fronts: Range<usize>,
     pub positions: Range<usize>,
+    pub children: Vec<usize>,
+    /// The later positions that its fronts have as rows, as places in the parent's vector.
+    pub boundary: Vec<u32>,
     /// How many numbers its factor, its stacks and its largest panel have.
     pub values: usize,
-    pub stacks: [usize; 2],
+    pub stacks: [usize; 3],
     pub panel: usize,
+}
+
+impl Task {
+    pub fn vector_length(&self) -> usize {
+        self.positions.len() + self.boundary.len()
+    }
 }
 
 pub struct SymbolicFactor {
@@ -40,13 +52,15 @@ pub struct SymbolicFactor {
     /// One more than there are, for the ends.
     pub fronts: Vec<Front>,
     pub children: Children,
-    /// The fronts' rows, as places in their part's vector: its own positions, followed by the last part's.
+    /// The fronts' rows, as places in their task's vector: its own positions, and then its boundary.
     pub rows: Vec<u32>,
     /// The same rows in the parent's front.
     pub parent_rows: Vec<u32>,
     /// Each entry's place in the matrix's lower triangle, and in its front's panel.
     pub entries: Vec<[u32; 2]>,
-    pub parts: Vec<Part>,
+    pub tasks: Vec<Task>,
+    /// `NONE` at a root.
+    pub task_parents: Vec<u32>,
 }
 
 impl SymbolicFactor {
@@ -62,9 +76,10 @@ impl SymbolicFactor {
         }
         fronts.push(Front { first: unknowns.len() as u32, ..Front::default() });
         drop(graph);
-        let (children, rows, parent_rows, entries, parts) =
-            (Children::of(&schedule.parents), vec![], vec![], vec![], vec![]);
-        let mut symbolic = Self { unknowns, is_paired, fronts, children, rows, parent_rows, entries, parts };
+        let (children, (rows, parent_rows, entries, tasks, task_parents)) =
+            (Children::of(&schedule.parents), Default::default());
+        let mut symbolic =
+            Self { unknowns, is_paired, fronts, children, rows, parent_rows, entries, tasks, task_parents };
         symbolic.find_rows(matrix);
         symbolic.divide(&schedule);
         symbolic
@@ -79,12 +94,6 @@ impl SymbolicFactor {
     #[inline(always)]
     pub fn span_of_rows(&self, front: usize) -> Range<usize> {
         self.fronts[front].rows as usize..self.fronts[front + 1].rows as usize
-    }
-
-    /// A part's own positions, and then those of the last part.
-    pub fn vector_length(&self, part: usize) -> usize {
-        let top = self.parts[part + 1..].last().map_or(0, |top| top.positions.len());
-        self.parts[part].positions.len() + top
     }
 
     /// A front has the rows of its own entries and of its children's updates.
@@ -140,33 +149,62 @@ impl SymbolicFactor {
 
     /// A front's update goes on the other stack than its children's, so that it is never moved.
     fn divide(&mut self, schedule: &Schedule) {
-        let top = schedule.part_ends.len().checked_sub(2).map_or(0, |last| self.fronts[schedule.part_ends[last]].first);
-        let mut start = 0;
-        for (index, &end) in schedule.part_ends.iter().enumerate() {
+        let (mut start, mut place_of) = (0, vec![0u32; self.unknowns.len()]);
+        let task_of = |front: u32| schedule.task_ends.partition_point(|&end| end <= front as usize);
+        let mut children = vec![Vec::new(); schedule.task_ends.len() + 1];
+        for (index, &end) in schedule.task_ends.iter().enumerate() {
             let positions = self.fronts[start].first as usize..self.fronts[end].first as usize;
-            let (mut part, mut heights) = (Part { fronts: start..end, positions, ..Part::default() }, [0; 2]);
+            let mut task = Task {
+                fronts: start..end,
+                positions,
+                children: std::mem::take(&mut children[index]),
+                ..Task::default()
+            };
+            let mut parent_task = NONE;
             for front in (start..end).rev() {
-                let parent = schedule.parents[front] as usize;
-                self.fronts[front].stack = if parent < end { 1 - self.fronts[parent].stack } else { 0 };
-                self.fronts[front].part = index as u8;
-            }
-            for front in start..end {
-                let (shape, stack) = (self.shape(front), usize::from(self.fronts[front].stack));
-                self.fronts[front].update = (heights[stack] / 4) as u32;
-                part.stacks[stack] = part.stacks[stack].max(heights[stack] + shape.update_room());
-                heights[stack] += shape.update_length();
-                if let Some(&child) = self.children.below(front as u32).iter().find(|&&child| child as usize >= start) {
-                    heights[1 - stack] = 4 * self.fronts[child as usize].update as usize;
+                let parent = schedule.parents[front];
+                let is_root = parent as usize >= end;
+                self.fronts[front].stack =
+                    if is_root { OUTPUT } else { u8::from(self.fronts[parent as usize].stack == 0) };
+                self.fronts[front].task = index as u16;
+                if is_root && parent != NONE {
+                    parent_task = task_of(parent) as u32;
+                    task.boundary.extend(&self.rows[self.span_of_rows(front)]);
                 }
-                part.panel = part.panel.max(shape.panel_length());
-                part.values += stored_length(shape);
             }
-            let (first, length) = (part.positions.start as u32, part.positions.len() as u32);
-            for row in &mut self.rows[self.fronts[start].rows as usize..self.fronts[end].rows as usize] {
-                *row = if *row < first + length { *row - first } else { *row - top + length };
+            self.place_updates(&mut task);
+
+            task.boundary.sort_unstable();
+            task.boundary.dedup();
+            let own = task.positions.clone().chain(task.boundary.iter().map(|&position| position as usize));
+            own.zip(0..).for_each(|(position, place)| place_of[position] = place);
+            let rows = &mut self.rows[self.fronts[start].rows as usize..self.fronts[end].rows as usize];
+            rows.iter_mut().for_each(|row| *row = place_of[*row as usize]);
+            for &child in &task.children {
+                self.tasks[child].boundary.iter_mut().for_each(|row| *row = place_of[*row as usize]);
             }
-            self.parts.push(part);
+            children.get_mut(parent_task as usize).into_iter().for_each(|siblings| siblings.push(index));
+            self.task_parents.push(parent_task);
+            self.tasks.push(task);
             start = end;
+        }
+    }
+
+    fn place_updates(&mut self, task: &mut Task) {
+        let mut heights = [0; 3];
+        for front in task.fronts.clone() {
+            let (shape, stack) = (self.shape(front), usize::from(self.fronts[front].stack));
+            self.fronts[front].update = (heights[stack] / 4) as u32;
+            task.stacks[stack] = task.stacks[stack].max(heights[stack] + shape.update_room());
+            heights[stack] += shape.update_length();
+            let is_own = |child: &&u32| **child as usize >= task.fronts.start;
+            if let Some(child) =
+                self.children.below(front as u32).iter().find(is_own).map(|&at| self.fronts[at as usize])
+            {
+                heights[usize::from(child.stack)] = 4 * child.update as usize;
+            }
+            task.panel = task.panel.max(shape.panel_length());
+            task.values += stored_length(shape);
         }
     }
 }

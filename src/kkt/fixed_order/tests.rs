@@ -23,7 +23,7 @@ fn the_heights_are_those_of_a_dense_elimination() {
         let mut draw =
             |rows: usize| (0..2 * rows).map(|entry| (entry / 2, random.usize(..=entry / 2), 1.0)).collect::<Vec<_>>();
         let (matrix, graph) = analysed(&matrix((20, 20), &draw(20)), &matrix((12, 20), &draw(12)));
-        let tree = ordering::order(&matrix, &graph);
+        let tree = ordering::order(&matrix, &graph, &Threads::new(1));
         let mut is_filled = [[false; 32]; 32];
         for (row, column) in sparse::coordinates(&matrix.lower) {
             (is_filled[row as usize][column as usize], is_filled[column as usize][row as usize]) = (true, true);
@@ -48,7 +48,7 @@ fn the_solution_has_the_same_bits_on_any_number_of_threads() {
         let right_side: Vec<f64> = (0..matrix.size()).map(|index| (index as f64).sin()).collect();
         let [alone, shared] = [1, 2].map(|threads| {
             let mut factor = FixedOrder::analyse(&matrix, &Threads::new(threads)).unwrap();
-            assert!(factor.symbolic.parts.len() > 2, "nothing is shared");
+            assert!(factor.symbolic.tasks.len() > 2, "nothing is shared");
             assert_eq!(factor.factor(&matrix, Regularisation::default()), Some(matrix.primal));
             let mut solution = vec![0.0; matrix.size()];
             factor.solve(&right_side, &mut solution);
@@ -68,7 +68,7 @@ fn a_horizon_ordered_from_both_ends_is_shared_and_has_no_more_fill() {
     }
     let (_, graph) = analysed(&matrix((size, size), &entries), &matrix((0, size), &[]));
     let from_one_end = EliminationTree::new(&graph, (0..size as u32).collect());
-    assert_eq!(Schedule::new(&from_one_end).part_ends.len(), 1);
+    assert_eq!(Schedule::new(&from_one_end).task_ends.len(), 1);
 
     let order = from_one_end.rotated_order(&graph, 0.5).unwrap();
     let mut sorted = order.clone();
@@ -76,7 +76,7 @@ fn a_horizon_ordered_from_both_ends_is_shared_and_has_no_more_fill() {
     assert!(sorted.into_iter().eq(0..size as u32));
     let from_both_ends = EliminationTree::new(&graph, order);
     assert!(from_both_ends.work() <= from_one_end.work());
-    assert!(Schedule::new(&from_both_ends).part_ends.len() > 2);
+    assert!(Schedule::new(&from_both_ends).task_ends.len() > 2);
 }
 
 #[test]
@@ -88,7 +88,7 @@ fn a_horizon_is_eliminated_backwards_whichever_way_it_is_numbered() {
     let backwards = matrix(forwards.shape(), &flipped);
     for (jacobian, early, late) in [(forwards, 100, 400), (backwards, 400, 100)] {
         let (matrix, graph) = analysed(&hessian, &jacobian);
-        let ranks = sparse::inverse(&ordering::order(&matrix, &graph).nodes);
+        let ranks = sparse::inverse(&ordering::order(&matrix, &graph, &Threads::new(1)).nodes);
         assert!(ranks[graph.node_of[late] as usize] < ranks[graph.node_of[early] as usize]);
     }
 }
@@ -120,7 +120,7 @@ fn many_variables_in_a_few_shared_rows_need_little_room_and_are_solved() {
         matrix.inequalities = variables..variables + rows;
         matrix.diagonal[variables..].fill(-1.0);
         let mut factor = FixedOrder::analyse(&matrix, &Threads::new(1)).unwrap();
-        let waiting: usize = factor.symbolic.parts.iter().flat_map(|part| part.stacks).sum();
+        let waiting: usize = factor.symbolic.tasks.iter().flat_map(|task| task.stacks).sum();
         let all_at_once = variables as f64 * (density * rows as f64).powi(2);
         assert!((waiting as f64) < 0.4 * all_at_once, "{waiting} of {all_at_once}");
 

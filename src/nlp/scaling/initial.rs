@@ -68,6 +68,10 @@ impl Scaling {
             let (Bounds { lower, upper }, size) = (model.data.ranges[row as usize], self.sizes.functions[row as usize]);
             // The ceiling keeps it far below `constr_viol_tol`.
             let wanted = margin_part(options) * if self.keeps_units { 1.0 } else { (0.1 * size).min(100.0) };
+            // An active row is at least as large as its bound, and may be no larger.
+            let constant = model.functions().structure().constant(row as usize);
+            let least = [lower, upper].map(|bound| (bound - constant).abs()).into_iter().filter(|&size| size > 1e-7);
+            let wanted = least.fold(wanted, |wanted, size| wanted.min(10.0 * margin_part(options) * size));
             let allowed = options.bound_relax_factor * lower.abs().min(upper.abs()).max(1.0);
             // Mehrotra's method needs no interior, and a margin would swamp a row whose terms are tiny.
             *margin = if model.is_conic { 0.0 } else { wanted.min(allowed) };

@@ -206,18 +206,24 @@ impl Cone {
     }
 }
 
-/// A quick look, which most rows fail: whether all terms are products, and some could be negative.
+/// A quick look, which most rows fail: whether it has a negative square, or a product whose factors are not both squared.
 fn has_axis(model: &Model, row: usize, sign: f64) -> bool {
-    let mut is_found = false;
+    let (mut is_found, mut squared, mut products) = (false, Vec::new(), Vec::new());
     let is_quadratic = model.for_each_term(model.constraints[row].body.expression, |coefficient, term| {
         let Some([a, b]) = model.factors(term) else {
             return matches!(model.dag.node(term), Node::Constant(_) | Node::Variable(_)).then_some(());
         };
         let ((first, a), (second, b)) = (model.without_factor(a), model.without_factor(b));
-        is_found |= model.dag.node(a) != model.dag.node(b) || sign * coefficient * first * second < 0.0;
+        match (model.dag.node(a), model.dag.node(b)) {
+            (Node::Variable(p), Node::Variable(q)) if p != q => products.extend([p, q]),
+            (one, other) if one != other || sign * coefficient * first * second < 0.0 => is_found = true,
+            (Node::Variable(p), _) => squared.push(p),
+            _ => {}
+        }
         Some(())
     });
-    is_quadratic.is_some() && is_found
+    squared.sort_unstable();
+    is_quadratic.is_some() && (is_found || products.iter().any(|factor| squared.binary_search(factor).is_err()))
 }
 
 /// (p / c + c q) / 2 and (p / c - c q) / 2. Their squares differ by p q, which loses the fewest digits if c² = p / q.
