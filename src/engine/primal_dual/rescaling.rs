@@ -18,7 +18,9 @@ impl Schedule {
         const CONVERGED_IN_VAIN: usize = 4;
         // Above this violation the sizes at a point say little about those at a solution.
         const NEARLY_FEASIBLE: f64 = 1e-4;
-        self.converged = if state.errors().overall <= tol { self.converged + 1 } else { 0 };
+        let errors = state.errors();
+        let has_converged = errors.overall <= tol || errors.stationarity <= 1e-2 * tol && errors.violation <= NEARLY_FEASIBLE;
+        self.converged = if has_converged { self.converged + 1 } else { 0 };
         let has_grown = state.phase != Phase::Conic
             && state.nlp.scaling().is_automatic
             && norm_max(state.variables()) > 2.0 * Scaling::VERY_FAR;

@@ -43,7 +43,7 @@ pub fn search(state: &mut State, equations: &mut Equilibrated, tol: f64) -> Resu
         if part == 1.0 {
             if passes {
                 // Digits that nobody has asked for are not worth a J that is singular to all of them.
-                if state.nlp.user_violation(&state.point().w, &state.point().residual).0 > tol {
+                if state.nlp.user_violation(&state.point().w, &state.point().residual).0 > tol.max(1e-8) {
                     trial = trial.map(|trial| extrapolate(state, equations, &test, &d, trial));
                 }
                 trial = trial.map(|trial| correct(state, equations, &test, trial));
