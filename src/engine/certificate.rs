@@ -1,12 +1,13 @@
-//! Farkas's certificate that a convex problem has no feasible point. The multipliers diverge along it, and their
-//! steps more so (Banjac, Goulart, Stellato and Boyd 2019).
+//! Certificates that a convex problem has no feasible point, or no minimum. The multipliers or the iterates diverge
+//! along them, and their steps more so (Banjac, Goulart, Stellato and Boyd 2019).
 
 use super::iterate::{Direction, State};
 use crate::base::cone;
-use crate::base::vector::{dot, norm_1, norm_max};
+use crate::base::sparse::Rows;
+use crate::base::vector::{dot, norm_1, norm_max, scale, sum_of};
 
-/// Whether λ or its step is one. A violation up to `tolerance` counts as none.
-pub fn is_found(state: &State, direction: &Direction, reach: f64, tolerance: f64) -> bool {
+/// Whether λ or its step is Farkas's certificate. A violation up to `tolerance` counts as none.
+pub fn shows_infeasibility(state: &State, direction: &Direction, reach: f64, tolerance: f64) -> bool {
     let data = state.nlp.data();
     // A whole step would meet the linearized constraints, unless the penalty has let them go.
     let is_blocked = direction.longest_primal < 0.9 || norm_max(&direction.lambda) > 1e3;
@@ -45,4 +46,37 @@ fn refutes_feasibility(state: &State, y: &[f64], reach: f64, tolerance: f64) -> 
     };
     let falls: f64 = slopes[..bounded].iter().zip(&point.w).enumerate().map(fall).sum();
     dot(&y, &point.residual) - falls - dot(&slopes[bounded..], &point.w[bounded..]) > tolerance * norm_1(&y)
+}
+
+/// A step of the given `length` along a ray from a feasible point of a conic problem, if the `direction` is one but for its small entries: the
+/// objective falls along it, and no constraint or bound is ever met.
+pub fn ray(state: &State, direction: &Direction, length: f64) -> Option<Direction> {
+    // The least ‖d‖∞ that is looked at, and the part of it that counts as none.
+    const LONG: f64 = 1e5;
+    const SMALL: f64 = 1e-7;
+    // What is left of a row, as a part of its terms.
+    const ROUNDING: f64 = 1e-10;
+    let (nlp, largest) = (&state.nlp, Some(norm_max(&direction.d)).filter(|&norm| norm > LONG)?);
+    (state.errors().violation <= SMALL.max(1e-13 * norm_max(&state.point().w))).then_some(())?;
+    let allowed = |index: usize, d: f64| {
+        let bounds = nlp.bounds(index);
+        if (if d > 0.0 { bounds.upper } else { bounds.lower }).is_finite() { 0.0 } else { d }
+    };
+    let kept = |(index, &d): (usize, &f64)| if d.abs() > SMALL * largest { allowed(index, d) } else { 0.0 };
+    let mut d: Vec<f64> = direction.d[..nlp.variables()].iter().enumerate().map(kept).collect();
+    for row in 0..nlp.rows() {
+        let terms = nlp.jacobian().entries(row).map(|(column, entry)| entry * d[column]);
+        let (change, size) = terms.fold((0.0, 0.0), |(sum, size), term: f64| (sum + term, size + term.abs()));
+        let has_slack = row >= nlp.rows() - nlp.slacks();
+        let taken = if has_slack && change.abs() > ROUNDING * size { allowed(d.len(), change) } else { 0.0 };
+        ((change - taken).abs() <= ROUNDING * size).then_some(())?;
+        d.extend(has_slack.then_some(taken));
+    }
+    let mut cones = state.barrier().cones().spans(d.len()).map(|span| cone::eigenvalues(&d[span]));
+    let is_inside = cones.all(|[first, second]| second >= -ROUNDING * first.abs());
+    let terms = sum_of(nlp.gradient(), &d, |slope, d| (slope * d).abs());
+    (is_inside && dot(nlp.gradient(), &d) < -SMALL * terms).then_some(())?;
+    let factor = length / norm_max(&d);
+    scale(&mut d, factor);
+    Some(Direction { gaps: state.barrier().gap_step(&d), d, ..direction.clone() })
 }

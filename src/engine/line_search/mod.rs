@@ -8,7 +8,7 @@ pub use watchdog::Watchdog;
 
 use super::direction::{NewtonSystem, RightSide, slope};
 use super::iterate::{Direction, Point, State, StepReport};
-use crate::base::vector::{add_scaled, scale};
+use crate::base::vector::{add_scaled, dot, scale};
 use crate::solution::StepKind;
 
 pub struct LineSearch {
@@ -196,6 +196,14 @@ pub fn to_boundary(state: &mut State, mut direction: Direction, beta: f64) -> Op
     let trial = state.trial(&direction, length).ok()?;
     state.accept(trial, StepReport::new(StepKind::Objective, length, beta, 1)).ok()?;
     Some(Accepted { direction, length, is_untested: false })
+}
+
+/// Takes the whole of a ray, unless the objective turns out to be curved along it.
+pub fn along_ray(state: &mut State, ray: Direction, beta: f64) -> Option<Accepted> {
+    let goal = state.point().objective + 0.5 * dot(state.nlp.gradient(), &ray.d);
+    let trial = state.trial(&ray, 1.0).ok().filter(|trial| trial.objective < goal)?;
+    state.accept(trial, StepReport::new(StepKind::Escape, 1.0, beta, 1)).ok()?;
+    Some(Accepted { direction: ray, length: 1.0, is_untested: false })
 }
 
 /// The switching condition holds beyond this length (equation 19).

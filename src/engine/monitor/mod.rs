@@ -79,6 +79,10 @@ impl<'a> Monitor<'a> {
         self.incumbent.has_seen_feasible()
     }
 
+    pub fn has_objective_plunged(&self) -> bool {
+        self.objectives.is_some_and(|(first, last)| last < -1e10 * first.abs().max(1.0))
+    }
+
     /// `Solved` or `Acceptable`, if any iterate has been that.
     pub fn best_status(&self) -> Option<Status> {
         self.incumbent.status()

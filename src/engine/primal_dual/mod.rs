@@ -23,6 +23,7 @@ use super::penalty::Penalty;
 use super::restoration::Restoration;
 use super::square::{self, SolveBlock, Square};
 use super::stall::Failure;
+use crate::base::vector::norm_max;
 use crate::kkt::Convexity;
 use crate::nlp::Start;
 use crate::options::Options;
@@ -232,7 +233,7 @@ impl<'a, 'p, 'm> PrimalDual<'a, 'p, 'm> {
                 model = damped;
                 continue;
             }
-            if certificate::is_found(state, &found.direction, reach, options.acceptable_tol) {
+            if certificate::shows_infeasibility(state, &found.direction, reach, options.acceptable_tol) {
                 return Ok(Err(Failure::Certificate));
             }
             let wanted = interior.barrier_update.mu.min(1e-4).max(self.monitor.target());
@@ -251,8 +252,10 @@ impl<'a, 'p, 'm> PrimalDual<'a, 'p, 'm> {
                 Linearized::Inconsistent => break,
                 Linearized::Met => {
                     interior.regularization.record(model.beta);
-                    if interior.regularization.has_lasted()
-                        && state.phase != Phase::Conic
+                    if interior.regularization.has_lasted() && state.phase == Phase::Conic {
+                        // Only the inertia correction of the other phase lets β fall further.
+                        return Ok(Err(Failure::Stagnation));
+                    } else if interior.regularization.has_lasted()
                         && let Some(direction) =
                             curvature::break_symmetry(state, system, &found.direction, interior.barrier_update.mu)
                     {
@@ -270,7 +273,10 @@ impl<'a, 'p, 'm> PrimalDual<'a, 'p, 'm> {
         let Self { state, system, interior: Interior { line_search, barrier_update, .. }, .. } = self;
         let mu = barrier_update.mu;
         if state.phase == Phase::Conic {
-            return line_search::to_boundary(state, direction, system.beta());
+            let far = 1e3 * self.options.diverging_iterates_tol.min(1e90).max(norm_max(&state.point().w));
+            let followed = certificate::ray(state, &direction, far)
+                .and_then(|ray| line_search::along_ray(state, ray, system.beta()));
+            return followed.or_else(|| line_search::to_boundary(state, direction, system.beta()));
         }
         if has_corrector {
             if let Some(step) = line_search.search(state, system, direction, mu, 1) {

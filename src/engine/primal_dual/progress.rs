@@ -43,7 +43,9 @@ impl Progress {
         }
         let stalled_for = self.stall.observe(state.barrier_error(mu));
         let tally = |count: usize, shows_sign: bool| if shows_sign { count + 1 } else { count.saturating_sub(1) };
-        self.short_steps = tally(self.short_steps, step.length < SHORT && is_infeasible);
+        // The curved wall of a cone can shorten them at a feasible point too.
+        let may_jam = is_infeasible || !state.barrier().cones().is_empty();
+        self.short_steps = tally(self.short_steps, step.length < SHORT && may_jam);
         self.large_multipliers = tally(self.large_multipliers, has_left_safeguard(state));
         let is_tiny = step.is_untested || step.length < 1e-5 * step.direction.longest_primal;
         self.tiny_steps = if is_tiny { self.tiny_steps + 1 } else { 0 };

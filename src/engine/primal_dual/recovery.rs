@@ -20,6 +20,7 @@ enum Remedy {
     LineSearch,
     UndoWatchdog,
     Rescale,
+    Recentre,
     MonotoneMu,
     PenaltyDescent,
     PenaltyPath,
@@ -41,7 +42,7 @@ fn remedies(phase: Phase, failure: Failure) -> &'static [Remedy] {
         (Phase::Square, _) => &[LevenbergMarquardt, SolveBlocks, InteriorPoint],
         (Phase::Restoration, _) => &[ResumeIfFeasible, Rescale, Perturb, Persist, DeclareInfeasible],
         (_, NoStepLength) => &[UndoWatchdog, Rescale, MonotoneMu, Restore, PenaltyDescent],
-        (_, NoDirection | ShortSteps) => &[UndoWatchdog, Rescale, Restore, PenaltyDescent],
+        (_, NoDirection | ShortSteps) => &[UndoWatchdog, Rescale, Recentre, Restore, PenaltyDescent],
         (_, TinySteps) => &[Rescale, DeclareInfeasible],
         (_, Stagnation) => &[PenaltyPath, GoOn],
     }
@@ -98,6 +99,7 @@ impl PrimalDual<'_, '_, '_> {
                 }
                 Flow::Continue
             }),
+            Remedy::Recentre => self.recentre()?,
             Remedy::MonotoneMu => {
                 let now = self.monitor.limits().iterations();
                 let is_first = self.history.monotone_at.replace(now) != Some(now);
@@ -137,6 +139,19 @@ impl PrimalDual<'_, '_, '_> {
         has_started.then(|| self.begin_interior(Phase::Interior, None)).transpose()
     }
 
+    /// Moves off the walls of the cones, and goes on from the central path of a larger μ.
+    fn recentre(&mut self) -> Result<Option<Flow>> {
+        let (mut w, barrier) = (self.state.point().w.clone(), self.state.barrier());
+        let mu = 1e-3 * self.state.objective_size() / barrier.degree().max(1) as f64;
+        barrier.cones().spans(w.len()).for_each(|span| w[span.start] += 1e-2 * w[span.start].max(1.0));
+        let applies = !barrier.cones().is_empty() && mu > self.interior.barrier_update.mu;
+        if !(applies && self.may_fail_again(4) && self.state.start_at(&w).is_ok()) {
+            return Ok(None);
+        }
+        self.state.update_z(|z, gap| z.max((mu / gap).min(1.0)));
+        self.begin_interior(Phase::Interior, Some(mu)).map(Some)
+    }
+
     /// Returns whether the multipliers can be to blame.
     fn begin_path(&mut self) -> bool {
         let nlp = &self.state.nlp;
@@ -166,7 +181,7 @@ impl PrimalDual<'_, '_, '_> {
         if is_infeasible {
             self.interior.line_search.forbid(self.state.point(), self.interior.barrier_update.mu);
             self.state.phase = Phase::Restoration;
-            self.restoration.begin(self.state);
+            self.restoration.begin(self.state, self.monitor.has_objective_plunged());
         }
         is_infeasible
     }

@@ -19,7 +19,8 @@ impl Schedule {
         // Above this violation the sizes at a point say little about those at a solution.
         const NEARLY_FEASIBLE: f64 = 1e-4;
         let errors = state.errors();
-        let has_converged = errors.overall <= tol || errors.stationarity <= 1e-2 * tol && errors.violation <= NEARLY_FEASIBLE;
+        let has_converged =
+            errors.overall <= tol || errors.stationarity <= 1e-2 * tol && errors.violation <= NEARLY_FEASIBLE;
         self.converged = if has_converged { self.converged + 1 } else { 0 };
         let has_grown = state.phase != Phase::Conic
             && state.nlp.scaling().is_automatic

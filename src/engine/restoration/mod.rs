@@ -66,10 +66,12 @@ impl Restoration {
         &self.minimiser.penalty
     }
 
-    pub fn begin(&mut self, state: &mut State) {
+    /// If the objective `has_plunged`, a feasible point may be all that is missing to call it unbounded.
+    pub fn begin(&mut self, state: &mut State, has_plunged: bool) {
         self.count += 1;
         // Beyond a thousandth, Newton's steps are the better way down.
-        self.goal = REQUIRED_DECREASE.powi(self.count).max(1e-3) * violation(state).min(self.least_failed);
+        let decrease = if has_plunged { 1e-8 } else { REQUIRED_DECREASE.powi(self.count).max(1e-3) };
+        self.goal = decrease * violation(state).min(self.least_failed);
         self.best = None;
         // P is divided by ρ here, so that its terms keep their size as ρ grows.
         self.minimise(state, Penalty { objective_weight: 1.0 / self.first_rho, ..Penalty::new(0.0, 1.0) });
