@@ -10,10 +10,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import asl
-from bench import models, oscillator, performance_profile, sensitivity, solvers, tables
+from bench import convex, models, oscillator, performance_profile, sensitivity, solvers, tables
 from bench.runner import Runner
 
-SOLVER_HELP = "lqp, ipopt, pounce or an executable, with any options inside the quotes: 'lqp threads=1'"
+SOLVER_HELP = "lqp, ipopt, ipopt-tuned, pounce or an executable, with any options inside the quotes: 'lqp threads=1'"
 
 
 def parser() -> argparse.ArgumentParser:
@@ -29,7 +29,7 @@ def parser() -> argparse.ArgumentParser:
         new.add_argument("--csv", type=Path, help="write every run to this file")
         return new
 
-    compare = command("compare", "time and memory on a set of models", ["lqp", "ipopt", "pounce"], 60)
+    compare = command("compare", "time and memory on a set of models", ["lqp threads=1", "ipopt", "ipopt-tuned"], 60)
     compare.add_argument("--folder", type=Path, help="take the .nl files of this folder, not the generated models")
     compare.add_argument("--size", type=float, default=1, help="a factor on the variables of each generated model")
     compare.add_argument("--only", default="", help="keep the models whose name matches this regular expression")
@@ -46,6 +46,10 @@ def parser() -> argparse.ArgumentParser:
     derive = commands.add_parser("sensitivity", help=purpose, description=purpose)
     derive.add_argument("--variables", type=int, default=100_000, help="the size of the model")
     derive.add_argument("--repeats", type=int, default=7, help="how many pairs of runs the medians are taken over")
+    purpose = "a linear, a quadratic and a cone program beside HiGHS and Clarabel"
+    special = commands.add_parser("convex", help=purpose, description=purpose)
+    special.add_argument("--size", type=float, default=1, help="a factor on the variables of each model")
+    special.add_argument("--repeats", type=int, default=3, help="how many runs the least time is taken over")
     return main
 
 
@@ -82,6 +86,8 @@ def main() -> None:
         return solve_again(arguments)
     if arguments.command == "sensitivity":
         return sensitivity.compare(arguments.variables, arguments.repeats)
+    if arguments.command == "convex":
+        return convex.compare(arguments.size, arguments.repeats)
     names = list(dict.fromkeys(arguments.solvers))
     baseline = getattr(arguments, "baseline", None) or ("ipopt" if "ipopt" in names else names[-1])
     if baseline not in names:

@@ -1,5 +1,6 @@
 """Runs one solver on one model, in a folder of its own."""
 
+import math
 import os
 import re
 import shutil
@@ -65,9 +66,17 @@ class Runner:
         subprocess.run(["cc", "-O2", Path(__file__).with_name("stopwatch.c"), "-o", self.stopwatch], check=True)
         self.environment = {
             name: value for name, value in os.environ.items() if name not in HANDICAPS and not name.endswith("_options")
-        }
+        } | {"OMP_NUM_THREADS": "1"}
 
     def run(self, solver: Solver, model: Path) -> Run:
+        best = self.run_once(solver, solver.tunings[0], model, self.time_limit)
+        for tuning in solver.tunings[1:]:
+            run = self.run_once(solver, tuning, model, math.ceil(best.seconds) if best.solved else self.time_limit)
+            if run.solved and (not best.solved or run.seconds < best.seconds):
+                best = run
+        return best
+
+    def run_once(self, solver: Solver, tuning: str, model: Path, time_limit: int) -> Run:
         variables, constraints = dimensions(model)
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
@@ -75,9 +84,9 @@ class Runner:
             shutil.copy(model, copy)
             with log.open("w") as output:
                 subprocess.run(
-                    [self.stopwatch, str(self.time_limit), usage, solver.program, copy, "-AMPL", *solver.options],
+                    [self.stopwatch, str(time_limit), usage, solver.program, copy, "-AMPL", *solver.options],
                     cwd=folder,
-                    env=self.environment,
+                    env=self.environment | ({"ipopt_options": tuning} if tuning else {}),
                     stdout=output,
                     stderr=output,
                     check=True,

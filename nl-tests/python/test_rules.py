@@ -25,7 +25,7 @@ def run(family, count):
     [
         pytest.param(families.obstacle_course, 6, 60, id="negative curvature breaks a symmetry"),
         pytest.param(families.circles, 5, 10, id="second-order corrections"),
-        pytest.param(families.storage_plan, 4, 170, id="correctors, and a larger z when steps are blocked"),
+        pytest.param(families.storage_plan, 4, 22, id="Mehrotra's start, and correctors"),
         pytest.param(families.steep_fence, 10, 17, id="mu is held while the model needs beta"),
         pytest.param(families.quadrics, 60, 29, id="the weight of Mehrotra's corrector"),
         pytest.param(families.equilibrium, 10, 50, id="a failed watchdog step is undone"),
@@ -34,6 +34,16 @@ def run(family, count):
 def test_a_family_is_solved_in_few_iterations(family, count, mean_iterations):
     solved, steps = run(family, count)
     assert solved == count and sum(steps) <= mean_iterations * count
+
+
+def test_z_starts_again_larger_when_steps_are_blocked():
+    def curved(seed):
+        model = families.storage_plan(seed)
+        model.cost.expr += pyo.cos(model.size["sun"] / 1e4)
+        return model
+
+    solved, steps = run(curved, 4)
+    assert solved == 4 and sum(steps) <= 170 * 4
 
 
 def test_sizes_that_move_far_are_measured_again():

@@ -69,7 +69,14 @@ impl Diagnosis {
             return Ok(diagnosis);
         }
         if !matches!(status, Status::Unbounded | Status::Undefined) {
-            let floor = if status == Status::Infeasible { 0.0 } else { options.acceptable_tol };
+            let floor = match status {
+                // How far the violations may be from the least, if half their squares have been minimised.
+                Status::Infeasible if solution.is_convex => {
+                    (2.0 * solution.uncertainty).sqrt().min(1e-2 * solution.unscaled.violation)
+                }
+                Status::Infeasible => 0.0,
+                _ => options.acceptable_tol,
+            };
             diagnosis.violations = violation::significant(model, &solution.primals, &solution.bodies, floor);
             diagnosis.violated_constraints = violation::worst(model, &solution.bodies, &diagnosis.violations);
         }

@@ -9,6 +9,8 @@ pub struct Regularisation {
     pub primal: f64,
     /// Each row's δ is raised to at least this, in the factors only. Iterative refinement removes the difference.
     pub dual_floor: f64,
+    /// Active inequalities are nearly dependent, so their tiny pivots are to be raised less than usual.
+    pub has_stiff_rows: bool,
 }
 
 /// An LDLᵀ factorisation of matrices that share one sparsity pattern.

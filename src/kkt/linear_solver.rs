@@ -23,6 +23,7 @@ pub struct LinearSolver {
     refiner: Refiner,
     /// The index of the floor in use.
     floor_level: usize,
+    has_stiff_rows: bool,
     /// How many more factorisations must be made before the pivot order counts as stale.
     fresh_for: usize,
     /// The entries of the latest factor in a fixed order.
@@ -46,7 +47,15 @@ impl Factorisations {
 impl LinearSolver {
     pub fn new(threads: &Threads) -> Self {
         let (factorisations, refiner) = Default::default();
-        Self { threads: threads.clone(), factorisations, refiner, floor_level: 0, fresh_for: 0, entries: 0 }
+        Self {
+            threads: threads.clone(),
+            factorisations,
+            refiner,
+            floor_level: 0,
+            has_stiff_rows: false,
+            fresh_for: 0,
+            entries: 0,
+        }
     }
 
     /// A new solver that takes over the pivot order and the workspace of `earlier`, whose matrix had the same pattern.
@@ -85,7 +94,12 @@ impl LinearSolver {
     }
 
     pub fn reset_dual_floor(&mut self) {
-        self.floor_level = 0;
+        (self.floor_level, self.has_stiff_rows) = (0, false);
+    }
+
+    /// Returns whether that is a change.
+    pub fn stiffen_rows(&mut self) -> bool {
+        !std::mem::replace(&mut self.has_stiff_rows, true)
     }
 
     /// Chooses the 2×2 pivots and the elimination order from the matrix's present values.
@@ -115,7 +129,11 @@ impl LinearSolver {
         self.factorisations.is_pivoting = false;
         let has_rows = matrix.size() > matrix.primal;
         for (level, &dual_floor) in DUAL_FLOORS.iter().enumerate().skip(self.floor_level) {
-            match self.factor(matrix, Regularisation { primal: beta, dual_floor }, effort) {
+            match self.factor(
+                matrix,
+                Regularisation { primal: beta, dual_floor, has_stiff_rows: self.has_stiff_rows },
+                effort,
+            ) {
                 // In exact arithmetic there is at least one negative eigenvalue for each row.
                 Some(positive) if positive <= matrix.primal => {
                     self.floor_level = level;

@@ -211,13 +211,14 @@ impl Kkt {
         let mut convexity = Convexity::Convex;
         let mut is_inaccurate =
             self.solve_condensed(accuracy) > ACCEPTABLE_RESIDUAL_RATIO && !self.solver.is_pivoting();
+        if is_inaccurate && !inequalities.is_empty() && self.solver.stiffen_rows() {
+            is_inaccurate = !self.solve_afresh(accuracy);
+        }
         if is_inaccurate
             && (std::mem::take(&mut self.matrix.is_quasi_definite) || self.solver.is_order_stale())
             && self.solver.analyse(&self.matrix, &mut self.effort).is_ok()
         {
-            let found = self.solver.factor_in_fixed_order(&self.matrix, self.beta, false, &mut self.effort);
-            is_inaccurate = !matches!(found, Ok(Some(Convexity::Convex)))
-                || self.solve_condensed(accuracy) > ACCEPTABLE_RESIDUAL_RATIO;
+            is_inaccurate = !self.solve_afresh(accuracy);
         }
         if is_inaccurate && self.may_pivot {
             self.abandon_fixed_order("refinement stalled");
@@ -244,6 +245,12 @@ impl Kkt {
         add_scaled(&mut of_slacks[bounded..], 1.0, &from_rows);
         dual.copy_from_slice(&self.solution[rows]);
         convexity
+    }
+
+    /// Factors again in the fixed order. Returns whether that gives an accurate solution.
+    fn solve_afresh(&mut self, accuracy: Option<Accuracy>) -> bool {
+        let found = self.solver.factor_in_fixed_order(&self.matrix, self.beta, false, &mut self.effort);
+        matches!(found, Ok(Some(Convexity::Convex))) && self.solve_condensed(accuracy) <= ACCEPTABLE_RESIDUAL_RATIO
     }
 
     /// Solves the system without its slacks. Returns the largest ratio of a residual to its tolerance.

@@ -3,6 +3,7 @@
 //! Farkas's certificate in the user's units.
 
 use super::rewrite::Rewrite;
+use crate::base::vector::finite;
 use crate::model::{Binary, Body, Bounds, Model, Node, Objective, Variable};
 use crate::options::Options;
 
@@ -48,4 +49,13 @@ pub fn problem(original: &Model, sizes: &[f64], options: &Options) -> (Model, Op
             ..options.clone()
         },
     )
+}
+
+/// Whether some violation is more than the digits of its constraint's data and linear terms can explain.
+pub fn exceeds_rounding(model: &Model, point: &[f64], violations: &[f64]) -> bool {
+    model.constraints.iter().zip(violations).any(|(row, &violation)| {
+        let terms = model.linear(&row.body).iter().map(|&(variable, factor)| (factor * point[variable as usize]).abs());
+        let bound = finite(row.bounds.lower.abs().min(row.bounds.upper.abs()));
+        violation > 1e-9 * (terms.sum::<f64>() + bound)
+    })
 }

@@ -71,21 +71,15 @@ impl<'a> SmoothSolver<'a> {
         let (mut first, was_presolved) = self.attempt(model, options, kept)?;
         if self.limits.goal() != Goal::Solution || model.has_crossed_bounds() {
             return Ok(self.with_totals(first));
-        }
-        // Iterates that run off hide a violation among their terms.
-        let may_hide = first.status == Status::Unbounded && !first.has_seen_feasible;
-        if self.is_convex
-            && (first.status == Status::Infeasible || may_hide)
-            && let Some(least) = self.least_violation(model, options, kept)?
-        {
-            return Ok(self.with_totals(least));
-        } else if self.is_convex && first.status == Status::Infeasible {
-            if let Some(limit) = self.limit_reached() {
-                return Ok(self.with_totals(Solution { status: limit, ..first }));
+        } else if self.is_convex {
+            match first.status {
+                Status::Infeasible => match self.least_violation(model, options, kept)? {
+                    Some(least) => return Ok(self.with_totals(least)),
+                    None => first = self.attempt_as_feasible(model, options, kept, first)?,
+                },
+                Status::Unbounded if !first.has_seen_feasible => return self.confirm_unbounded(model, options, first),
+                _ => {}
             }
-            self.is_feasible = true;
-            first = self.attempt(model, options, kept)?.0;
-            self.is_feasible = false;
         }
         let has_cones = kept.rewritten.as_ref().is_some_and(|(rewrite, _)| rewrite.has_cones());
         let has_failed = matches!(first.status, Status::Infeasible | Status::Undefined);
@@ -108,23 +102,44 @@ impl<'a> SmoothSolver<'a> {
 
     /// The point of a convex model that violates its constraints least, if that shows it to be infeasible.
     fn least_violation(&mut self, model: &Model, options: &Options, kept: &Kept) -> Result<Option<Solution>> {
-        let prepared = kept
-            .rewritten
-            .as_ref()
-            .map(|(_, prepared)| prepared)
-            .filter(|_| options.presolve)
-            .or(kept.as_written.as_ref());
-        let (problem, own_options) =
-            least_violation::problem(model, prepared.map_or(&[], Prepared::row_sizes), options);
-        (self.is_feasible, self.limits.is_fallback) = (true, true);
+        let rewritten = kept.rewritten.as_ref().filter(|_| options.presolve).map(|(_, prepared)| prepared);
+        let sizes = rewritten.or(kept.as_written.as_ref()).map_or(&[][..], Prepared::row_sizes);
+        let (problem, own_options) = least_violation::problem(model, sizes, options);
+        let was_fallback = std::mem::replace(&mut self.limits.is_fallback, true);
+        self.is_feasible = true;
         let (mut least, _) = self.attempt(&problem, &own_options, &mut Kept::new(&problem))?;
-        (self.is_feasible, self.limits.is_fallback) = (false, false);
-        if !(least.is_optimal() && least.uncertainty < 0.1 * least.objective) {
-            return Ok(None);
-        }
+        (self.is_feasible, self.limits.is_fallback) = (false, was_fallback);
+        let is_positive = least.is_optimal() && least.uncertainty < 0.1 * least.objective;
         least.truncate(model.variables.len(), model.constraints.len());
-        self.measure(model, options, &mut least);
-        Ok(Some(Solution { status: Status::Infeasible, flat: Vec::new(), ..least }))
+        let violations = self.measure(model, options, &mut least);
+        let is_shown = is_positive && least_violation::exceeds_rounding(model, &least.primals, &violations);
+        Ok(is_shown.then_some(Solution { status: Status::Infeasible, flat: Vec::new(), ..least }))
+    }
+
+    /// Solves again, with no regard for the certificate that the `first` solve was misled by.
+    fn attempt_as_feasible(
+        &mut self,
+        model: &Model,
+        options: &Options,
+        kept: &mut Kept,
+        first: Solution,
+    ) -> Result<Solution> {
+        if let Some(status) = self.limit_reached() {
+            return Ok(Solution { status, ..first });
+        }
+        self.is_feasible = true;
+        let (second, _) = self.attempt(model, options, kept)?;
+        self.is_feasible = false;
+        Ok(second)
+    }
+
+    /// Iterates that run off hide a violation among their terms, so the constraints are solved on their own.
+    fn confirm_unbounded(&mut self, model: &Model, options: &Options, unbounded: Solution) -> Result<Solution> {
+        self.limits.is_fallback = true;
+        let mut alone = self.solve(model, &Options { objno: 0, ..options.clone() })?;
+        self.limits.is_fallback = false;
+        self.measure(model, options, &mut alone);
+        Ok(self.with_totals(if alone.status == Status::Infeasible { alone } else { unbounded }))
     }
 
     /// The limit on iterations or time that forbids another solve.

@@ -118,7 +118,7 @@ impl Restoration {
     pub fn perturb(&mut self, state: &mut State) -> bool {
         // Whether about the start, and how far. The rows are weighed in turn in the user's units and in the scaled ones.
         const PERTURBATIONS: [(bool, f64); 4] = [(false, 1e-2), (true, 1e-2), (false, 1.0), (true, 1.0)];
-        // A convex violation has one minimum, which is only to be found in the user's units too.
+        // A convex violation has one minimum, which one more try makes sure of.
         let tries = &PERTURBATIONS[..if state.nlp.data().is_convex { 1 } else { PERTURBATIONS.len() }];
         while let Some(&(from_start, radius)) = tries.get(self.perturbations).filter(|_| !self.wants_bound) {
             self.perturbations += 1;

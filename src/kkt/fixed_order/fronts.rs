@@ -4,8 +4,8 @@
 use std::ops::Range;
 
 use super::dense::{self, Growth, Panel, STRIP, Shape};
-use super::substitution;
 use super::symbolic::{OUTPUT, SymbolicFactor, Task};
+use super::{SMALLEST_UNPAIRED, substitution};
 use crate::base::threads::Threads;
 use crate::base::vector::{assign, vectorised_with_fma};
 use crate::kkt::matrix::KktMatrix;
@@ -53,6 +53,8 @@ pub struct Context<'a> {
     pub matrix: &'a KktMatrix,
     /// The least δ.
     pub floor: f64,
+    /// The same for an unpaired row.
+    pub least_row: f64,
     pub growth_limit: f64,
     pub threads: &'a Threads,
 }
@@ -192,13 +194,11 @@ impl EntryBuffer {
     #[inline(always)]
     fn deliver(
         &self,
-        Context { symbolic, matrix, floor, .. }: Context,
+        Context { symbolic, matrix, floor, least_row, .. }: Context,
         index: usize,
         shape: Shape,
         columns: &mut [f64],
     ) {
-        // An unpaired diagonal is at least this large in the factor. Refinement removes the difference.
-        const SMALLEST_UNPAIRED: f64 = 1e-10;
         let (front, fetched) = (symbolic.fronts[index], symbolic.fronts[self.fronts.start]);
         let places = &symbolic.entries[front.entries as usize..symbolic.fronts[index + 1].entries as usize];
         columns.fill(0.0);
@@ -213,7 +213,7 @@ impl EntryBuffer {
             let pivot = &mut columns[column * (shape.stride() + 1)];
             let sum = *pivot + diagonal;
             *pivot = match unknown as usize >= matrix.primal {
-                true => sum.min(-floor.max(if is_paired { 0.0 } else { SMALLEST_UNPAIRED })),
+                true => sum.min(-floor.max(if is_paired { 0.0 } else { least_row })),
                 false if !is_paired && sum.abs() < smallest => smallest,
                 false => sum,
             };

@@ -31,6 +31,9 @@ use crate::base::sparse::NONE;
 use crate::base::threads::{Direction, Threads};
 use crate::base::vector::vectorised;
 
+/// An unpaired diagonal is at least this large in the factor. Refinement removes the difference.
+const SMALLEST_UNPAIRED: f64 = 1e-10;
+
 pub struct FixedOrder {
     /// The ratio of the multiplications of a factorisation to those of a solve.
     pub solves_per_factorisation: f64,
@@ -82,9 +85,22 @@ impl FixedOrder {
     }
 
     /// Returns the number of positive eigenvalues, and the largest element growth.
-    fn factor_within(&mut self, matrix: &KktMatrix, floor: f64, growth_limit: f64) -> (Option<usize>, f64) {
+    fn factor_within(
+        &mut self,
+        matrix: &KktMatrix,
+        regularisation: Regularisation,
+        growth_limit: f64,
+    ) -> (Option<usize>, f64) {
         let (symbolic, workspaces) = (&self.symbolic, &self.workspaces);
-        let context = Context { symbolic, matrix, floor, growth_limit, threads: &self.threads };
+        let least_row = SMALLEST_UNPAIRED * if regularisation.has_stiff_rows { 1e-3 } else { 1.0 };
+        let context = Context {
+            symbolic,
+            matrix,
+            floor: regularisation.dual_floor,
+            least_row,
+            growth_limit,
+            threads: &self.threads,
+        };
         let results: Vec<_> = self.numeric.iter_mut().map(|factor| Mutex::new((factor, Output::default()))).collect();
         let take = |task: usize| std::mem::take(&mut lock(&results[task]).1);
         self.threads.traverse(&symbolic.task_parents, Direction::LeavesFirst, |index| {
@@ -111,13 +127,12 @@ impl Factorisation for FixedOrder {
     fn factor(&mut self, matrix: &KktMatrix, regularisation: Regularisation) -> Option<usize> {
         // Element growth up to this leaves four correct digits in an entry of size 1.
         const MOST_GROWTH: f64 = 1e12;
-        let Regularisation { primal: beta, dual_floor: floor } = regularisation;
-        let (positive, growth) = self.factor_within(matrix, floor, f64::INFINITY);
-        let is_in_doubt = growth > MOST_GROWTH && 50.0 * f64::EPSILON * growth > beta;
+        let (positive, growth) = self.factor_within(matrix, regularisation, f64::INFINITY);
+        let is_in_doubt = growth > MOST_GROWTH && 50.0 * f64::EPSILON * growth > regularisation.primal;
         if positive == Some(matrix.primal) || !is_in_doubt {
             return positive;
         }
-        self.factor_within(matrix, floor, MOST_GROWTH).0.filter(|&count| count == matrix.primal).or(positive)
+        self.factor_within(matrix, regularisation, MOST_GROWTH).0.filter(|&count| count == matrix.primal).or(positive)
     }
 
     fn solve(&mut self, right_side: &[f64], solution: &mut [f64]) {
