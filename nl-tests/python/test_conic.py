@@ -87,10 +87,10 @@ def test_a_product_is_no_cone_if_a_factor_may_be_negative():
 
 
 def test_a_landing_takes_tens_of_iterations_with_norms_and_with_squares():
-    program, costs = convex.landing(2000), []
+    program, costs = convex.landing(8000), []
     for squared in (False, True):
         model = program.model(squared)
-        assert iterations(solve_to_optimum(model)) <= 50
+        assert iterations(solve_to_optimum(model)) <= 30
         costs.append(pyo.value(model.objective))
     assert costs[0] == pytest.approx(costs[1], rel=1e-7)
 

@@ -157,7 +157,7 @@ impl LinearSolver {
     /// Returns the number of positive eigenvalues, or `None` if the matrix is singular.
     pub fn factor_with_pivoting(&mut self, matrix: &KktMatrix, effort: &mut Effort) -> Option<usize> {
         self.factorisations.pivoting.get_or_insert_with(|| Pivoting::new(matrix));
-        self.factorisations.is_pivoting = true;
+        (self.factorisations.is_pivoting, self.has_stiff_rows) = (true, false);
         self.factor(matrix, Regularisation::default(), effort)
     }
 

@@ -211,13 +211,13 @@ impl Kkt {
         let mut convexity = Convexity::Convex;
         let mut is_inaccurate =
             self.solve_condensed(accuracy) > ACCEPTABLE_RESIDUAL_RATIO && !self.solver.is_pivoting();
-        if is_inaccurate && !inequalities.is_empty() && self.solver.stiffen_rows() {
-            is_inaccurate = !self.solve_afresh(accuracy);
-        }
         if is_inaccurate
             && (std::mem::take(&mut self.matrix.is_quasi_definite) || self.solver.is_order_stale())
             && self.solver.analyse(&self.matrix, &mut self.effort).is_ok()
         {
+            is_inaccurate = !self.solve_afresh(accuracy);
+        }
+        if is_inaccurate && !inequalities.is_empty() && self.solver.stiffen_rows() {
             is_inaccurate = !self.solve_afresh(accuracy);
         }
         if is_inaccurate && self.may_pivot {

@@ -37,7 +37,7 @@ impl Progress {
         const SHORT: f64 = 1e-2;
         const STALL_LIMIT: usize = 20;
         let (objective, is_infeasible) = (state.point().objective, state.errors().violation > patience.feasible);
-        if (objective - self.objective).abs() > 1e-3 * state.objective_size().min(objective.abs()).max(1e-14) {
+        if (objective - self.objective).abs() > 3e-4 * state.objective_size().min(objective.abs()).max(1e-14) {
             self.stall.reset();
             self.objective = objective;
         }

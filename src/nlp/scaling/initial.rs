@@ -112,9 +112,6 @@ fn is_well_scaled(model: &mut Original, layout: &Layout, x: &[f64]) -> bool {
     const ODD_ROW: f64 = 512.0;
     if layout.variables.len() == layout.equalities {
         return true;
-    } else if model.is_conic && model.functions().structure().is_linear(model.data.ranges.len()) {
-        // Its coefficients are all there is to know, and they are the same everywhere.
-        return false;
     }
     model.linearize(x);
     let ones = vec![1.0; x.len()];
