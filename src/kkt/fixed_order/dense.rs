@@ -285,23 +285,26 @@ struct Product<'a> {
 }
 
 impl Product<'_> {
-    /// Three lanes at a time fill the vector registers.
+    /// Three lanes at a time fill the vector registers. Only in a tall front is arithmetic what takes the time.
     #[inline(always)]
     fn for_each_lane(&self, mut lanes: Range<usize>, mut take: impl FnMut(usize, [Lane; 4])) {
+        const TALL: usize = 128;
+        let is_fused = self.has_fma && self.stride >= TALL;
         while lanes.start + 3 <= lanes.end {
-            let [first, second, third] = self.tile(lanes.start);
+            let [first, second, third] =
+                if is_fused { self.tile::<3, true>(lanes.start) } else { self.tile::<3, false>(lanes.start) };
             take(lanes.start, first);
             take(lanes.start + 1, second);
             take(lanes.start + 2, third);
             lanes.start += 3;
         }
         for lane in lanes {
-            take(lane, self.tile::<1>(lane)[0]);
+            take(lane, self.tile::<1, false>(lane)[0]);
         }
     }
 
     #[inline(always)]
-    fn tile<const N: usize>(&self, lane: usize) -> [[Lane; 4]; N] {
+    fn tile<const N: usize, const FUSED: bool>(&self, lane: usize) -> [[Lane; 4]; N] {
         let mut sums = [[[0.0; 4]; 4]; N];
         for start in (0..self.pivots).map(|pivot| pivot * self.stride) {
             let (left, right) = (lanes(&self.columns[start + 4 * lane..][..4 * N]), &self.scaled[start..start + 4]);
@@ -311,7 +314,7 @@ impl Product<'_> {
                     sums[column] = std::array::from_fn(
                         #[inline(always)]
                         |row| {
-                            if self.has_fma {
+                            if FUSED {
                                 factor.mul_add(left[row], sum[row])
                             } else {
                                 sum[row] + factor * left[row]
