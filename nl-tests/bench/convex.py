@@ -47,7 +47,9 @@ class Program:
         model = pyo.ConcreteModel()
         x = model.x = pyo.Var(range(len(self.costs)), bounds=lambda _, k: (self.lower[k], None))
         terms = enumerate(zip(self.costs, self.squares, strict=True))
-        model.objective = pyo.Objective(expr=sum(c * x[k] + (q * x[k] ** 2 if q else 0) for k, (c, q) in terms if c or q))
+        model.objective = pyo.Objective(
+            expr=sum(c * x[k] + (q * x[k] ** 2 if q else 0) for k, (c, q) in terms if c or q)
+        )
         model.rows = pyo.ConstraintList()
         for row, side in self.equations:
             model.rows.add(sum(value * x[k] for k, value in row.items()) == side)
@@ -114,7 +116,8 @@ def by_highs(program: Program) -> tuple[float, int, float]:
     import highspy
 
     highs, (matrix, sides) = highspy.Highs(), program.matrix(program.equations + program.limits)
-    for name, value in {"output_flag": False, "solver": "ipm", "run_crossover": "off", "threads": 1}.items():
+    options: dict[str, Any] = {"output_flag": False, "solver": "ipm", "run_crossover": "off", "threads": 1}
+    for name, value in options.items():
         highs.setOptionValue(name, value)
     count, rows = len(program.costs), matrix.tocsr()
     lower = np.where(np.arange(len(sides)) < len(program.equations), sides, -math.inf)
@@ -165,5 +168,7 @@ def compare(size: float, repeats: int) -> None:
     for name, program, peer, solve in entries:
         ours, theirs = (min((own(program) for _ in range(repeats)), key=lambda run: run[2]) for own in (by_lqp, solve))
         cells = [f"{steps} it, {seconds:.2f} s" for _, steps, seconds in (ours, theirs)]
-        rows.append([name, f"{len(program.costs):,}", cells[0], f"{peer}: {cells[1]}", f"{abs(ours[0] / theirs[0] - 1):.0e}"])
+        rows.append(
+            [name, f"{len(program.costs):,}", cells[0], f"{peer}: {cells[1]}", f"{abs(ours[0] / theirs[0] - 1):.0e}"]
+        )
     print(tables.table(["Model", "Variables", "lqp", "Specialist", "Objectives differ by"], rows))

@@ -40,7 +40,9 @@ def tunings(tools: Path) -> tuple[str, ...]:
     """No tuning of Ipopt wins on every model."""
     library, mkl = tools / "libpardiso.so", ["-lmkl_intel_lp64", "-lmkl_sequential", "-lmkl_core"]
     linking = [f"-L{CONDA}/lib", f"-Wl,-rpath,{CONDA}/lib,--no-as-needed,-Bsymbolic", *mkl]
-    subprocess.run(["cc", "-shared", "-fPIC", Path(__file__).with_name("pardiso.c"), "-o", library, *linking], check=True)
+    subprocess.run(
+        ["cc", "-shared", "-fPIC", Path(__file__).with_name("pardiso.c"), "-o", library, *linking], check=True
+    )
     pardiso = f"linear_solver=pardiso pardisolib={library} pardiso_redo_symbolic_fact_only_if_inertia_wrong=yes"
     unscaled = "linear_solver=mumps mumps_permuting_scaling=0 mumps_scaling=0"
     return f"mu_strategy=adaptive {unscaled}", f"mu_strategy=adaptive {pardiso}", "linear_solver=mumps"
@@ -57,7 +59,9 @@ def program(name: str, tools: Path) -> Path:
         case "ipopt":
             if not (CONDA / "bin/ipopt").exists():
                 packages = ["ipopt=3.14.19", "libblas=*=*openblas", "mkl"]
-                subprocess.run([executable("micromamba"), "create", "-qyp", CONDA, "-c", "conda-forge", *packages], check=True)
+                subprocess.run(
+                    [executable("micromamba"), "create", "-qyp", CONDA, "-c", "conda-forge", *packages], check=True
+                )
             return CONDA / "bin/ipopt"
         case "pounce":
             # The `pounce` on PATH is a Python script, whose start would be timed too.

@@ -54,11 +54,15 @@ CONES = {
     "products": lambda x, y, t: 3 * t * t >= 3 * (x - 1) * (x - 1) + 3 * (y - 2) * (y - 2),
     "multiplied out": lambda x, y, t: x * x - 2 * x + y * y - 4 * y + 5 <= t * t,
     "a scaled axis": lambda x, y, t: 4 * (x - 1) ** 2 + (2 * y - 4) ** 2 <= (2 * t) ** 2,
-    "a form under the root": lambda x, y, t: pyo.sqrt(2 * (x - 1) ** 2 + 2 * (x - 1) * (y - x - 1) + (y - x - 1) ** 2) <= t,
+    "a form under the root": lambda x, y, t: (
+        pyo.sqrt(2 * (x - 1) ** 2 + 2 * (x - 1) * (y - x - 1) + (y - x - 1) ** 2) <= t
+    ),
 }
 
 
-@pytest.mark.parametrize("options", [{}, {"mu_strategy": "monotone"}, {"hessian_approximation": "limited-memory"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"mu_strategy": "monotone"}, {"hessian_approximation": "limited-memory"}], ids=str
+)
 @pytest.mark.parametrize(("weight", "wanted"), [(2, [3.4, 5.2, 4]), (20, [1, 2, 0])], ids=["on the wall", "at the tip"])
 @pytest.mark.parametrize("cone", CONES)
 def test_a_cone_is_solved_however_it_is_written(cone, weight, wanted, options):
@@ -81,7 +85,9 @@ def test_a_rotated_cone_has_the_dual_of_the_row_as_written(unit):
 
 
 def test_a_product_is_no_cone_if_a_factor_may_be_negative():
-    model = build([1, -2, -2], lambda x, p, q: (x - 2) ** 2 + (p + 1) ** 2 + (q + 4) ** 2, lambda x, p, q: [x**2 <= p * q])
+    model = build(
+        [1, -2, -2], lambda x, p, q: (x - 2) ** 2 + (p + 1) ** 2 + (q + 4) ** 2, lambda x, p, q: [x**2 <= p * q]
+    )
     assert "convex" not in solve_to_optimum(model)
     assert point(model) == pytest.approx([2, -1, -4], abs=1e-3)
 
@@ -141,7 +147,9 @@ def test_a_convex_model_without_an_optimum_is_told_quickly(rows, code):
 
 def test_a_distant_solution_is_not_taken_for_none():
     """Each variable is ten times the last, and the bounds suggest that all are near 1."""
-    model = build([1] * 10, lambda *x: x[-1] + x[0] ** 2, lambda *x: [x[k + 1] >= 10 * x[k] for k in range(9)], (1, None))
+    model = build(
+        [1] * 10, lambda *x: x[-1] + x[0] ** 2, lambda *x: [x[k + 1] >= 10 * x[k] for k in range(9)], (1, None)
+    )
     solve_to_optimum(model)
     assert point(model)[-1] == pytest.approx(1e9)
 

@@ -314,11 +314,7 @@ impl Product<'_> {
                     sums[column] = std::array::from_fn(
                         #[inline(always)]
                         |row| {
-                            if FUSED {
-                                factor.mul_add(left[row], sum[row])
-                            } else {
-                                sum[row] + factor * left[row]
-                            }
+                            if FUSED { factor.mul_add(left[row], sum[row]) } else { sum[row] + factor * left[row] }
                         },
                     );
                 }
