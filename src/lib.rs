@@ -12,6 +12,7 @@
 //! ```
 
 mod base;
+mod builder;
 mod cli;
 mod diagnosis;
 mod engine;
@@ -29,11 +30,12 @@ mod solution;
 mod solver;
 mod termination;
 
+pub use builder::{Expression, ModelBuilder};
 #[doc(hidden)]
 pub use cli::memory_denied;
 pub use cli::run;
 pub use functions::callbacks::Callbacks;
-pub use model::Model;
+pub use model::{Binary, Model, Unary};
 pub use nl::read;
 pub use options::Options;
 pub use report::sol::write;

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import asl
-from bench import convex, models, oscillator, performance_profile, sensitivity, solvers, tables
+from bench import controllers, convex, models, oscillator, performance_profile, sensitivity, solvers, tables, traced
 from bench.runner import Runner
 
 SOLVER_HELP = "lqp, ipopt, ipopt-tuned, pounce or an executable, with any options inside the quotes: 'lqp threads=1'"
@@ -50,6 +50,10 @@ def parser() -> argparse.ArgumentParser:
     special = commands.add_parser("convex", help=purpose, description=purpose)
     special.add_argument("--size", type=float, default=1, help="a factor on the variables of each model")
     special.add_argument("--repeats", type=int, default=3, help="how many runs the least time is taken over")
+    purpose = "warm steps of three controllers from CasADi, and a traced NumPy model beside its .nl file"
+    package = commands.add_parser("python", help=purpose, description=purpose)
+    package.add_argument("--variables", type=int, default=100_000, help="the size of the traced model")
+    package.add_argument("--repeats", type=int, default=5, help="how many runs its least time is taken over")
     return main
 
 
@@ -88,6 +92,9 @@ def main() -> None:
         return sensitivity.compare(arguments.variables, arguments.repeats)
     if arguments.command == "convex":
         return convex.compare(arguments.size, arguments.repeats)
+    if arguments.command == "python":
+        print(controllers.table(controllers.PLANTS), traced.table(arguments.variables, arguments.repeats), sep="\n\n")
+        return
     names = list(dict.fromkeys(arguments.solvers))
     baseline = getattr(arguments, "baseline", None) or ("ipopt" if "ipopt" in names else names[-1])
     if baseline not in names:

@@ -189,9 +189,21 @@ static void options(void) {
   CHECK(!AddIpoptNumOption(problem, "tol", -1) && !AddIpoptNumOption(problem, "tol", NAN));
   CHECK(!AddIpoptNumOption(problem, "TOL", 1e-7) && !AddIpoptNumOption(problem, "tool", 1e-7));
   CHECK(!AddIpoptStrOption(problem, "mu_strategy", "bold") && !AddIpoptStrOption(problem, "mu_strategy", "\xff"));
+}
+
+static bool no_gradient(Index n, Number *x, Bool is_new, Number *slopes, UserDataPtr data) { exit(1); }
+
+static void differences(void) {
   Run *run = create((Run){0});
+  CHECK(AddIpoptStrOption(run->problem, "derivative_test", "second-order"));
+  check_optimum(run);
+  run = create((Run){0});
+  run->problem = CreateIpoptProblem(3, x_lower, x_upper, 2, g_lower, g_upper, 4, 5, 0, objective, bodies, no_gradient,
+                                    jacobian, 0);
+  CHECK(AddIpoptStrOption(run->problem, "gradient_approximation", "finite-difference-values"));
   CHECK(AddIpoptStrOption(run->problem, "jacobian_approximation", "finite-difference-values"));
-  CHECK(solve(run) == Invalid_Option);
+  CHECK(solve(run) == Solve_Succeeded);
+  NEAR(run->x[0], 1), NEAR(run->x[1], 2), NEAR(run->x[2], 0);
 }
 
 static void files(void) {
@@ -274,6 +286,7 @@ int main(int count, char **words) {
   CASE(iterates);
   CASE(warm_start);
   CASE(options);
+  CASE(differences);
   CASE(files);
   CASE(mistakes);
   CASE(endings);

@@ -73,11 +73,14 @@ def test_the_version_is_the_same_everywhere(client, prefix):
     assert client("version").stdout.split() == pkg_config(prefix, "--modversion")
 
 
+def test_derivatives_are_checked_or_taken_by_differences(client, folder):
+    assert "No errors detected by derivative checker." in client("differences").stdout
+
+
 def test_a_refused_option_is_explained(client, folder):
     errors = client("options").stderr
     assert "option tol takes a floating-point number, not an integer" in errors
     assert "did you mean tol?" in errors
-    assert "jacobian_approximation must be exact" in errors
 
 
 def test_the_options_file_is_read_at_each_solve_and_the_log_file_gets_each(client, folder):

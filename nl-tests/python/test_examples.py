@@ -35,11 +35,25 @@ def test_the_command_in_the_readme_prints_the_best_can(lqp):
     assert found == pytest.approx({"radius": radius, "height": 3 * radius})
 
 
-def test_the_model_in_the_readme_prints_the_answer_that_it_shows():
-    source = re.search(r"```python\n(.*?)```", (EXAMPLES.parents[1] / "README.md").read_text(), re.DOTALL)[1]
+def printed_by_examples(page, monkeypatch):
+    """Each example of a page that prints must print what its last comment shows."""
+    monkeypatch.setenv("PYTHONPATH", str(EXAMPLES.parents[1] / "src/python"))
+    sources = re.findall(r"```python\n(.*?)```", (EXAMPLES.parents[1] / page).read_text(), re.DOTALL)
+    for source in (source for source in sources if "print(" in source):
+        printed = subprocess.check_output([sys.executable, "-c", source], text=True)
+        assert printed == source.rpartition("# ")[2]
+        yield printed
+
+
+def test_the_models_in_the_readme_print_the_answer_that_they_show(monkeypatch):
     radius = (330 / (2 * math.pi)) ** (1 / 3)
-    printed = subprocess.check_output([sys.executable, "-c", source], text=True)
-    assert printed == source.rpartition("# ")[2] == f"radius {radius:.2f} cm, height {2 * radius:.2f} cm\n"
+    answer = f"radius {radius:.2f} cm, height {2 * radius:.2f} cm\n"
+    assert list(printed_by_examples("README.md", monkeypatch)) == [answer] * 2
+
+
+@pytest.mark.parametrize("page", ["docs/python.md", "docs/casadi.md"])
+def test_the_examples_for_python_print_what_they_show(page, monkeypatch):
+    assert list(printed_by_examples(page, monkeypatch))
 
 
 def test_the_batch_reactor_reaches_the_optimum_of_the_continuous_problem():

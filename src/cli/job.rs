@@ -62,7 +62,7 @@ pub fn run(request: &Request, identity: Identity) -> Result<()> {
     let model = run.model.get_or_init(|| model);
     timings.reading = started.elapsed();
     search::check_objective(model, options)?;
-    report.model(model);
+    report.model(model, true);
 
     let (solution, history, diagnosis) = &timings.time_solving(|| -> Result<_> {
         let (solution, history) = solve(model, run, &watch, &mut report)?;
@@ -98,6 +98,7 @@ fn settings(request: &Request, identity: Identity) -> Result<Settings> {
     let sources =
         Sources { variable: (variable, &contents), arguments: &arguments, default_file: identity.options_file() };
     let mut settings = Settings::gather(&sources)?;
+    settings.disregard(&["Callbacks"], "a model of callbacks, as a .nl file has exact derivatives");
     if identity == Identity::Lqp {
         settings.note_unread(Identity::Ipopt.options_file());
     }
@@ -134,9 +135,9 @@ fn solve(model: &Model, run: &Run, watch: &Watch, report: &mut Report) -> Result
     let solution = search::solve_observed(model, options, &mut |event| {
         run.note_iterating();
         match event {
-            Event::Iteration(iteration) => {
-                report.iteration(iteration);
-                history.extend(keeps_history.then_some(*iteration));
+            Event::Iteration(progress) => {
+                report.iteration(progress.row());
+                history.extend(keeps_history.then_some(*progress.row()));
             }
             Event::Tree(tree) => report.tree(tree),
             Event::Incumbent(solution) => run.note_incumbent(solution),

@@ -56,19 +56,25 @@ pub struct Listing<T> {
 impl Diagnosis {
     /// Does next to no work on a solved model, nor where the user is waiting for the run to end.
     pub fn of(model: &Model, options: &Options, solution: &Solution) -> Result<Self> {
+        let diagnosis = Self::of_values(model, options, solution);
+        if solution.is_optimal() || diagnosis.crossed_bounds.count > 0 {
+            return Ok(diagnosis);
+        }
+        diagnosis.with_causes(model, options, solution)
+    }
+
+    /// The findings that need no expressions.
+    pub fn of_values(model: &Model, options: &Options, solution: &Solution) -> Self {
         let (status, mut diagnosis) = (solution.status, Self::default());
         if matches!(status, Status::Solved | Status::Acceptable) {
             diagnosis.flat_variables = Listing::first(&solution.flat, |&variable| Assignment {
                 name: model.variable_name(variable),
                 value: solution.primals[variable],
             });
-            return Ok(diagnosis);
+            return diagnosis;
         }
         diagnosis.crossed_bounds = violation::crossed(model);
-        if diagnosis.crossed_bounds.count > 0 {
-            return Ok(diagnosis);
-        }
-        if !matches!(status, Status::Unbounded | Status::Undefined) {
+        if diagnosis.crossed_bounds.count == 0 && !matches!(status, Status::Unbounded | Status::Undefined) {
             let floor = match status {
                 // How far the violations may be from the least, if half their squares have been minimised.
                 Status::Infeasible if solution.is_convex => {
@@ -80,7 +86,11 @@ impl Diagnosis {
             diagnosis.violations = violation::significant(model, &solution.primals, &solution.bodies, floor);
             diagnosis.violated_constraints = violation::worst(model, &solution.bodies, &diagnosis.violations);
         }
-        let undefined = &solution.undefined;
+        diagnosis
+    }
+
+    fn with_causes(self, model: &Model, options: &Options, solution: &Solution) -> Result<Self> {
+        let (status, undefined, mut diagnosis) = (solution.status, &solution.undefined, self);
         let is_urgent = matches!(status, Status::CpuTimeLimit | Status::WallTimeLimit | Status::Interrupted);
         let needs_slopes = matches!(status, Status::Infeasible | Status::Unbounded);
         let may_be_on_kink = matches!(status, Status::Stalled | Status::IterationLimit)

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use super::direction::corrector::{self, Corrected};
-use super::direction::{NewtonSystem, RightSide};
+use super::direction::{NewtonSystem, RightSide, subproblem};
 use super::iterate::{Direction, Phase, State};
 use crate::options::{MuStrategy, Options};
 
@@ -92,6 +92,14 @@ impl BarrierUpdate {
         let is_last = self.mu == self.smallest
             && state.mean_complementarity() < 10.0 * self.mu
             && (state.errors().overall < 1e-6 || !state.barrier().cones().is_empty());
+        let least = RightSide { mu: self.smallest, ..right };
+        if self.is_free
+            && system.solves_subproblems(state)
+            && let Some((direction, mu)) = subproblem::solve(state, system, least, subproblem::FORCING)
+        {
+            self.mu = mu;
+            return Some(Corrected { direction, has_corrector: false });
+        }
         if !self.is_free || is_last {
             return Some(Corrected { direction: system.solve(state, right)?, has_corrector: false });
         }
@@ -100,13 +108,10 @@ impl BarrierUpdate {
         corrector::solve(state, system, &affine, self.mu)
     }
 
-    /// μ = σ · mean(gap · z), with σ = (the mean after the affine-scaling step / the mean now)³.
+    /// μ = σ · mean(gap · z)
     fn probe(&self, state: &State, affine: &Direction, beta: f64) -> f64 {
         let mean = state.mean_complementarity();
-        let gaps = state.point().gaps.iter().zip(&affine.gaps).map(|(gap, d)| gap + affine.longest_primal * d);
-        let z = state.z().iter().zip(&affine.z).map(|(z, d)| z + affine.longest_dual * d);
-        let predicted = gaps.zip(z).map(|(gap, z)| gap * z).sum::<f64>() / state.barrier().degree() as f64;
-        let centring = (predicted / mean).powi(3).clamp(1e-6, 1.0);
+        let centring = affine.centring(&state.point().gaps, state.z(), state.barrier());
         // The affine-scaling step of a model that β has made convex says little of how near a minimum is.
         let floor =
             if beta > 0.0 && state.phase != Phase::Conic { state.errors().stationarity.min(self.mu) } else { 0.0 };

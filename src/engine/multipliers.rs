@@ -10,7 +10,7 @@ use super::penalty::Penalty;
 use crate::base::vector::{all_finite, norm_max, sum_of};
 use crate::kkt::Convexity;
 use crate::nlp::Start;
-use crate::options::Options;
+use crate::options::{MuStrategy, Options};
 use crate::solution::StepKind;
 
 /// Sets the first λ and z, and returns the first μ.
@@ -23,6 +23,9 @@ pub fn initialise(state: &mut State, system: &mut NewtonSystem, rho: f64, option
         state.set_z(state.barrier().gap_step(&net));
         // A tiny z on a distant bound is pushed no further than to match the near ones in gap · z.
         state.update_z(|z, gap| z.max(options.warm_start_mult_bound_push / gap.max(1.0)));
+        if options.mu_strategy == MuStrategy::Adaptive {
+            recentre(state, options);
+        }
         return Ok(options.mu_init.min(state.mean_complementarity().max(options.tol / 10.0)));
     }
     if state.phase == Phase::Conic && mehrotra_start(state, system, rho)? {
@@ -34,6 +37,19 @@ pub fn initialise(state: &mut State, system: &mut NewtonSystem, rho: f64, option
     state.update_z(|_, gap| size * (DISTANT_GAP / gap).min(1.0));
     estimate(state, system, rho)?;
     Ok(options.mu_init * size)
+}
+
+/// A warm start that is far from a solution must change its active set, which from right beside the bounds takes many
+/// short steps (Yildirim and Wright 2002). So the gaps and z are raised in proportion to its error.
+fn recentre(state: &mut State, options: &Options) {
+    let errors = state.errors();
+    let push = (0.1 * errors.violation.max(errors.stationarity)).min(options.bound_push);
+    if push > 100.0 * options.warm_start_bound_push && state.barrier().cones().is_empty() {
+        let w = Start::pushed(&state.nlp, &state.point().w, push);
+        if w == state.point().w || state.start_at(&w).is_ok() {
+            state.update_z(|z, gap| z.max(push * push / gap.max(push)));
+        }
+    }
 }
 
 /// Sets λ to the least-squares solution of the stationarity condition (Wächter and Biegler 2006, section 3.6).

@@ -17,8 +17,8 @@ use crate::nlp::{Answer, Data, Layout, Nlp, Part, Start};
 use crate::options::{Method, Options};
 use crate::solution::{Effort, Progress, Residuals, Solution, Status, Tally};
 
-pub struct Prepared<'a> {
-    functions: Box<dyn Functions + 'a>,
+pub struct Prepared<F> {
+    functions: F,
     threads: Threads,
     /// Of the latest solve. They serve the next if it has the same free variables, equations and inequalities.
     layout: Option<Layout>,
@@ -39,8 +39,8 @@ struct Ending {
     effort: Effort,
 }
 
-impl<'a> Prepared<'a> {
-    pub fn new(functions: Box<dyn Functions + 'a>, threads: &Threads) -> Self {
+impl<F: Functions> Prepared<F> {
+    pub fn new(functions: F, threads: &Threads) -> Self {
         Self {
             functions,
             threads: threads.clone(),
@@ -63,7 +63,7 @@ impl<'a> Prepared<'a> {
 
     /// After a solve they are differentiated at its solution.
     pub fn functions(&mut self) -> &mut dyn Functions {
-        self.functions.as_mut()
+        &mut self.functions
     }
 
     /// That of the latest solve, with its pivot order. The next solve makes a new one.
@@ -79,7 +79,7 @@ impl<'a> Prepared<'a> {
         limits: &mut Limits,
         observer: Observer,
     ) -> Result<Solution> {
-        let (mut setup, functions, layout) = (Tally::default(), self.functions.as_mut(), self.layout.take());
+        let (mut setup, functions, layout) = (Tally::default(), &mut self.functions, self.layout.take());
         let (mut nlp, is_same_layout) = setup.record(|| Nlp::new(functions, data, options, layout));
         let kept = self.system.take().filter(|_| is_same_layout);
         self.was_presolved = nlp.was_presolved();
@@ -116,6 +116,7 @@ impl<'a> Prepared<'a> {
             }
         };
 
+        let noise = nlp.relative_noise();
         self.row_sizes = if ending.status == Status::Infeasible { nlp.row_sizes() } else { Vec::new() };
         let (
             Ending { status, answer, scaled, uncertainty, has_seen_feasible, flat, effort: of_engine },
@@ -133,9 +134,11 @@ impl<'a> Prepared<'a> {
             primals: answer.primals,
             iterations: limits.iterations(),
             bodies: answer.bodies,
+            gradient: Vec::new(),
             scaled,
             unscaled: answer.residuals,
             uncertainty,
+            noise,
             has_seen_feasible,
             is_convex: data.is_convex,
             effort,

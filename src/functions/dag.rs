@@ -1,18 +1,16 @@
 //! The functions of a model that has expressions.
 
-use std::borrow::Cow;
-
 use super::compiled::{Evaluator, Order};
 use super::imported::Function;
 use super::walk::Walk;
 use super::{Functions, Structure};
 use crate::base::sparse::Matrix;
 use crate::base::threads::Threads;
-use crate::model::Model;
+use crate::model::Shared;
 
 pub struct DagFunctions<'a> {
     /// Only its expressions are read.
-    model: Cow<'a, Model>,
+    model: Shared<'a>,
     objno: usize,
     imported: Vec<Function>,
     order: Order,
@@ -21,7 +19,7 @@ pub struct DagFunctions<'a> {
 }
 
 impl<'a> DagFunctions<'a> {
-    pub fn new(model: Cow<'a, Model>, objno: usize, imported: &[Function], order: Order, threads: &Threads) -> Self {
+    pub fn new(model: Shared<'a>, objno: usize, imported: &[Function], order: Order, threads: &Threads) -> Self {
         let objective = model.objective(objno).map(|objective| &objective.body);
         let evaluator = Evaluator::new(&model, objective, imported, order, threads);
         Self { model, objno, imported: imported.to_vec(), order, threads: threads.clone(), evaluator }
@@ -73,8 +71,8 @@ impl Functions for DagFunctions<'_> {
         Some(Walk::new(&self.model, &self.imported, x).rounding_errors())
     }
 
-    fn part(&self, rows: &[usize]) -> Option<(Box<dyn Functions>, Vec<usize>)> {
+    fn part(&self, rows: &[usize]) -> Option<(DagFunctions<'static>, Vec<usize>)> {
         let (part, variables) = self.model.part(rows);
-        Some((Box::new(DagFunctions::new(Cow::Owned(part), 0, &self.imported, self.order, &self.threads)), variables))
+        Some((DagFunctions::new(part.into(), 0, &self.imported, self.order, &self.threads), variables))
     }
 }

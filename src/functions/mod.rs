@@ -10,6 +10,14 @@ pub use dag::DagFunctions;
 
 use crate::base::sparse::{Matrix, Rows};
 
+/// The objective's, at the point last differentiated.
+pub fn gradient(functions: &dyn Functions) -> Vec<f64> {
+    let jacobian = functions.jacobian();
+    let mut gradient = vec![0.0; jacobian.cols()];
+    jacobian.entries(jacobian.rows() - 1).for_each(|(variable, partial)| gradient[variable] = partial);
+    gradient
+}
+
 /// The constraint bodies and then the objective, with their derivatives. The patterns never change, and outside a
 /// domain the results are not finite.
 pub trait Functions {
@@ -32,6 +40,22 @@ pub trait Functions {
     /// The gradients of long sums whose outer products are kept out of the Hessian's pattern.
     fn links(&self) -> &Matrix;
 
+    /// Whether the values may have more error than rounding gives, as those of a simulation do.
+    fn may_be_noisy(&self) -> bool {
+        false
+    }
+
+    /// Finite differences are the derivatives at a point this far away, as a part of the variables' sizes. 0 if there
+    /// are none.
+    fn truncation(&self) -> f64 {
+        0.0
+    }
+
+    /// Makes finite differences as accurate as this relative noise in the values allows. Returns whether they change.
+    fn refine_differences(&mut self, _noise: f64) -> bool {
+        false
+    }
+
     // The rest needs the expressions, and the solver can do without.
 
     /// Computes, as [`Self::hessian`], `weight` times the Gauss-Newton model of an objective that is known to be a
@@ -49,7 +73,7 @@ pub trait Functions {
     }
 
     /// Some of the constraints with no objective, and the indices here of the variables that they use.
-    fn part(&self, _rows: &[usize]) -> Option<(Box<dyn Functions>, Vec<usize>)> {
+    fn part(&self, _rows: &[usize]) -> Option<(DagFunctions<'static>, Vec<usize>)> {
         None
     }
 }

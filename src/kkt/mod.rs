@@ -159,6 +159,10 @@ impl Kkt {
         Ok(self.factor_with_pivoting())
     }
 
+    pub fn rows(&self) -> usize {
+        self.matrix.inequalities.end - self.matrix.primal
+    }
+
     /// How many solves take as many multiplications as a factorisation.
     pub fn solves_per_factorisation(&self) -> f64 {
         self.solver.solves_per_factorisation()

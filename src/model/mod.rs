@@ -5,6 +5,7 @@ mod dag;
 mod interval;
 mod operator;
 mod part;
+mod shared;
 mod terms;
 #[cfg(test)]
 pub mod testing;
@@ -15,6 +16,7 @@ pub use affine::Affine;
 use anyhow::{Result, bail, ensure};
 pub use dag::{Dag, Node, NodeId};
 pub use operator::{Binary, Unary, choose};
+pub use shared::Shared;
 
 /// A model: minimise or maximise an objective, with bounds on variables and on constraint bodies.
 #[derive(Clone, Debug, Default, PartialEq)]

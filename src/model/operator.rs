@@ -2,7 +2,9 @@
 //!
 //! A value outside an operator's domain is NaN or infinite. Truth is 1, falsehood 0.
 
+/// A function of one argument. Angles are in radians, `Log` is natural, and `Not` is 1 at 0 and otherwise 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Unary {
     Negate,
     Abs,
@@ -28,7 +30,9 @@ pub enum Unary {
     Atanh,
 }
 
+/// A function of two arguments, a and b. A comparison is 1 where it holds, and otherwise 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Binary {
     Add,
     Subtract,
@@ -59,7 +63,7 @@ pub enum Binary {
 
 impl Unary {
     #[inline(always)]
-    pub fn apply(self, a: f64) -> f64 {
+    pub(crate) fn apply(self, a: f64) -> f64 {
         match self {
             Self::Negate => -a,
             Self::Abs => a.abs(),
@@ -89,13 +93,13 @@ impl Unary {
 
 impl Binary {
     /// Whether its value is constant but for jumps.
-    pub fn jumps(self) -> bool {
+    pub(crate) fn jumps(self) -> bool {
         use Binary::*;
         matches!(self, Quotient | Precision | Round | Truncate | Less | LessOrEqual | Equal | NotEqual | And | Or)
     }
 
     #[inline(always)]
-    pub fn apply(self, a: f64, b: f64) -> f64 {
+    pub(crate) fn apply(self, a: f64, b: f64) -> f64 {
         match self {
             Self::Add => a + b,
             Self::Subtract => a - b,

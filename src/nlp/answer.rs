@@ -91,22 +91,25 @@ impl Nlp<'_> {
     }
 
     /// The floor costs an evaluation, so it is left out if the test is passed to `tolerance` without it.
-    pub fn kkt_error(&mut self, answer: &Answer, tolerance: f64, precision: f64) -> KktError {
-        let x = &answer.primals;
+    pub fn kkt_error(&mut self, answer: &Answer, tolerance: f64, precision: f64, is_in_noise: bool) -> KktError {
+        let (x, noise) = (&answer.primals, &self.noise_to_allow(is_in_noise));
+        let precision = precision.max(self.truncation());
         let weights: Vec<f64> = answer.duals.iter().map(|dual| -dual).chain([answer.sense]).collect();
         // A difference of gradients needs a step in every variable.
-        let floor = |size: &f64| if self.original.has_hessian { 0.0 } else { *size };
-        let sizes: Vec<f64> = x.iter().zip(&self.typical.variables).map(|(x, size)| x.abs().max(floor(size))).collect();
-        let curvature = &curvature::of_sum(&mut self.original, x, &weights, &sizes);
+        let floor = |variable: usize| if self.original.has_hessian { 0.0 } else { self.least_size(variable) };
+        let sizes: Vec<f64> = x.iter().enumerate().map(|(variable, x)| x.abs().max(floor(variable))).collect();
+        let known = self.approximate_curvature.clone();
+        let curvature = &known.unwrap_or_else(|| curvature::of_sum(&mut self.original, x, &weights, &sizes));
         let dual = Dual { of_rows: &answer.duals, of_bounds: &answer.reduced_costs, curvature, precision };
-        let error = termination::kkt_error(&self.primal(&[], &[]), &dual);
+        let error = termination::kkt_error(&Primal { noise, ..self.primal(&[], &[]) }, &dual);
         let may_vanish = error.objective_size < 1e-2 * self.typical.functions[answer.duals.len()];
         if error.feasibility <= tolerance && (error.optimality <= tolerance || !may_vanish) {
             return error;
         }
         let vanishes = self.original.vanishing(x, &self.typical);
         let cancellation = (error.feasibility > tolerance).then(|| self.original.functions().rounding_errors(x));
-        termination::kkt_error(&self.primal(&vanishes, &cancellation.flatten().unwrap_or_default()), &dual)
+        let cancellation = &cancellation.flatten().unwrap_or_default();
+        termination::kkt_error(&Primal { noise, ..self.primal(&vanishes, cancellation) }, &dual)
     }
 
     /// Whether the constraints pass the stopping test at `w`.
@@ -130,6 +133,6 @@ impl Nlp<'_> {
 
     /// At the point last linearized.
     fn primal<'p>(&'p self, vanishes: &'p [bool], cancellation: &'p [f64]) -> Primal<'p> {
-        Primal { point: self.original.point(), typical: &self.typical, vanishes, cancellation }
+        Primal { point: self.original.point(), typical: &self.typical, vanishes, cancellation, noise: &[] }
     }
 }

@@ -2,12 +2,12 @@
 
 use super::{Data, Nlp};
 use crate::base::sparse::matching::{self, Block};
-use crate::functions::Functions;
+use crate::functions::DagFunctions;
 use crate::model::{Bounds, Variable};
 
 /// One block as a model of its own.
 pub struct Part {
-    pub functions: Box<dyn Functions>,
+    pub functions: DagFunctions<'static>,
     pub data: Data<'static>,
     /// Which of the model's variables its own are.
     pub variables: Vec<usize>,

@@ -10,9 +10,12 @@ pub fn of_sum(model: &mut Original, x: &[f64], weights: &[f64], sizes: &[f64]) -
     let is_curved =
         |(function, &weight): (usize, &f64)| weight != 0.0 && !model.functions().structure().is_linear(function);
     let curvature = if !weights.iter().enumerate().any(is_curved) {
-        Curvature { diagonal: vec![0.0; x.len()], row_sums: vec![0.0; x.len()] }
+        Curvature::none(x.len())
     } else if model.has_hessian {
         from_hessian(model, x, weights, sizes)
+    } else if model.functions().may_be_noisy() && !model.has_started {
+        // Calls are dear, and the first steps will show it.
+        Curvature::none(x.len())
     } else {
         by_differences(model, x, weights, sizes)
     };
@@ -55,10 +58,10 @@ fn from_hessian(model: &mut Original, x: &[f64], weights: &[f64], sizes: &[f64])
 
 fn by_differences(model: &mut Original, x: &[f64], weights: &[f64], sizes: &[f64]) -> Curvature {
     // Small enough for the gradient to be linear, and far above its rounding.
-    const STEP: f64 = 1e-6;
+    let part = model.functions().truncation().sqrt().max(1e-6);
     let (mut moved, mut random) = (x.to_vec(), fastrand::Rng::with_seed(1));
     for ((value, size), bounds) in moved.iter_mut().zip(sizes).zip(&model.presolve.bounds) {
-        let step = STEP * size * (0.5 + random.f64()) * if random.bool() { 1.0 } else { -1.0 };
+        let step = part * size * (0.5 + random.f64()) * if random.bool() { 1.0 } else { -1.0 };
         *value = bounds.project(*value + if bounds.violation(*value + step) == 0.0 { step } else { -step });
     }
     let mut change = vec![0.0; x.len()];
@@ -67,6 +70,6 @@ fn by_differences(model: &mut Original, x: &[f64], weights: &[f64], sizes: &[f64
         let signed: Vec<f64> = weights.iter().map(|weight| sign * weight).collect();
         sparse::add_transposed_product(model.functions().jacobian(), &signed, &mut change);
     }
-    let row_sums: Vec<f64> = change.iter().map(|change| finite(change.abs() / STEP)).collect();
+    let row_sums: Vec<f64> = change.iter().map(|change| finite(change.abs() / part)).collect();
     Curvature { diagonal: row_sums.iter().zip(sizes).map(|(sum, size)| finite(sum / size)).collect(), row_sums }
 }

@@ -9,6 +9,7 @@ mod curvature;
 mod data;
 mod fit;
 mod layout;
+mod noise;
 mod original;
 mod presolve;
 mod scaling;
@@ -29,7 +30,7 @@ use crate::functions::Functions;
 use crate::model::Bounds;
 use crate::options::{Method, MuStrategy, Options};
 use crate::solution::{Effort, UndefinedPoints};
-use crate::termination::Sizes;
+use crate::termination::{Curvature, Sizes};
 
 /// A function or derivative has no finite value at the point asked for.
 #[derive(Clone, Copy, Debug)]
@@ -49,6 +50,9 @@ pub struct Nlp<'a> {
     x: Vec<f64>,
     gradient: Vec<f64>,
     undefined: UndefinedPoints,
+    measured_noise: noise::Measurement,
+    /// In the user's units, as the quasi-Newton approximation has it.
+    approximate_curvature: Option<Curvature>,
 }
 
 impl<'a> Nlp<'a> {
@@ -73,6 +77,8 @@ impl<'a> Nlp<'a> {
             targets: layout.rows[..layout.equalities].iter().map(|&row| data.ranges[row as usize].lower).collect(),
             gradient: vec![0.0; layout.variables.len() + layout.rows.len() - layout.equalities],
             undefined: UndefinedPoints::default(),
+            measured_noise: Default::default(),
+            approximate_curvature: None,
             original,
             layout,
             fit,
@@ -284,6 +290,38 @@ impl<'a> Nlp<'a> {
         }
         let units = self.scaling.column_factors();
         self.layout.derivatives.hessian.refresh(self.original.functions().hessian(), units, units);
+    }
+
+    /// That of the finite differences, if there are any.
+    pub fn truncation(&self) -> f64 {
+        self.original.functions().truncation()
+    }
+
+    /// The size of a variable's start, or its typical size if that is smaller or the start has none.
+    fn least_size(&self, variable: usize) -> f64 {
+        let (start, typical) = (self.data().variables[variable].start.abs(), self.typical.variables[variable]);
+        if start > 1e-6 * typical.min(1.0) { start.min(typical) } else { typical }
+    }
+
+    /// For each variable in `w`: its magnitude, and at least that.
+    pub fn sizes(&self, w: &[f64]) -> Vec<f64> {
+        let typical =
+            self.layout.free_variables().zip(&self.scaling.units).map(|(at, unit)| self.least_size(at) / unit);
+        typical.zip(w).map(|(typical, w)| typical.max(w.abs())).collect()
+    }
+
+    pub fn forget_curvature(&mut self) {
+        self.approximate_curvature = None;
+    }
+
+    /// Takes Σₖ |Hⱼₖ| sizeₖ for the Lagrangian's Hessian H, which spares the stopping test a gradient.
+    pub fn note_curvature(&mut self, row_sums: &[f64], sizes: &[f64]) {
+        let mut own = Curvature::none(self.x.len());
+        for (index, (variable, unit)) in self.layout.free_variables().zip(&self.scaling.units).enumerate() {
+            own.row_sums[variable] = row_sums[index] / (self.scaling.objective.abs() * unit);
+            own.diagonal[variable] = own.row_sums[variable] / (sizes[index] * unit);
+        }
+        self.approximate_curvature = Some(own);
     }
 
     pub fn gradient(&self) -> &[f64] {

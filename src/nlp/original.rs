@@ -14,6 +14,8 @@ pub struct Original<'a> {
     pub has_hessian: bool,
     /// Set once the layout is known.
     pub is_conic: bool,
+    /// Set once the start has been scaled.
+    pub has_started: bool,
     pub effort: Effort,
     /// 1 when minimising, -1 when maximising.
     pub sense: f64,
@@ -30,6 +32,7 @@ impl<'a> Original<'a> {
             presolve: Presolve::new(data, functions, options.presolve),
             has_hessian: options.uses_exact_hessian(),
             is_conic: false,
+            has_started: false,
             effort: Effort::default(),
             sense: options.obj_scaling_factor.signum() * if data.maximise { -1.0 } else { 1.0 },
             evaluated_at: None,
@@ -58,6 +61,12 @@ impl<'a> Original<'a> {
             self.effort.jacobians.record(|| self.functions.differentiate());
             self.functions.values().clone_into(&mut self.values);
             self.vanishes = None;
+        }
+    }
+
+    pub fn refine_differences(&mut self, noise: f64) {
+        if self.functions.refine_differences(noise) {
+            self.differentiated_at = None;
         }
     }
 

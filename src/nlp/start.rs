@@ -72,6 +72,7 @@ impl Start {
 
         nlp.set_x(if starts_as_given { &given } else { &interior });
         nlp.typical = nlp.scaling.scale_functions(&mut nlp.original, &nlp.layout, &nlp.x, options);
+        nlp.original.has_started = true;
         for (index, row) in (variables..).zip(nlp.layout.equalities..nlp.rows()) {
             let body = nlp.scaling.rows[row] * nlp.original.point().values[nlp.layout.rows[row] as usize];
             interior[index] = push.inside(body, nlp.bounds(index));
@@ -82,6 +83,12 @@ impl Start {
             interior[span.start] = push.inside(interior[span.start], Bounds { lower, upper: f64::INFINITY });
         }
         Ok(Self { interior, given })
+    }
+
+    /// `w`, at least this `part` of a bound or of an interval inside.
+    pub fn pushed(nlp: &Nlp, w: &[f64], part: f64) -> Vec<f64> {
+        let push = Push { of_bound: part, of_interval: part.min(0.5) };
+        w.iter().enumerate().map(|(index, &value)| push.inside(value, nlp.bounds(index))).collect()
     }
 
     /// The model's λ, and for each entry of w its lower less its upper bound multiplier. Bound multipliers that the

@@ -27,7 +27,6 @@ const fn unless(
     Consequential { name, kind, harmless, instead }
 }
 
-const EXACT_DERIVATIVES: &str = "uses exact first derivatives, which imported functions must supply";
 const OWN_SCALING: &str = "scales by its own rule, and tol applies to the problem so scaled";
 const OWN_STALL: &str = "has its own test of when steps no longer make progress";
 
@@ -44,8 +43,6 @@ const CONSEQUENTIAL: &[Consequential] = &[
     ),
     unless("replace_bounds", Word, &["no"], "keeps variables inside their bounds at every iterate"),
     unless("dependency_detector", Word, &["none"], "enforces dependent constraints too"),
-    unless("gradient_approximation", Word, &["exact"], EXACT_DERIVATIVES),
-    unless("jacobian_approximation", Word, &["exact"], EXACT_DERIVATIVES),
     // The ending
     unless("halt_on_ampl_error", Word, &["no"], "tries another point where a function is undefined"),
     unless("max_resto_iter", WholeNumber, &[], "limits only the total of iterations, by max_iter"),
@@ -58,7 +55,6 @@ const CONSEQUENTIAL: &[Consequential] = &[
     unless("nlp_scaling_min_value", Number, &[], OWN_SCALING),
     // The log and other files
     unless("skip_finalize_solution_call", Word, &["no"], "returns its solution"),
-    unless("derivative_test", Word, &["none"], "does not compare derivatives with finite differences"),
     unless("inf_pr_output", Word, &["original"], "shows the violation of the model as written"),
     unless("print_info_string", Word, &["no"], "adds nothing to the rows of the log"),
     unless("print_options_documentation", Word, &["no"], "lists its options when run as `lqp -=`"),
@@ -106,6 +102,10 @@ pub fn ignore_value(name: &str, value: &str) -> Option<Notice> {
         "nlp_scaling_method" if means_the_same("equilibration-based", value) => Some(warning(name, value, OWN_SCALING)),
         "limited_memory_max_history" if means_the_same("0", value) => {
             Some(Notice::aside(format!("Ipopt's {name}=0 has no counterpart in lqp and is ignored.")))
+        }
+        // Releases that ignored these took any value.
+        "gradient_approximation" | "jacobian_approximation" | "derivative_test" | "derivative_test_tol" => {
+            Some(warning(name, value, "knows no such value"))
         }
         _ => None,
     }

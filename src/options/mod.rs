@@ -25,7 +25,10 @@ pub use notice::Weight;
 pub use reference::listing;
 pub use sources::{Settings, Sources};
 use table::DECLARATIONS;
-pub use table::{Hessian, Integrality, Method, MuStrategy, NodeFailure, Options, Scaling, Switch, Termination};
+pub use table::{
+    DerivativeTest, Derivatives, Hessian, Integrality, Method, MuStrategy, NodeFailure, Options, Scaling, Switch,
+    Termination,
+};
 pub use typed::check_typed;
 pub use value::Kind;
 

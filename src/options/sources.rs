@@ -50,31 +50,23 @@ impl Settings {
         settings.with_file(sources.default_file)
     }
 
-    /// From the `(name, value)` that a program has set, and then the options file.
+    /// From the `(name, value)` that a program has set, and then the options file. An empty path is no file.
     pub fn of_calls(calls: &[(String, String)], default_file: &Path) -> Result<Self> {
         let mut settings = Self::default();
         calls.iter().try_for_each(|(name, value)| settings.apply(name, value, "the program"))?;
         settings.with_file(default_file)
     }
 
-    /// Warns of the options that only a model from a .nl file has a use for.
-    pub fn disregard_model_options(&mut self) {
-        const SECTIONS: [&str; 3] = ["Integer variables", "Multistart", "Sensitivities"];
-        const OTHERS: [&str; 5] = ["objno", "function_library", "json_file", "html_file", "wantsol"];
+    /// Warns of each of these options, or of those in these sections, that is set although it `needs` something else.
+    pub fn disregard(&mut self, names: &[&str], needs: &str) {
         let defaults = Options::default();
-        for known in
-            DECLARATIONS.iter().filter(|known| SECTIONS.contains(&known.section) || OTHERS.contains(&known.name))
-        {
-            if (known.get)(&self.options) != (known.get)(&defaults) {
-                let notice = format!("{} is ignored: it needs a model from a .nl file.", known.name);
-                self.notify(known.name, Notice::warning(notice));
+        for known in DECLARATIONS.iter().filter(|known| names.contains(&known.section) || names.contains(&known.name)) {
+            let default = (known.get)(&defaults);
+            if (known.get)(&self.options) != default {
+                self.notify(known.name, Notice::warning(format!("{} is ignored: it needs {needs}.", known.name)));
+                (known.set)(&mut self.options, if known.allowed() == FILE_NAME { "" } else { &default });
             }
         }
-        self.options.ms_enable = false;
-    }
-
-    pub fn weight_of_notice(&self, name: &str) -> Option<Weight> {
-        self.notices.iter().find(|(own, _)| own == name).map(|(_, notice)| notice.weight)
     }
 
     /// Says so if there is a file that the user may expect to be read in place of the default one.
@@ -93,6 +85,7 @@ impl Settings {
 
     fn with_file(mut self, default_file: &Path) -> Result<Self> {
         match self.options.option_file_name.clone() {
+            None if default_file.as_os_str().is_empty() => {}
             None => _ = self.apply_file(default_file)?,
             Some(path) if path.as_os_str().is_empty() => {}
             Some(path) => {

@@ -10,6 +10,8 @@ choices! {
     MuStrategy { Adaptive = "adaptive", Monotone = "monotone" }
     Scaling { GradientBased = "gradient-based", None = "none", UserScaling = "user-scaling" }
     Hessian { Exact = "exact", LimitedMemory = "limited-memory" }
+    Derivatives { Exact = "exact", FiniteDifferences = "finite-difference-values" }
+    DerivativeTest { None = "none", FirstOrder = "first-order", SecondOrder = "second-order", OnlySecondOrder = "only-second-order" }
     Integrality { Relax = "relax", Enforce = "enforce" }
     NodeFailure { Branch = "branch", Fathom = "fathom", Stop = "stop" }
     Switch { Enable = "enable", Disable = "disable" }
@@ -42,7 +44,7 @@ options! {
         mu_init: f64 = 0.1, Above(0.0);
         /// `limited-memory` builds a quasi-Newton model and evaluates no second derivatives.
         hessian_approximation: Hessian = Hessian::Exact, Any;
-        /// How many past steps the limited-memory model keeps. `auto` is 2500 over the number of nonlinear variables, and between 6 and 25.
+        /// How many past steps the limited-memory model keeps. `auto` is 5000 over the number of nonlinear variables, and between 6 and 100.
         limited_memory_max_history: Option<usize> = None, AtLeast(1.0);
         /// How many threads to use; 0 means one for each core.
         threads: usize = 0, Between(0.0, 1024.0);
@@ -85,7 +87,7 @@ options! {
         bound_frac: f64 = 0.01, Fraction(0.5);
         /// Start from the model's duals and its `ipopt_zL_in` and `ipopt_zU_in` suffixes as well as its primals.
         warm_start_init_point: bool = false, Any;
-        /// Replaces `bound_push` in a warm start.
+        /// Replaces `bound_push` in a warm start. One that is far from a solution is moved further, up to `bound_push`.
         warm_start_bound_push: f64 = 1e-9, Above(0.0);
         /// The least bound multiplier in a warm start.
         warm_start_mult_bound_push: f64 = 1e-9, Above(0.0);
@@ -110,6 +112,16 @@ options! {
         obj_scaling_factor: f64 = 1.0, NonZero;
         /// A shared library of imported functions, in place of those in `AMPLFUNC`. The flag `-i` sets it too.
         function_library: Option<PathBuf> = None, Any;
+    }
+    "Callbacks" {
+        /// Whether the objective's gradient is given, or taken by finite differences.
+        gradient_approximation: Derivatives = Derivatives::Exact, Any;
+        /// The same for the Jacobian. Its pattern must still be given, and variables that share no row move together.
+        jacobian_approximation: Derivatives = Derivatives::Exact, Any;
+        /// Compare the given derivatives with finite differences near the start, and list those that differ.
+        derivative_test: DerivativeTest = DerivativeTest::None, Any;
+        /// The difference that it lists, relative to the derivative's size if that exceeds 1.
+        derivative_test_tol: f64 = 1e-4, Above(0.0);
     }
     "Integer variables" {
         /// `enforce` searches for the best point with whole numbers, and heeds SOS constraints. Under the name `bonmin`

@@ -9,7 +9,7 @@ use crate::options::Options;
 use crate::solver::convexity::Needed;
 
 pub fn text(model: &Model, options: &Options, check: &Check) -> String {
-    let mut text = problem::statistics(model);
+    let mut text = problem::statistics(model, true);
     let (least, greatest) = check.slope_range.unwrap_or_default();
     for (label, value) in [
         ("Objective", check.objective_kind.to_string()),

@@ -4,6 +4,7 @@
 
 mod check;
 mod codes;
+pub mod derivatives;
 pub mod file;
 mod findings;
 mod html;
@@ -20,6 +21,7 @@ pub mod sol;
 mod summary;
 mod values;
 
+use std::io::Write;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -28,7 +30,7 @@ use cpu_time::ProcessTime;
 
 use crate::diagnosis::Diagnosis;
 use crate::model::{Bounds, Model, Variable};
-use crate::options::{Settings, Weight, named};
+use crate::options::{Options, Settings, Weight, named};
 use crate::solution::{Iteration, Solution, Tree};
 pub use check::text as check;
 pub use html::page as html;
@@ -37,6 +39,13 @@ use sink::{Level, Sink};
 pub use sink::{create_log, print, print_error, show_warnings};
 use sol::SOLVER;
 pub use values::{duals, primals};
+
+/// The outcome, with what the log would say of its causes.
+pub fn explanation(model: &Model, options: &Options, solution: &Solution, diagnosis: &Diagnosis) -> String {
+    let causes: String =
+        findings::sections(diagnosis).iter().map(|section| section.text().replace("\n\n", "\n")).collect();
+    format!("{}\n{causes}", sol::verdict(model, options, solution, diagnosis)).trim_end().into()
+}
 
 /// The elapsed time of each stage of a run.
 #[derive(Clone, Copy, Debug, Default)]
@@ -86,9 +95,15 @@ pub struct Report<'a> {
 
 impl<'a> Report<'a> {
     pub fn open(settings: &'a Settings, as_ipopt: bool) -> Result<Self> {
+        Self::open_on(settings, std::io::stdout(), as_ipopt)
+    }
+
+    /// `console` takes the place of standard output.
+    pub fn open_on(settings: &'a Settings, console: impl Write + 'static, as_ipopt: bool) -> Result<Self> {
         let options = &settings.options;
         let is_wanted = !options.suppress_all_output;
-        let mut sinks = vec![Sink::console(if is_wanted { options.print_level } else { 0 }, as_ipopt)];
+        let print_level = if is_wanted { options.print_level } else { 0 };
+        let mut sinks = vec![Sink::new("standard output".into(), console, print_level, as_ipopt)];
         if let Some(path) = named(&options.output_file).filter(|_| is_wanted) {
             sinks.push(Sink::file(path, options.file_print_level, options.file_append)?);
         }
@@ -130,15 +145,25 @@ impl<'a> Report<'a> {
         self.flush();
     }
 
-    pub fn model(&mut self, model: &Model) {
+    pub fn model(&mut self, model: &Model, is_from_file: bool) {
         self.remarks(Level::Outcome, "Warning", problem::warnings(model, &self.settings.options));
-        self.write(Level::Problem, &problem::statistics(model));
+        self.write(Level::Problem, &problem::statistics(model, is_from_file));
         self.flush();
     }
 
     /// The same for a model of callbacks, whose Jacobian has so many `entries`.
     pub fn sizes(&mut self, variables: &[Variable], ranges: &[Bounds], entries: usize) {
-        self.write(Level::Problem, &problem::sizes(variables, ranges.iter().copied(), 0, entries));
+        self.write(Level::Problem, &problem::sizes(variables, ranges.iter().copied(), 0, Some(entries)));
+        self.flush();
+    }
+
+    /// Whether no part of the log goes anywhere.
+    pub fn is_silent(&self) -> bool {
+        !self.sinks.iter().any(|sink| sink.wants(Level::Outcome))
+    }
+
+    pub fn derivative_test(&mut self, findings: &str) {
+        self.write(Level::Outcome, &format!("{findings}\n\n"));
         self.flush();
     }
 

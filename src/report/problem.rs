@@ -28,10 +28,11 @@ pub fn warnings(model: &Model, options: &Options) -> Vec<String> {
     warnings
 }
 
-pub fn statistics(model: &Model) -> String {
+/// Only a .nl file lists each variable of a constraint among its linear terms.
+pub fn statistics(model: &Model, is_from_file: bool) -> String {
     let ranges = model.constraints.iter().map(|constraint| constraint.bounds);
     let entries = model.constraints.iter().map(|constraint| constraint.body.linear.len()).sum();
-    sizes(&model.variables, ranges, model.complementarities.len(), entries)
+    sizes(&model.variables, ranges, model.complementarities.len(), is_from_file.then_some(entries))
 }
 
 /// `pairs` of the constraints complement a variable, and the Jacobian has so many `entries`.
@@ -39,7 +40,7 @@ pub fn sizes(
     variables: &[Variable],
     ranges: impl ExactSizeIterator<Item = Bounds>,
     pairs: usize,
-    entries: usize,
+    entries: Option<usize>,
 ) -> String {
     let (count, variables) = (variables.len(), BoundCounts::of(variables.iter().map(|variable| variable.bounds)));
     let (constraints, rows) = (ranges.len(), BoundCounts::of(ranges));
@@ -59,7 +60,7 @@ pub fn sizes(
         total("Total number of inequality constraints", constraints - rows.fixed - pairs),
         sides(&rows),
         if pairs > 0 { total("Total number of complementarity constraints", pairs) } else { String::new() },
-        total("Number of nonzeros in the constraint Jacobian", entries),
+        entries.map_or_else(String::new, |entries| total("Number of nonzeros in the constraint Jacobian", entries)),
         "\n".into(),
     ]
     .concat()

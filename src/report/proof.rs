@@ -26,5 +26,8 @@ pub fn remarks(model: &Model, options: &Options, solution: &Solution) -> Vec<Str
         let (variables, them) = if relaxed == 1 { ("variable was", "it") } else { ("variables were", "them") };
         format!("Warning: {relaxed} integer {variables} relaxed. Set integers=enforce to keep {them} whole.")
     });
-    of_convexity.into_iter().chain(of_integers).collect()
+    let of_noise = (solution.noise > 0.0).then(|| {
+        format!("The functions have a relative noise of about {:.0e}, which limits the accuracy.", solution.noise)
+    });
+    of_convexity.into_iter().chain(of_integers).chain(of_noise).collect()
 }

@@ -42,7 +42,7 @@ impl Sink {
         Ok(Self::new(name, file, print_level, true))
     }
 
-    fn new(name: String, out: impl Write + 'static, print_level: usize, read_as_ipopt: bool) -> Self {
+    pub fn new(name: String, out: impl Write + 'static, print_level: usize, read_as_ipopt: bool) -> Self {
         Self { name, out: BufWriter::new(Box::new(out)), print_level, flushed: Instant::now(), read_as_ipopt }
     }
 

@@ -195,6 +195,10 @@ pub fn outcome(status: Status) -> &'static str {
 
 /// The line that AMPL shows after a solve.
 pub fn message(model: &Model, options: &Options, solution: &Solution, diagnosis: &Diagnosis) -> String {
+    format!("{SOLVER}: {}", verdict(model, options, solution, diagnosis))
+}
+
+pub(super) fn verdict(model: &Model, options: &Options, solution: &Solution, diagnosis: &Diagnosis) -> String {
     let timed_out = matches!(solution.status, Status::CpuTimeLimit | Status::WallTimeLimit);
     let feasible = solution.unscaled.violation <= options.constr_viol_tol;
     // JuMP tells a time limit from other limits by these words.
@@ -210,7 +214,7 @@ pub fn message(model: &Model, options: &Options, solution: &Solution, diagnosis:
     let doubts = solution.sensitivities.as_ref().map_or_else(String::new, |found| sensitivity::remark(&found.caveats));
     let searched = solution.search.as_ref().map_or_else(String::new, |found| format!(" {}", search::remark(found)));
     let claims: String = proof::remarks(model, options, solution).iter().map(|claim| format!(" {claim}")).collect();
-    format!("{SOLVER}: {}{remark}{searched}{claims}{kink}{doubts}", outcome(solution.status))
+    format!("{}{remark}{searched}{claims}{kink}{doubts}", outcome(solution.status))
 }
 
 /// Pyomo's appsi interface reads by line number: the message is line 2, and the duals start on line 13.
@@ -300,6 +304,8 @@ mod tests {
     fn example(first_line: &str) -> (Model, Solution) {
         let rest = "2 1 0\n0 0\n0 0\n0 0 0\n0 0 0 1\n0 0 0 0 0\n0 0\n0 0\n0 0 0 0 0\nC0\nn0\nr\n3\nb\n3\n0 -1 1\n";
         let solution = Solution {
+            gradient: Vec::new(),
+            noise: 0.0,
             status: Status::Solved,
             objective: 0.0,
             primals: vec![0.1 + 0.2, -1e-300],

@@ -1,5 +1,6 @@
 //! The `Solver`, and the searches that it makes of many local solves: for integer points, and from many starts.
 
+mod callbacks;
 mod integer;
 mod monitor;
 mod multistart;
@@ -9,16 +10,16 @@ mod sampling;
 mod tests;
 mod tightening;
 
-use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use anyhow::{Context, Result, ensure};
 pub use integer::is_required as enforces_integers;
 use monitor::Monitor;
 pub use monitor::{Event, EventHandler};
+pub use multistart::SolveAll;
 
 use crate::functions::imported;
-use crate::model::{Bounds, Model, Variable};
+use crate::model::{Bounds, Model, Shared, Variable};
 use crate::options::Options;
 use crate::solution::sensitivity::Sensitivities;
 use crate::solution::{Progress, Solution};
@@ -33,13 +34,8 @@ pub fn solve(model: &Model, options: &Options) -> Result<Solution> {
 /// Solves a model, reporting its progress to `handler`, which may ask to stop. Adds the sensitivities that the options
 /// ask for.
 pub(crate) fn solve_observed(model: &Model, options: &Options, handler: EventHandler) -> Result<Solution> {
-    let (request, mut solver) = (Request::of(model, options)?, Solver::new(model, options)?);
-    let mut monitor = Monitor::new(options, handler);
-    let solution = solver.solve_observed(&mut |event| monitor.pass(event))?;
-    let Some(request) = request else { return Ok(solution) };
-    let _ = monitor.show(Event::Incumbent(&solution));
-    let sensitivities = solver.sensitivities(&request, &solution, &mut || monitor.show(Event::Tick))?;
-    Ok(Solution { sensitivities: Some(Box::new(sensitivities)), ..solution })
+    let request = Request::of(model, options)?;
+    Solver { request, ..Solver::new(model, options)? }.solve_observed(handler)
 }
 
 pub(crate) fn check_objective(model: &Model, options: &Options) -> Result<()> {
@@ -54,19 +50,35 @@ pub(crate) fn check_objective(model: &Model, options: &Options) -> Result<()> {
 /// constraints are equations. A model with kinks or complementarity constraints is prepared anew for each solve.
 pub struct Solver<'m> {
     /// With the present bounds and starts.
-    model: Cow<'m, Model>,
+    model: Shared<'m>,
     options: Options,
+    request: Option<Request>,
     local: Local<'m>,
+}
+
+impl Solver<'static> {
+    /// A solver that borrows nothing, and so can be stored anywhere or sent to another thread.
+    pub fn owning(model: Model, options: &Options) -> Result<Self> {
+        Self::of(model.into(), options)
+    }
 }
 
 impl<'m> Solver<'m> {
     pub fn new(model: &'m Model, options: &Options) -> Result<Self> {
-        check_objective(model, options)?;
-        let imported = imported::load(model, options.function_library.as_deref())?;
+        Self::of(model.into(), options)
+    }
+
+    fn of(model: Shared<'m>, options: &Options) -> Result<Self> {
+        check_objective(&model, options)?;
+        let imported = imported::load(&model, options.function_library.as_deref())?;
+        // The library gives only the derivatives by parameters, and only if the model has any.
+        let derivatives = Options { sensitivity: options.sensitivity, ..Options::default() };
+        let request = Request::of(&model, &derivatives).ok().flatten();
         Ok(Self {
-            model: Cow::Borrowed(model),
+            local: Local::new(model.clone(), imported, options.threads),
+            model,
             options: options.clone(),
-            local: Local::new(model, imported, options.threads),
+            request,
         })
     }
 
@@ -85,6 +97,14 @@ impl<'m> Solver<'m> {
         let is_paired = self.model.complementarities.iter().any(|pair| pair.constraint as usize == constraint);
         ensure!(!is_paired, "{}: it complements a variable, whose bounds decide its sign", place());
         self.model.to_mut().constraints[constraint].bounds = bounds;
+        Ok(())
+    }
+
+    /// Fixes a variable, such as a [parameter](crate::ModelBuilder::parameter), at a value.
+    pub fn set_parameter(&mut self, variable: usize, value: f64) -> Result<()> {
+        ensure!(value.is_finite(), "cannot fix variable {variable} at {value}");
+        self.set_variable_bounds(variable, 0.0, 0.0)?;
+        self.model.to_mut().variables[variable] = Variable { bounds: Bounds::point(value), start: value };
         Ok(())
     }
 
@@ -107,7 +127,25 @@ impl<'m> Solver<'m> {
         self.solve_observed(&mut |_| ControlFlow::Continue(()))
     }
 
-    fn solve_observed(&mut self, handler: EventHandler) -> Result<Solution> {
+    /// With the present bounds and starts.
+    pub(crate) fn model(&mut self) -> &mut Shared<'m> {
+        &mut self.model
+    }
+
+    pub(crate) fn gradient(&mut self, x: &[f64]) -> Vec<f64> {
+        self.local.gradient(&self.model, &self.options, x)
+    }
+
+    pub(crate) fn solve_observed(&mut self, handler: EventHandler) -> Result<Solution> {
+        let mut monitor = Monitor::new(&self.options, handler);
+        let solution = self.search(&mut |event| monitor.pass(event))?;
+        let Some(request) = self.request.clone() else { return Ok(solution) };
+        let _ = monitor.show(Event::Incumbent(&solution));
+        let sensitivities = self.sensitivities(&request, &solution, &mut || monitor.show(Event::Tick))?;
+        Ok(Solution { sensitivities: Some(Box::new(sensitivities)), ..solution })
+    }
+
+    fn search(&mut self, handler: EventHandler) -> Result<Solution> {
         let (model, options) = (&*self.model, &self.options);
         self.local.is_convex = convexity::is_convex(model, options);
         if integer::is_required(model, options) {
@@ -115,7 +153,7 @@ impl<'m> Solver<'m> {
         } else if options.ms_enable {
             multistart::solve(model, options, &mut self.local, handler)
         } else {
-            self.local.solve(model, options, &mut |progress: &Progress| handler(Event::Iteration(progress.row())))
+            self.local.solve(model, options, &mut |progress: &Progress| handler(Event::Iteration(progress)))
         }
     }
 
@@ -125,13 +163,15 @@ impl<'m> Solver<'m> {
         if solution.search.is_none() || !solution.is_optimal() {
             return self.local.sensitivities(&self.model, &self.options, request, solution, poll);
         }
-        self.start_from(solution)?;
-        if integer::is_required(&self.model, &self.options) {
-            self.model = Cow::Owned(integer::fixed_at(&self.model, &self.options, &solution.primals)?);
+        let mut model = self.model.clone();
+        model.to_mut().set_start(&solution.primals);
+        model.to_mut().set_multipliers(&solution.duals, solution.reduced_costs());
+        if integer::is_required(&model, &self.options) {
+            model = integer::fixed_at(&model, &self.options, &solution.primals)?.into();
         }
         let warm = Options { warm_start_init_point: true, ..monitor::subproblem_options(&self.options) };
-        let again = self.local.solve(&self.model, &warm, &mut |_: &Progress| poll())?;
-        self.local.sensitivities(&self.model, &self.options, request, &again, poll)
+        let again = self.local.solve(&model, &warm, &mut |_: &Progress| poll())?;
+        self.local.sensitivities(&model, &self.options, request, &again, poll)
     }
 }
 

@@ -4,12 +4,12 @@ use std::ops::ControlFlow;
 
 use crate::engine::Limits;
 use crate::options::Options;
-use crate::solution::{Iteration, Solution, Status, Tree};
+use crate::solution::{Progress, Solution, Status, Tree};
 
 #[derive(Clone, Copy)]
 pub enum Event<'a> {
     /// An iteration of the first solve.
-    Iteration(&'a Iteration),
+    Iteration(&'a Progress<'a>),
     Tree(&'a Tree),
     /// The best point so far, for whoever may have to answer before the solver returns.
     Incumbent(&'a Solution),

@@ -17,17 +17,8 @@ use crate::solver::{Local, objective_constant};
 
 pub fn solve(model: &Model, options: &Options, local: &mut Local, handler: EventHandler) -> Result<Solution> {
     let (mut monitor, plain) = (Monitor::new(options, handler), monitor::subproblem_options(options));
-    let first =
-        local.solve(model, &plain, &mut |progress: &Progress| monitor.show(Event::Iteration(progress.row())))?;
-
-    let rows = Rows::new(model, options, &[]);
-    let mut domain = Domain::new(&rows);
-    if domain.propagate().is_err() {
-        domain = Domain::new(&rows);
-    }
-    let sampler = Sampler::new(model, options, &domain, if first.is_optimal() { &first.primals } else { &[] });
-    let planned = planned_starts(model, options, &rows, &first);
-    let mut multistart = Multistart::new(model, options, monitor, first, planned);
+    let first = local.solve(model, &plain, &mut |progress: &Progress| monitor.show(Event::Iteration(progress)))?;
+    let (mut multistart, sampler) = plan(model, options, monitor, first, model.functions.is_empty());
     let drawn = Options { warm_start_init_point: false, ..plain };
     let threads = threads::count(if options.ms_numthreads > 0 { options.ms_numthreads } else { options.threads });
     multistart.most_in_flight = 4 * threads;
@@ -37,12 +28,62 @@ pub fn solve(model: &Model, options: &Options, local: &mut Local, handler: Event
     Ok(multistart.finish())
 }
 
-fn planned_starts(model: &Model, options: &Options, rows: &Rows, first: &Solution) -> usize {
+/// Solves from each of some starts, in their order.
+pub type SolveAll<'a> = &'a mut dyn FnMut(&[Vec<f64>], &Options) -> Result<Vec<Solution>>;
+
+/// The same search where the caller does the solves, up to `width` at a time. The `outline` has only the variables.
+pub fn solve_in_batches(
+    outline: &Model,
+    options: &Options,
+    monitor: Monitor,
+    first: Solution,
+    width: usize,
+    solve_all: SolveAll,
+) -> Result<Solution> {
+    let mut is_stopped = first.status == Status::Interrupted;
+    let (mut multistart, sampler) = plan(outline, options, monitor, first, false);
+    multistart.most_in_flight = width;
+    while !is_stopped && multistart.poll().is_continue() {
+        let starts: Vec<Start> = (0..).map_while(|in_flight| multistart.next_task(in_flight)).collect();
+        let Some(max_iter) = starts.first().map(|start| options.max_iter.or(Some(start.most_iterations))) else {
+            break;
+        };
+        let max_wall_time = (options.max_wall_time - multistart.monitor.seconds()).max(0.0);
+        let points: Vec<_> = starts.iter().map(|start| start.point(options, &sampler)).collect();
+        let drawn = Options { max_iter, max_wall_time, warm_start_init_point: false, ..options.clone() };
+        for solution in solve_all(&points, &drawn)? {
+            is_stopped |= solution.status == Status::Interrupted;
+            if multistart.accept(solution).is_break() {
+                break;
+            }
+        }
+    }
+    multistart.summary.limit = is_stopped.then_some(Status::Interrupted);
+    Ok(multistart.finish())
+}
+
+/// Imported functions and callbacks may cost anything, so a model with them is never taken to be cheap.
+fn plan<'a, 'w>(
+    model: &Model,
+    options: &'a Options,
+    monitor: Monitor<'w>,
+    first: Solution,
+    is_cheap: bool,
+) -> (Multistart<'a, 'w>, Sampler) {
+    let rows = Rows::new(model, options, &[]);
+    let mut domain = Domain::new(&rows);
+    if domain.propagate().is_err() {
+        domain = Domain::new(&rows);
+    }
+    let sampler = Sampler::new(model, options, &domain, if first.is_optimal() { &first.primals } else { &[] });
+    let planned = planned_starts(model, options, is_cheap.then(|| rows.size()), &first);
+    (Multistart::new(model, options, monitor, first, planned), sampler)
+}
+
+fn planned_starts(model: &Model, options: &Options, operands: Option<usize>, first: &Solution) -> usize {
     // In passes over one operand of the model, which is some tenths of a second.
     const SMALL_EFFORT: usize = 1_000_000;
-    // An imported function may cost anything.
-    let cheap =
-        if model.functions.is_empty() { SMALL_EFFORT / ((20 + rows.size()) * (10 + first.iterations)) } else { 0 };
+    let cheap = operands.map_or(0, |operands| SMALL_EFFORT / ((20 + operands) * (10 + first.iterations)));
     match options.ms_maxsolves {
         0 if first.is_proved() => 1,
         0 => (10 * model.variables.len()).clamp(1, 200).max(cheap.min(1000)),
@@ -58,16 +99,19 @@ struct Start {
 }
 
 impl Start {
+    fn point(&self, options: &Options, sampler: &Sampler) -> Vec<f64> {
+        let random = &mut sampling::generator(options, self.number);
+        match &self.centre {
+            Some(centre) => sampler.near(centre, random),
+            None => sampler.anywhere(random),
+        }
+    }
+
     /// Each start gets a new solver. A reused pivot order would make the result depend on which starts the thread ran
     /// before.
     fn solve(self, model: &Model, options: &Options, sampler: &Sampler, context: TaskContext) -> Result<Solution> {
-        let random = &mut sampling::generator(options, self.number);
-        let point = match self.centre {
-            Some(centre) => sampler.near(&centre, random),
-            None => sampler.anywhere(random),
-        };
         let mut moved = model.clone();
-        moved.set_start(&point);
+        moved.set_start(&self.point(options, sampler));
         // The usual weights on complementarity constraints let the objective choose their sides, whatever the start.
         let holds_sides = !model.complementarities.is_empty() && self.number % 4 < 2;
         let options = if holds_sides { options.staying_near_start() } else { options.clone() };
@@ -183,7 +227,7 @@ impl<'a, 'w> Multistart<'a, 'w> {
 
     fn finish(mut self) -> Solution {
         let is_cut_short = !self.is_over && self.summary.finished < self.summary.planned;
-        self.summary.limit = self.monitor.ending().filter(|_| is_cut_short);
+        self.summary.limit = self.summary.limit.or(self.monitor.ending()).filter(|_| is_cut_short);
         let status = match self.summary.limit {
             Some(limit) if !self.best.is_optimal() => limit,
             _ => self.best.status,

@@ -1,26 +1,31 @@
 //! What the C library in `src/libipopt` needs besides the public names: Ipopt's typed options, its options file and
-//! its log, for a model of callbacks. It is no part of lqp's interface.
+//! its log, for a model of callbacks. It is no part of lqp's interface, and nor is the same for [`python`].
 
 mod logged;
+mod names;
+pub mod python;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use logged::Logged;
+use names::Labels;
 
 use crate::functions::callbacks::Callbacks;
 use crate::model::Bounds;
 use crate::nlp::Factors;
 pub use crate::options::Kind;
-use crate::options::{self, Options, Scaling, Settings, Weight};
+use crate::options::{self, Options, Scaling, Settings};
 pub use crate::report::print_error;
 use crate::report::{self, Report, Timings};
+use crate::solution::Solution;
 pub use crate::solution::{Iteration, Snapshot};
-use crate::solution::{Solution, Status};
 use crate::solver::CallbackModel;
 
 /// Every file that `--install-library` places holds these words, so that it may be replaced.
 pub const MARK: &str = "lqp's stand-in for Ipopt";
+
+const FILE_OPTIONS: &[&str] = &["function_library", "json_file", "html_file", "wantsol"];
 
 /// What a client has set, for all its later solves.
 #[derive(Clone, Default)]
@@ -63,14 +68,8 @@ impl Setup {
     /// Reads `ipopt.opt`, which overrides what was set.
     pub fn begin(&self) -> Result<Run> {
         let mut settings = Settings::of_calls(&self.assignments, Path::new("ipopt.opt"))?;
-        // Such a client's derivative callbacks give no values, and no answer could be trusted.
-        if let Some(name) = ["gradient_approximation", "jacobian_approximation"]
-            .into_iter()
-            .find(|name| settings.weight_of_notice(name) == Some(Weight::Warning))
-        {
-            bail!("option {name} must be exact: {MARK} takes no finite differences");
-        }
-        settings.disregard_model_options();
+        let sections = ["Integer variables", "Multistart", "Sensitivities", "objno"];
+        settings.disregard(&[&sections[..], FILE_OPTIONS].concat(), "a model from a .nl file");
         Ok(Run { setup: self.clone(), settings })
     }
 }
@@ -99,13 +98,17 @@ impl Run {
         }
         let mut report = self.open_log()?;
         report.sizes(&data.variables, &data.ranges, model.patterns.jacobian().nnz());
+        if let Some(mismatches) = model.check_derivatives(callbacks, self.options()) {
+            let labels = [("x", model.data.variables.len()), ("g", model.data.ranges.len())];
+            let [variables, constraints] = labels.map(|(label, count)| vec![(label.into(), Some(count))]);
+            let outline = Labels { variables, constraints }.outline(&model);
+            report.derivative_test(&report::derivatives::text(&outline, &mismatches));
+        }
 
         let mut timings = Timings::default();
-        let mut logged = Logged { callbacks, report: &mut report, stopped_at: None };
+        let mut logged = Logged::new(callbacks, &mut report);
         let mut solution = timings.time_solving(|| model.solve(&mut logged, self.options()))?;
-        if let Some(snapshot) = logged.stopped_at.filter(|_| solution.status == Status::Interrupted) {
-            solution.move_to(snapshot);
-        }
+        logged.finish(&mut solution);
         report.finish(&solution, &Default::default(), timings);
         Ok(solution)
     }

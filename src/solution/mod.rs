@@ -76,12 +76,16 @@ pub struct Solution {
     pub iterations: usize,
     /// The constraint bodies at `primals`.
     pub(crate) bodies: Vec<f64>,
+    /// That of the objective, for a model of callbacks only.
+    pub(crate) gradient: Vec<f64>,
     /// The optimality conditions on the scaled problem that the engine solved.
     pub(crate) scaled: Residuals,
     /// The same on the user's model.
     pub(crate) unscaled: Residuals,
     /// How far the local minimum may be from `objective`.
     pub(crate) uncertainty: f64,
+    /// The relative noise that was measured in the functions, or 0.
+    pub(crate) noise: f64,
     /// The model, with its integers relaxed, is proved to be convex.
     pub(crate) is_convex: bool,
     /// Some iterate has satisfied the constraints.
@@ -92,11 +96,23 @@ pub struct Solution {
     pub(crate) flat: Vec<usize>,
     /// How the search went, if this is the best of many solves.
     pub(crate) search: Option<Search>,
-    /// Present if the options of the executable ask for any.
+    /// Present if the options ask for any.
     pub(crate) sensitivities: Option<Box<sensitivity::Sensitivities>>,
 }
 
 impl Solution {
+    /// After a search for integer points: the distance from the objective to the search's bound, as a part of the
+    /// larger of their sizes. The bound is sure only for a convex model.
+    pub fn gap(&self) -> Option<f64> {
+        if let Some(Search::Tree(tree)) = &self.search { tree.gap() } else { None }
+    }
+
+    /// With the option `sensitivity`: the derivative of each of the `primals` by a parameter, if it has one. Parameters
+    /// are counted from 0, in the order in which they were made or that the suffix `lqp_parameter` gives.
+    pub fn sensitivity(&self, parameter: usize) -> Option<&[f64]> {
+        Some(&self.sensitivities.as_ref()?.derivatives.get(parameter)?.rates.as_ref()?.primals)
+    }
+
     pub(crate) fn is_optimal(&self) -> bool {
         matches!(self.status, Status::Solved | Status::Acceptable)
     }

@@ -20,7 +20,7 @@ pub fn problem(original: &Model, sizes: &[f64], options: &Options) -> (Model, Op
             .filter(|&&size| size > 0.0)
             .map_or(1.0, |size| size / size.clamp(median / SPREAD, median * SPREAD))
     };
-    let mut model = Rewrite::of_cones(original).expressions(original, 0).into_owned();
+    let mut model = Rewrite::of_cones(original).expressions(&original.into(), 0).into_owned();
     let axes = model.cones[original.cones.len()..].iter().map(|rows| rows.start as usize);
     let limited = (0..model.constraints.len()).filter(|&row| model.constraints[row].bounds != Bounds::FREE);
     let (two, mut squares) = (model.dag.push(Node::Constant(2.0)), Vec::new());

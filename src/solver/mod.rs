@@ -17,8 +17,10 @@ use smooth::{Kept, SmoothSolver};
 
 use crate::base::threads::Threads;
 use crate::engine::{Goal, Observer};
+use crate::functions::compiled::Order;
 use crate::functions::imported::Function;
-use crate::model::Model;
+use crate::functions::{self, DagFunctions, Functions};
+use crate::model::{Model, Shared};
 use crate::options::Options;
 use crate::solution::Solution;
 
@@ -32,7 +34,7 @@ pub struct Local<'m> {
 }
 
 impl<'m> Local<'m> {
-    pub fn new(expressions: &'m Model, imported: Vec<Function>, threads: usize) -> Self {
+    pub fn new(expressions: impl Into<Shared<'m>>, imported: Vec<Function>, threads: usize) -> Self {
         Self { imported, threads: Threads::new(threads), kept: Kept::new(expressions), is_convex: false }
     }
 
@@ -43,6 +45,27 @@ impl<'m> Local<'m> {
     /// `model` has the solver's expressions, and any bounds and starts.
     pub fn solve(&mut self, model: &Model, options: &Options, observer: Observer) -> Result<Solution> {
         self.solve_for(Goal::Solution, model, options, observer)
+    }
+
+    /// The objective's gradient at `x`.
+    pub fn gradient(&mut self, model: &Model, options: &Options, x: &[f64]) -> Vec<f64> {
+        let mut compiled = None;
+        let functions: &mut dyn Functions = match self.kept.as_written() {
+            Some(prepared) => prepared.functions(),
+            None => {
+                let alone = Model { constraints: Vec::new(), ..model.clone() };
+                compiled.insert(DagFunctions::new(
+                    alone.into(),
+                    options.objno,
+                    &self.imported,
+                    Order::First,
+                    &self.threads,
+                ))
+            }
+        };
+        functions.evaluate(x);
+        functions.differentiate();
+        functions::gradient(functions)
     }
 
     pub fn solve_for(&mut self, goal: Goal, model: &Model, options: &Options, observer: Observer) -> Result<Solution> {

@@ -10,10 +10,10 @@ use crate::functions::DagFunctions;
 use crate::functions::compiled::Order;
 use crate::functions::imported::Function;
 use crate::functions::walk::Walk;
-use crate::model::Model;
+use crate::model::{Model, Shared};
 use crate::nlp::Data;
 use crate::options::Options;
-use crate::solution::{Effort, Solution, Status};
+use crate::solution::{Effort, Progress, Solution, Status};
 
 pub struct SmoothSolver<'a> {
     pub functions: &'a [Function],
@@ -28,22 +28,24 @@ pub struct SmoothSolver<'a> {
     pub reformulation: Option<(Model, Solution)>,
 }
 
+type Compiled<'m> = Prepared<DagFunctions<'m>>;
+
 /// The prepared solvers of a model's expressions, each made when it is first needed.
 pub struct Kept<'m> {
-    expressions: &'m Model,
-    rewritten: Option<(Rewrite, Prepared<'m>)>,
-    as_written: Option<Prepared<'m>>,
+    expressions: Shared<'m>,
+    rewritten: Option<(Rewrite, Compiled<'m>)>,
+    as_written: Option<Compiled<'m>>,
     /// That of the latest solve's [`SmoothSolver`].
     pub reformulation: Option<(Model, Solution)>,
 }
 
 impl<'m> Kept<'m> {
-    pub fn new(expressions: &'m Model) -> Self {
-        Self { expressions, rewritten: None, as_written: None, reformulation: None }
+    pub fn new(expressions: impl Into<Shared<'m>>) -> Self {
+        Self { expressions: expressions.into(), rewritten: None, as_written: None, reformulation: None }
     }
 
     /// The one whose functions are the user's own, if a solve has used it.
-    pub fn as_written(&mut self) -> Option<&mut Prepared<'m>> {
+    pub fn as_written(&mut self) -> Option<&mut Compiled<'m>> {
         self.as_written.as_mut()
     }
 }
@@ -180,18 +182,25 @@ impl<'a> SmoothSolver<'a> {
         if !is_known {
             let rewrite = Some(Rewrite::find(model, options)).filter(|rewrite| !rewrite.is_empty());
             kept.rewritten = rewrite.map(|rewrite| {
-                let prepared = self.prepare(kept.expressions, &rewrite, options);
+                let prepared = self.prepare(&kept.expressions, &rewrite, options);
                 (rewrite, prepared)
             });
         }
         let (rewrite, prepared) = match &mut kept.rewritten {
             Some((rewrite, prepared)) if options.presolve => (&*rewrite, prepared),
-            _ => {
-                (&unchanged, kept.as_written.get_or_insert_with(|| self.prepare(kept.expressions, &unchanged, options)))
-            }
+            _ => (
+                &unchanged,
+                kept.as_written.get_or_insert_with(|| self.prepare(&kept.expressions, &unchanged, options)),
+            ),
         };
         let data = Data { is_convex: self.is_convex, is_feasible: self.is_feasible, ..rewrite.data(model, options) };
-        let mut solution = prepared.solve(&data, options, &mut self.limits, self.observer)?;
+        let mut solution = prepared.solve(&data, options, &mut self.limits, &mut |progress: &Progress| {
+            (self.observer)(&Progress::new(*progress.row(), &|| {
+                let mut snapshot = progress.snapshot();
+                rewrite.restore_primals(model, self.functions, &mut snapshot.primals);
+                snapshot
+            }))
+        })?;
         self.effort.add(solution.effort);
         if !rewrite.is_empty() {
             rewrite.restore(model, self.functions, &mut solution);
@@ -200,11 +209,11 @@ impl<'a> SmoothSolver<'a> {
         Ok((solution, prepared.was_presolved() || rewrite.has_cones()))
     }
 
-    fn prepare<'m>(&mut self, model: &'m Model, rewrite: &Rewrite, options: &Options) -> Prepared<'m> {
+    fn prepare<'m>(&mut self, model: &Shared<'m>, rewrite: &Rewrite, options: &Options) -> Compiled<'m> {
         let order = if options.uses_exact_hessian() { Order::Second } else { Order::First };
         let expressions = rewrite.expressions(model, options.objno);
         let compile = || DagFunctions::new(expressions, options.objno, self.functions, order, self.threads);
-        Prepared::new(Box::new(self.effort.setup.record(compile)), self.threads)
+        Prepared::new(self.effort.setup.record(compile), self.threads)
     }
 }
 

@@ -13,6 +13,8 @@ pub struct Primal<'a> {
     pub vanishes: &'a [bool],
     /// A running bound on the rounding error of each constraint, which shows terms that cancel. May be empty.
     pub cancellation: &'a [f64],
+    /// The measured noise in each function, where that has ended the progress. Otherwise empty.
+    pub noise: &'a [f64],
 }
 
 impl Primal<'_> {
@@ -52,7 +54,8 @@ impl Primal<'_> {
         let error = |(row, rounding): (usize, &f64)| {
             let cancelled =
                 self.cancellation.get(row).map_or(0.0, |&bound| finite(bound).min(1e-10 * self.ceiling(row)));
-            (self.point.violation(row) - rounding.max(cancelled)) / self.limited_size(row)
+            (self.point.violation(row) - rounding.max(cancelled).max(self.noise.get(row).copied().unwrap_or(0.0)))
+                / self.limited_size(row)
         };
         let of_cone = |rows: Range<usize>| {
             let size = rows.clone().map(|row| self.limited_size(row)).fold(f64::MIN_POSITIVE, f64::max);

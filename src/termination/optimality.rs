@@ -6,11 +6,18 @@ use crate::base::vector::norm_1;
 use crate::model::Bounds;
 
 /// Of a Hessian H, by variable.
+#[derive(Clone)]
 pub struct Curvature {
     /// |Hⱼⱼ|
     pub diagonal: Vec<f64>,
     /// Σₖ |Hⱼₖ| sizeₖ
     pub row_sums: Vec<f64>,
+}
+
+impl Curvature {
+    pub fn none(variables: usize) -> Self {
+        Self { diagonal: vec![0.0; variables], row_sums: vec![0.0; variables] }
+    }
 }
 
 /// The multipliers y and z of the minimisation, and the Hessian of its Lagrangian.
@@ -39,13 +46,18 @@ pub fn measure(primal: &Primal, dual: &Dual, row_rounding: &[f64]) -> Optimality
     let (size, is_ordinary) = (objective_size(primal, curvature), !has_run_off(primal, curvature));
     let (mut largest, mut gap, mut priced) = (0.0f64, 0.0, 0.0f64);
 
+    // No gain smaller than the noise in the Lagrangian can be told from none.
+    let weights = dual.of_rows.iter().chain([&1.0]);
+    let noise: f64 = primal.noise.iter().zip(weights).map(|(noise, weight)| noise * weight.abs()).sum();
+
     // Complementarity. A variable's reach is the move that changes one of its constraints by that constraint's size.
     let mut reach = vec![f64::INFINITY; point.x.len()];
     for (row, (&range, &multiplier)) in point.ranges.iter().zip(dual.of_rows).enumerate() {
         let row_size = primal.size(row).max(typical.functions[row]);
         let room = if range == Bounds::FREE { 0.0 } else { room(point.values[row], range, multiplier) };
         let slack = room.min(row_size) - row_rounding[row];
-        let error = if multiplier.is_finite() { multiplier.abs() * slack.max(0.0) / size } else { f64::INFINITY };
+        let error =
+            if multiplier.is_finite() { (multiplier.abs() * slack - noise).max(0.0) / size } else { f64::INFINITY };
         (largest, gap, priced) = (largest.max(error), gap + error, priced.max(multiplier.abs() * primal.size(row)));
         if range != Bounds::FREE || multiplier != 0.0 {
             point.slopes(row).for_each(|(variable, slope)| reach[variable] = reach[variable].min(row_size / slope));
@@ -63,9 +75,15 @@ pub fn measure(primal: &Primal, dual: &Dual, row_rounding: &[f64]) -> Optimality
     for (variable, (&cost, &x)) in costs.iter().zip(point.x).enumerate() {
         let row_sum = if is_ordinary { curvature.row_sums[variable] } else { 0.0 };
         rounding.push(ROUNDING * (terms[variable] + row_sum));
-        let excess = cost.abs() - dual.precision * row_sum;
+        let hidden = match is_ordinary && noise > 0.0 {
+            true => {
+                (2.0 * noise * curvature.diagonal[variable]).sqrt() + (noise / size).min(1e-4).sqrt() * terms[variable]
+            }
+            false => 0.0,
+        };
+        let excess = cost.abs() - dual.precision * row_sum - hidden;
         let room = room(x, point.variables[variable].bounds, cost) - ROUNDING * x.abs();
-        if excess > 0.0 && room > 0.0 {
+        if excess > 0.0 && room > 0.0 && excess * room >= noise {
             let curved = if is_ordinary {
                 0.1 * (size * curvature.diagonal[variable]).sqrt()
             } else {

@@ -1,5 +1,3 @@
-use std::borrow::Cow;
-
 use super::*;
 use crate::base::threads::Threads;
 use crate::functions::compiled::Order;
@@ -13,7 +11,7 @@ fn model(objective: Expression, equations: Vec<Expression>) -> Model {
 
 /// The error at `point`, with these typical `sizes` and no curvature.
 fn error(model: &Model, point: &[f64], duals: &[f64], sizes: Sizes) -> KktError {
-    let mut functions = DagFunctions::new(Cow::Borrowed(model), 1, &[], Order::First, &Threads::new(1));
+    let mut functions = DagFunctions::new(model.into(), 1, &[], Order::First, &Threads::new(1));
     functions.evaluate(point);
     functions.differentiate();
     let ranges: Vec<Bounds> = model.constraints.iter().map(|row| row.bounds).collect();
@@ -30,7 +28,7 @@ fn error(model: &Model, point: &[f64], duals: &[f64], sizes: Sizes) -> KktError 
     };
     let zeros = vec![0.0; point.len()];
     let curvature = &Curvature { diagonal: zeros.clone(), row_sums: zeros.clone() };
-    let primal = Primal { point: linearization, typical: &sizes, vanishes: &[], cancellation: &[] };
+    let primal = Primal { point: linearization, typical: &sizes, vanishes: &[], cancellation: &[], noise: &[] };
     kkt_error(&primal, &Dual { of_rows: duals, of_bounds: &zeros, curvature, precision: ROUNDING })
 }
 

@@ -11,12 +11,13 @@ pub mod corrector;
 pub mod curvature;
 mod quasi_newton;
 mod regularization;
+pub mod subproblem;
 
 use anyhow::Result;
 use quasi_newton::QuasiNewton;
 pub use regularization::Regularization;
 
-use super::iterate::{Direction, State};
+use super::iterate::{Barrier, Direction, Phase, State};
 use super::penalty::Penalty;
 use crate::base::cone;
 use crate::base::sparse::Matrix;
@@ -74,6 +75,8 @@ pub struct NewtonSystem {
     /// Σ
     diagonal: Vec<f64>,
     beta: f64,
+    /// 1/ρ for each row, kept only for [`Self::refactor`].
+    compliances: Vec<f64>,
 }
 
 impl NewtonSystem {
@@ -87,7 +90,7 @@ impl NewtonSystem {
             Kkt::with_cones(hessian, links, nlp.jacobian(), nlp.slacks(), nlp.layout().cones(), threads)
         });
         kkt.begin((0..nlp.variables()).map(|index| nlp.bounds(index) == Bounds::FREE), nlp.is_conic());
-        Self { kkt, quasi_newton, diagonal: vec![0.0; nlp.size()], beta: 0.0 }
+        Self { kkt, quasi_newton, diagonal: vec![0.0; nlp.size()], beta: 0.0, compliances: Vec::new() }
     }
 
     /// That of the present factors.
@@ -101,14 +104,17 @@ impl NewtonSystem {
     }
 
     /// Updates a limited-memory approximation with the step that led here.
-    pub fn update_approximation(&mut self, state: &State) {
+    pub fn update_approximation(&mut self, state: &mut State) {
         if let Some(approximation) = &mut self.quasi_newton {
-            approximation.update(&state.nlp, &state.point().w, state.lambda());
+            approximation.update(&state.nlp, &state.point().w, state.point().objective, state.lambda());
+            let sizes = state.nlp.sizes(&state.point().w);
+            state.nlp.note_curvature(&approximation.row_sums(state.lambda(), &sizes), &sizes);
         }
     }
 
-    pub fn reset_approximation(&mut self) {
-        self.quasi_newton.iter_mut().for_each(QuasiNewton::forget);
+    /// Returns whether it had learnt anything.
+    pub fn reset_approximation(&mut self) -> bool {
+        self.quasi_newton.as_mut().is_some_and(QuasiNewton::forget)
     }
 
     /// Takes H, J and Σ at the current iterate.
@@ -131,7 +137,28 @@ impl NewtonSystem {
 
     pub fn factor(&mut self, beta: f64, penalty: &Penalty) -> Result<Convexity> {
         self.beta = beta;
+        if self.is_approximate() {
+            self.compliances = (0..self.kkt.rows()).map(|row| 1.0 / penalty.row_weight(row)).collect();
+        }
         self.kkt.factor(&self.diagonal, beta, |row| 1.0 / penalty.row_weight(row))
+    }
+
+    /// Factors the same model with the Σ of other gaps and z, unless it then seems not to be convex.
+    fn refactor(&mut self, state: &State, gaps: &[f64], z: &[f64]) -> Option<()> {
+        state.barrier().curvature(gaps, z, &mut self.diagonal);
+        let convexity = self.kkt.factor(&self.diagonal, self.beta, |row| self.compliances[row]);
+        matches!(convexity, Ok(Convexity::Convex)).then_some(())
+    }
+
+    /// Whether steps are to go to the minimum of the quadratic model.
+    pub fn solves_subproblems(&self, state: &State) -> bool {
+        // In variables and rows. A larger system may cost more to factor than the model does to evaluate.
+        const LARGEST: usize = 500;
+        self.is_approximate()
+            && state.phase == Phase::Interior
+            && state.barrier().len() > 0
+            && state.barrier().cones().is_empty()
+            && state.nlp.size() + state.nlp.rows() <= LARGEST
     }
 
     /// Factors a least-squares model with β = 1/ρ = `damping`.
@@ -142,12 +169,18 @@ impl NewtonSystem {
 
     /// The direction from the present factors, unless solving shows that the model is not convex after all.
     pub fn solve(&mut self, state: &State, right: RightSide) -> Option<Direction> {
-        let (barrier, gaps) = (state.barrier(), &state.point().gaps);
+        let gradient = right.gradient.or_else(|| Some(state.lagrangian_gradient()));
+        let residual = right.residual.or(Some(&state.point().residual));
+        self.solve_at(state.barrier(), &state.point().gaps, state.z(), RightSide { gradient, residual, ..right })
+    }
+
+    /// The same from any gaps and z. The right side has its gradient and its residual.
+    fn solve_at(&mut self, barrier: &Barrier, gaps: &[f64], old_z: &[f64], right: RightSide) -> Option<Direction> {
         let negated = |values: &[f64]| values.iter().map(|value| -value).collect::<Vec<f64>>();
-        let mut z = self.wanted_z(state, right);
-        let mut d = negated(right.gradient.unwrap_or_else(|| state.lagrangian_gradient()));
+        let mut z = self.wanted_z(barrier, gaps, old_z, right);
+        let mut d = negated(right.gradient?);
         barrier.add_force(&z, right.mu, &mut d);
-        let mut lambda = negated(right.residual.unwrap_or(&state.point().residual));
+        let mut lambda = negated(right.residual?);
 
         let force = barrier.in_cones(&d).to_vec();
         let convexity = self.kkt.solve(&mut d, &mut lambda, right.accuracy);
@@ -156,28 +189,28 @@ impl NewtonSystem {
         }
         let gap_step = barrier.gap_step(&d);
         let (of_bounds, of_cones) = z.split_at_mut(barrier.sides().len());
-        for ((change, z), (gap, gap_change)) in of_bounds.iter_mut().zip(state.z()).zip(gaps.iter().zip(&gap_step)) {
+        for ((change, z), (gap, gap_change)) in of_bounds.iter_mut().zip(old_z).zip(gaps.iter().zip(&gap_step)) {
             *change -= z + z * gap_change / gap;
         }
         // W⁻² Δs is taken from the slack's equation, as the product would magnify the rounding of Δs.
-        let [old, d_cones, y] = [state.z(), &d, &lambda].map(|values| barrier.in_cones(values));
+        let [old, d_cones, y] = [old_z, &d, &lambda].map(|values| barrier.in_cones(values));
         for (index, change) in of_cones.iter_mut().enumerate() {
             *change -= old[index] + force[index] + y[index] - self.beta * d_cones[index];
         }
         let mut direction = Direction { d, lambda, gaps: gap_step, z, ..Direction::default() };
-        limit_to_boundary(&mut direction, state, right.mu);
+        limit_to_boundary(&mut direction, barrier, gaps, old_z, right.mu);
         Some(direction)
     }
 
     /// The z that the right side asks for if the gaps stay as they are: (μ + shift) / gap, which in a cone is
     /// W⁻¹ (W z \ (μ e + shift)).
-    fn wanted_z(&self, state: &State, right: RightSide) -> Vec<f64> {
-        let (barrier, gaps, scaling) = (state.barrier(), &state.point().gaps, &self.kkt.cones);
+    fn wanted_z(&self, barrier: &Barrier, gaps: &[f64], old_z: &[f64], right: RightSide) -> Vec<f64> {
+        let scaling = &self.kkt.cones;
         let mut z: Vec<f64> = match right.shift {
             None => gaps.iter().map(|gap| right.mu / gap).collect(),
             Some(shift) => gaps.iter().zip(shift).map(|(gap, shift)| (right.mu + shift) / gap).collect(),
         };
-        let (of_cones, mut scaled) = (&mut z[barrier.sides().len()..], barrier.in_cones(state.z()).to_vec());
+        let (of_cones, mut scaled) = (&mut z[barrier.sides().len()..], barrier.in_cones(old_z).to_vec());
         match right.shift {
             None => of_cones.fill(0.0),
             Some(shift) => of_cones.copy_from_slice(barrier.in_cones(shift)),
@@ -205,10 +238,10 @@ impl NewtonSystem {
 }
 
 /// τ = max(0.99, 1 - μ) (Wächter and Biegler 2006, equations 8 and 15).
-fn limit_to_boundary(direction: &mut Direction, state: &State, mu: f64) {
+fn limit_to_boundary(direction: &mut Direction, barrier: &Barrier, gaps: &[f64], z: &[f64], mu: f64) {
     let fraction = (1.0 - mu.max(if mu > 0.0 { 1e-10 } else { 0.0 })).max(0.99);
-    direction.longest_primal = state.barrier().longest_step(&state.point().gaps, &direction.gaps, fraction);
-    direction.longest_dual = state.barrier().longest_step(state.z(), &direction.z, fraction);
+    direction.longest_primal = barrier.longest_step(gaps, &direction.gaps, fraction);
+    direction.longest_dual = barrier.longest_step(z, &direction.z, fraction);
 }
 
 /// ∇φᵀd

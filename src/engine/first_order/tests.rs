@@ -1,6 +1,5 @@
 //! The first-order method against the paper's own statements.
 
-use std::borrow::Cow;
 use std::ops::ControlFlow;
 
 use faer::Mat;
@@ -48,7 +47,7 @@ fn first_order(settings: &[(&str, f64)], flags: &[&str]) -> Options {
 
 fn at_start(test: impl FnOnce(&mut State, &mut NewtonSystem)) {
     let (model, options, threads) = (model(), first_order(&[], &[]), Threads::new(1));
-    let mut functions = DagFunctions::new(Cow::Borrowed(&model), 1, &[], Order::First, &threads);
+    let mut functions = DagFunctions::new((&model).into(), 1, &[], Order::First, &threads);
     let data = Data::of(&model, &options);
     let (mut nlp, _) = Nlp::new(&mut functions, &data, &options, None);
     let start = Start::find(&mut nlp, false, &options).unwrap().interior;

@@ -4,6 +4,7 @@
 //! owns its values and changes nothing until it is accepted.
 
 mod barrier;
+mod noise;
 mod point;
 
 use std::cell::OnceCell;

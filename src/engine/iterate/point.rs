@@ -1,7 +1,7 @@
 //! Points of the standard form, directions from them, and the report of a step.
 
 use super::barrier::Barrier;
-use crate::base::vector::norm_1;
+use crate::base::vector::{dot, norm_1};
 use crate::nlp::{Rescaling, Undefined};
 use crate::solution::StepKind;
 
@@ -78,6 +78,14 @@ pub struct Direction {
 }
 
 impl Direction {
+    /// Mehrotra's σ for this affine-scaling direction: (gapᵀz after the longest step / gapᵀz now)³.
+    pub fn centring(&self, gaps: &[f64], z: &[f64], barrier: &Barrier) -> f64 {
+        let (count, mean) = (barrier.degree() as f64, dot(gaps, z) / barrier.degree() as f64);
+        let gaps = gaps.iter().zip(&self.gaps).map(|(gap, d)| gap + self.longest_primal * d);
+        let z = z.iter().zip(&self.z).map(|(z, d)| z + self.longest_dual * d);
+        (gaps.zip(z).map(|(gap, z)| gap * z).sum::<f64>() / count / mean).powi(3).clamp(1e-6, 1.0)
+    }
+
     pub fn longest(&self) -> f64 {
         self.longest_primal.min(self.longest_dual)
     }
@@ -96,6 +104,8 @@ pub struct StepReport {
     pub norm: f64,
     /// The step has changed only the last digits of w.
     pub is_tiny: bool,
+    /// What it could gain is lost in the functions' noise.
+    pub is_in_noise: bool,
 }
 
 impl StepReport {

@@ -6,10 +6,15 @@ mod watchdog;
 use filter::{Entry, Filter, rounding};
 pub use watchdog::Watchdog;
 
-use super::direction::{NewtonSystem, RightSide, slope};
+use super::direction::{NewtonSystem, RightSide, slope, subproblem};
 use super::iterate::{Direction, Point, State, StepReport};
-use crate::base::vector::{add_scaled, dot, scale};
+use crate::base::vector::{add_scaled, dot, finite, max_of, norm_max, scale};
 use crate::solution::StepKind;
+
+/// A quasi-Newton step is at most this many times 1 + ‖w‖∞ (Gill, Murray and Saunders 2005).
+const STEP_LIMIT: f64 = 2.0;
+/// After this many trials along it, the approximation or the gradient is at fault.
+const MOST_TRIALS: usize = 10;
 
 pub struct LineSearch {
     filter: Filter,
@@ -74,23 +79,39 @@ impl LineSearch {
         self.refresh_filter(mu);
         let slope = slope(state, &direction, mu);
         let shortest = self.shortest_length(state.point().violation, slope);
-        let shorter = |length: &f64| Some(0.5 * length).filter(|&length| length >= shortest);
-        for (length, trial) in std::iter::successors(Some(direction.longest_primal), shorter).zip(1..=trials) {
-            let Ok(point) = state.trial(&direction, length) else { continue };
-            let is_untested = is_lost_in_rounding(state.point(), &point, mu, slope);
+        let (mut length, noise) = (direction.longest_primal, state.noise());
+        if system.is_approximate() {
+            let variables = state.variables();
+            length = length.min(STEP_LIMIT * (1.0 + norm_max(variables)) / norm_max(&direction.d[..variables.len()]));
+        }
+        for trial in 1..=trials.min(if system.is_approximate() { MOST_TRIALS } else { usize::MAX }) {
+            let Ok(point) = state.trial(&direction, length) else {
+                length = Some(0.5 * length).filter(|&length| length >= shortest)?;
+                continue;
+            };
+            let is_in_noise = noise.hides(state.point(), &point, mu, length * slope);
+            let is_untested = is_in_noise || is_lost_in_rounding(state.point(), &point, mu, slope);
             let rule =
                 if is_untested { Some(StepKind::Objective) } else { self.judge(state.point(), &point, length, slope) };
+            let shrinkage =
+                if system.is_approximate() { interpolate(state, &direction, &point, length, mu, slope) } else { 0.5 };
             if let Some(rule) = rule {
-                if self.accept(state, point, rule, StepReport::new(rule, length, system.beta(), trial)) {
+                let report = StepReport { is_in_noise, ..StepReport::new(rule, length, system.beta(), trial) };
+                if self.accept(state, point, rule, report) {
                     return Some(Accepted { direction, length, is_untested });
                 }
-            } else if trial == 1
+            } else if trial > 1 && state.may_be_noise(length * slope) {
+                return None;
+            } else if length == direction.longest_primal
                 && point.violation >= state.point().violation
                 && point.violation > 0.0
+                // A correction cannot mend a step that is far too long.
+                && shrinkage >= 0.2
                 && let Some(corrected) = self.correct(state, system, point, length, slope)
             {
                 return Some(corrected);
             }
+            length = Some(shrinkage * length).filter(|&length| length >= shortest)?;
         }
         None
     }
@@ -161,11 +182,14 @@ impl LineSearch {
         // p^max
         const MOST_CORRECTIONS: usize = 4;
         let (mut residual, mut length) = (state.point().residual.clone(), first_length);
-        for _ in 0..MOST_CORRECTIONS {
+        for _ in 0..if system.is_approximate() { 1 } else { MOST_CORRECTIONS } {
             scale(&mut residual, length);
             add_scaled(&mut residual, 1.0, &rejected.residual);
-            let direction =
-                system.solve(state, RightSide { residual: Some(&residual), ..RightSide::at(state, self.mu) })?;
+            let right = RightSide { residual: Some(&residual), ..RightSide::at(state, self.mu) };
+            let direction = match system.solves_subproblems(state) {
+                true => subproblem::solve(state, system, right, 0.0)?.0,
+                false => system.solve(state, right)?,
+            };
             length = direction.longest_primal;
             let trial = state.trial(&direction, length).ok()?;
             if let Some(rule) = self.judge(state.point(), &trial, first_length, slope) {
@@ -183,6 +207,16 @@ impl LineSearch {
         }
         None
     }
+}
+
+/// The part of a rejected step at which a parabola through φ + ‖λ‖∞ θ has its minimum, kept within [0.1, 0.5]. A
+/// quasi-Newton step may be too long by any factor.
+fn interpolate(state: &State, direction: &Direction, trial: &Point, length: f64, mu: f64, slope: f64) -> f64 {
+    let (current, weight) =
+        (state.point(), max_of(state.lambda(), &direction.lambda, |own, change| (own + change).abs()));
+    let merit = |point: &Point| point.barrier_objective(mu) + weight * point.violation;
+    let fall = length * (weight * current.violation - slope);
+    finite(0.5 * fall / (merit(trial) - merit(current) + fall)).clamp(0.1, 0.5)
 }
 
 /// The linear model of a conic problem is exact, so its step needs no test but that of the boundary.

@@ -3,7 +3,7 @@
 use super::schedule::Schedule;
 use crate::engine::iterate::{Phase, State};
 use crate::engine::stall::Stall;
-use crate::options::Options;
+use crate::options::{Hessian, Method, Options};
 use crate::solution::Status;
 use crate::termination::{ROUNDING, Tolerances};
 
@@ -52,7 +52,10 @@ impl<'a> Convergence<'a> {
 
     /// An iterate that `is_last` is tested however large its scaled error is.
     pub fn judge(&mut self, state: &mut State, is_last: bool, has_seen_feasible: bool) -> Verdict {
-        if (self.schedule.is_due(state.errors().overall, self.options) || is_last || state.last_step.is_tiny)
+        if (self.schedule.is_due(state.errors().overall, self.options)
+            || is_last
+            || state.last_step.is_tiny
+            || state.last_step.is_in_noise)
             && let Some(verdict) = self.test(state, is_last)
         {
             return verdict;
@@ -63,16 +66,29 @@ impl<'a> Convergence<'a> {
     fn test(&mut self, state: &mut State, is_last: bool) -> Option<Verdict> {
         let (options, scaled) = (self.options, state.errors().overall);
         let (solved, answer) = (Tolerances::solved(options), state.answer());
+        // Steps that fail beside a large residual show a kink or a narrow valley, unless the functions are to blame.
+        let may_be_limited =
+            answer.residuals.overall <= 1e-3 || state.nlp.truncation() > 0.0 || state.nlp.relative_noise() > 0.0;
         // Where quasi-Newton steps fail, the gradient itself may be a difference quotient.
-        let precision = if is_last && !options.uses_exact_hessian() { options.tol.min(1e-6) } else { ROUNDING };
-        let error = state.nlp.kkt_error(&answer, solved.feasibility, precision);
+        let is_coarse = is_last && may_be_limited && !options.uses_exact_hessian();
+        let precision = if is_coarse { options.tol.min(1e-6) } else { ROUNDING };
+        let is_in_noise = may_be_limited && (state.last_step.is_in_noise || is_last && !state.nlp.noise().is_empty());
+        if is_last {
+            state.nlp.forget_curvature();
+        }
+        let error = state.nlp.kkt_error(&answer, solved.feasibility, precision, is_in_noise);
         log::debug!("relative errors: feasibility {:.1e}, optimality {:.1e}", error.feasibility, error.optimality);
         self.negligible_change = options.acceptable_tol * error.objective_size;
-        // A solution is polished until its errors are small in the scaled problem and in the user's units too.
+        // A solution is polished until its errors are small in the user's units too, as far as the derivatives allow.
+        // Where a Newton step gains many digits, so are those of the scaled problem.
         let ratio = solved.ratio(&error);
-        let mut aim = ratio
-            .max(scaled / options.tol)
-            .max(answer.residuals.overall / (100.0 * options.tol).min(options.tol.max(1e-6)));
+        let mut aim = ratio;
+        if !is_in_noise && state.nlp.truncation() == 0.0 {
+            aim = aim.max(answer.residuals.overall / (100.0 * options.tol).min(options.tol.max(1e-6)));
+        }
+        if !is_in_noise && (options.hessian_approximation == Hessian::Exact || options.method == Method::FirstOrder) {
+            aim = aim.max(scaled / options.tol);
+        }
         // Without constraints or a barrier one more Newton step doubles the digits.
         if options.uses_exact_hessian() && state.barrier().len() == 0 && state.nlp.is_unconstrained() {
             aim = aim.max(error.optimality / (1e-2 * options.tol));

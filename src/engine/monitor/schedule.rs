@@ -1,7 +1,7 @@
-//! Which iterates are put to the stopping test. It costs a good part of an iteration, and without a Hessian two
+//! Which iterates are put to the stopping test. It costs a good part of an iteration, and with the first-order method two
 //! gradients as well.
 
-use crate::options::Options;
+use crate::options::{Method, Options};
 
 pub struct Schedule {
     /// The scaled errors of the previous iterate, and of the last one tested.
@@ -26,7 +26,9 @@ impl Schedule {
         let is_creeping =
             !options.uses_exact_hessian() && error >= 0.5 * self.tested && self.untested_iterates < Self::PERIOD;
         let may_wait = options.acceptable_iter > Self::PERIOD && (is_converging || is_creeping);
-        let is_due = error <= options.tol.max(options.acceptable_tol) && !may_wait;
+        // A quasi-Newton iteration is dear, and the scaled error may be far above that of the test.
+        let is_approximate = options.method == Method::SecondOrder && !options.uses_exact_hessian();
+        let is_due = error <= options.tol.max(options.acceptable_tol) && !may_wait || is_approximate && error <= 1e-2;
         if is_due {
             (self.tested, self.untested_iterates) = (error, 0);
         }

@@ -204,7 +204,9 @@ impl<'a, 'p, 'm> PrimalDual<'a, 'p, 'm> {
         let is_conic = self.state.phase == Phase::Conic;
         self.state
             .advance_lambda(if is_conic { step.direction.longest_dual } else { step.length }, &step.direction.lambda);
-        self.interior.watchdog.review(self.state, &step, mu);
+        if !self.system.is_approximate() {
+            self.interior.watchdog.review(self.state, &step, mu);
+        }
         if !self.options.warm_start_init_point && !is_conic {
             self.interior.restarts.review(self.state, &step);
         }

@@ -14,6 +14,8 @@ use crate::solution::{Status, StepKind};
 
 #[derive(Clone, Copy, Debug)]
 enum Remedy {
+    MeasureNoise,
+    ResetHessian,
     LevenbergMarquardt,
     SolveBlocks,
     InteriorPoint,
@@ -39,12 +41,12 @@ fn remedies(phase: Phase, failure: Failure) -> &'static [Remedy] {
         (_, Certificate) => &[Refute],
         (Phase::Conic, _) => &[Rescale, LineSearch],
         (Phase::Square, Stagnation) => &[SolveBlocks, InteriorPoint],
-        (Phase::Square, _) => &[LevenbergMarquardt, SolveBlocks, InteriorPoint],
-        (Phase::Restoration, _) => &[ResumeIfFeasible, Rescale, Perturb, Persist, DeclareInfeasible],
-        (_, NoStepLength) => &[UndoWatchdog, Rescale, MonotoneMu, Restore, PenaltyDescent],
+        (Phase::Square, _) => &[MeasureNoise, LevenbergMarquardt, SolveBlocks, InteriorPoint],
+        (Phase::Restoration, _) => &[MeasureNoise, ResumeIfFeasible, Rescale, Perturb, Persist, DeclareInfeasible],
+        (_, NoStepLength) => &[UndoWatchdog, MeasureNoise, Rescale, ResetHessian, MonotoneMu, Restore, PenaltyDescent],
         (_, NoDirection | ShortSteps) => &[UndoWatchdog, Rescale, Recentre, Restore, PenaltyDescent],
-        (_, TinySteps) => &[Rescale, DeclareInfeasible],
-        (_, Stagnation) => &[PenaltyPath, GoOn],
+        (_, TinySteps) => &[MeasureNoise, Rescale, DeclareInfeasible],
+        (_, Stagnation) => &[MeasureNoise, PenaltyPath, GoOn],
     }
 }
 
@@ -83,6 +85,8 @@ impl PrimalDual<'_, '_, '_> {
             Remedy::LevenbergMarquardt => {
                 self.square.levenberg_marquardt_step(self.state, self.system)?.then(|| self.review())
             }
+            Remedy::MeasureNoise => go_on(self.state.measure_noise()),
+            Remedy::ResetHessian => go_on(self.system.reset_approximation() && self.may_fail_again(1)),
             Remedy::SolveBlocks => self.solve_blocks()?,
             Remedy::InteriorPoint => self.leave_square()?,
             Remedy::LineSearch => {

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 
 use super::Callbacks;
+use super::differences::{Centre, Differences, Lacking};
 use crate::base::sparse::{self, Matrix};
 use crate::base::vector::{all_finite, assign};
 use crate::model::{Bounds, Variable};
@@ -14,6 +15,7 @@ const ZERO_OFFSET: f64 = 1e-75;
 const NEGLIGIBLE: f64 = 1e-35;
 
 /// Each matrix, and the place in it of each of the caller's entries.
+#[derive(Clone)]
 pub struct Patterns {
     jacobian: (Matrix, Vec<u32>),
     hessian: (Matrix, Vec<u32>),
@@ -51,6 +53,9 @@ pub struct Caller<'a, 'c> {
     derivatives: Vec<f64>,
     /// The entries as the caller lists them.
     entries: Vec<f64>,
+    /// Whether the caller gives the gradient, and any row of the Jacobian.
+    gives: [bool; 2],
+    pub(super) differences: Option<Differences>,
 }
 
 impl<'a, 'c> Caller<'a, 'c> {
@@ -58,11 +63,26 @@ impl<'a, 'c> Caller<'a, 'c> {
         callbacks: &'a RefCell<&'c mut dyn Callbacks>,
         patterns: &'a Patterns,
         variables: &'a [Variable],
+        lacking: &Lacking,
     ) -> Self {
         let jacobian = patterns.jacobian();
         let (values, derivatives) = (vec![0.0; jacobian.rows() + 1], vec![0.0; jacobian.nnz() + variables.len()]);
         let (point, evaluated, differentiated, entries) = Default::default();
-        Self { callbacks, patterns, variables, point, evaluated, differentiated, values, derivatives, entries }
+        let gives = [!lacking.objective, lacking.rows.contains(&false)];
+        let differences = Differences::new(jacobian, variables, lacking);
+        Self {
+            callbacks,
+            patterns,
+            variables,
+            point,
+            evaluated,
+            differentiated,
+            values,
+            derivatives,
+            entries,
+            gives,
+            differences,
+        }
     }
 
     pub(super) fn jacobian_pattern(&self) -> &'a Matrix {
@@ -112,12 +132,31 @@ impl<'a, 'c> Caller<'a, 'c> {
         if !all_finite(&self.point) {
             return self.derivatives.fill(f64::NAN);
         }
+        if self.differences.is_some() {
+            self.evaluate();
+        }
         let ((pattern, places), mut callbacks) = (&self.patterns.jacobian, self.callbacks.borrow_mut());
         let (jacobian, gradient) = self.derivatives.split_at_mut(pattern.nnz());
         gradient.fill(0.0);
-        callbacks.gradient(&self.point, gradient);
-        gather(&mut self.entries, places, jacobian, |entries| callbacks.jacobian(&self.point, entries));
+        if self.gives[0] {
+            callbacks.gradient(&self.point, gradient);
+        }
+        if self.gives[1] {
+            gather(&mut self.entries, places, jacobian, |entries| callbacks.jacobian(&self.point, entries));
+        }
+        if let Some(differences) = &mut self.differences {
+            differences.fill(*callbacks, Centre { x: &self.point, values: &self.values }, &mut self.derivatives);
+        }
         take_limits(&self.point, &mut self.derivatives);
+    }
+
+    /// Returns whether the derivatives change, here too.
+    pub(super) fn refine_differences(&mut self, noise: f64) -> bool {
+        let has_changed = self.differences.as_mut().is_some_and(|differences| differences.refine(noise));
+        if has_changed {
+            self.differentiated.clear();
+        }
+        has_changed
     }
 
     /// `weights` ends with the objective's.

@@ -32,14 +32,14 @@ impl Linearity {
             let step = STEP * (0.5 + random.f64()) * size.min(bounds.upper - bounds.lower).max(0.0);
             if value + step < bounds.upper { value + step } else { value - step }
         });
-        caller.move_to(&start);
-        caller.differentiate();
-        caller.evaluate();
-        let at_start = caller.derivatives().to_vec();
         caller.move_to(&moved.collect::<Vec<_>>());
         caller.differentiate();
+        let elsewhere = caller.derivatives().to_vec();
+        caller.move_to(&start);
+        caller.evaluate();
+        caller.differentiate();
         let is_constant =
-            caller.derivatives().iter().zip(at_start).map(|(&own, other)| own == other && own.is_finite());
+            caller.derivatives().iter().zip(elsewhere).map(|(&own, other)| own == other && own.is_finite());
         Self::new(caller, &is_constant.collect::<Vec<_>>(), &start)
     }
 

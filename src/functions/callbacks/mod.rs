@@ -1,12 +1,16 @@
 //! The functions of a model that the caller evaluates.
 
 mod caller;
+pub mod checker;
+mod differences;
 mod linearity;
 
 use std::cell::Cell;
 use std::ops::ControlFlow;
 
 pub use caller::{Caller, Patterns};
+use differences::Differences;
+pub use differences::Lacking;
 use linearity::Linearity;
 
 use super::{Functions, Structure};
@@ -21,7 +25,10 @@ use crate::solution::Progress;
 pub trait Callbacks {
     fn objective(&mut self, x: &[f64]) -> f64;
 
-    fn gradient(&mut self, x: &[f64], gradient: &mut [f64]);
+    /// Not called with the option `gradient_approximation=finite-difference-values`.
+    fn gradient(&mut self, x: &[f64], gradient: &mut [f64]) {
+        gradient.fill(f64::NAN);
+    }
 
     fn constraints(&mut self, x: &[f64], bodies: &mut [f64]) {}
 
@@ -36,6 +43,20 @@ pub trait Callbacks {
     /// Sees the start and each later iterate, and may stop the solve.
     fn iteration(&mut self, progress: &Progress) -> ControlFlow<()> {
         ControlFlow::Continue(())
+    }
+
+    /// For finite differences: at each point, the constraints' bodies and after them the objective, as far as they are
+    /// wanted. The points may be taken side by side.
+    #[doc(hidden)]
+    fn evaluate_all(&mut self, points: &[Vec<f64>], objective: bool, constraints: bool, values: &mut [Vec<f64>]) {
+        for (x, (last, bodies)) in points.iter().zip(values.iter_mut().filter_map(|own| own.split_last_mut())) {
+            if objective {
+                *last = self.objective(x);
+            }
+            if constraints {
+                self.constraints(x, bodies);
+            }
+        }
     }
 }
 
@@ -59,6 +80,8 @@ pub struct CallbackFunctions<'a, 'c> {
 impl<'a, 'c> CallbackFunctions<'a, 'c> {
     /// If it `may_guess`, derivatives that are the same at two points near the start are taken to be constant.
     pub fn new(mut caller: Caller<'a, 'c>, variables: &[Variable], may_guess: bool, findings: &'a Findings) -> Self {
+        // Differences are never quite the same.
+        let may_guess = may_guess && caller.differences.is_none();
         let linearity = if may_guess { Linearity::probe(&mut caller, variables) } else { Linearity::none(&caller) };
         let (hessian, links) = (caller.hessian_pattern(), Matrix::zero((0, variables.len())));
         Self { caller, linearity, findings, hessian, links }
@@ -104,5 +127,17 @@ impl Functions for CallbackFunctions<'_, '_> {
 
     fn links(&self) -> &Matrix {
         &self.links
+    }
+
+    fn may_be_noisy(&self) -> bool {
+        true
+    }
+
+    fn truncation(&self) -> f64 {
+        self.caller.differences.as_ref().map_or(0.0, Differences::truncation)
+    }
+
+    fn refine_differences(&mut self, noise: f64) -> bool {
+        self.caller.refine_differences(noise)
     }
 }

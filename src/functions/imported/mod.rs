@@ -8,7 +8,6 @@ use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_int, c_void};
 use std::path::{Path, PathBuf};
 use std::ptr::{null, null_mut};
-use std::rc::Rc;
 use std::sync::{Mutex, PoisonError};
 
 use abi::{ArgumentList, Exports, Registration};
@@ -17,10 +16,10 @@ use exports::{EXPORTS, LENT, REGISTERED};
 
 use crate::model::{Model, Node};
 
-/// A loaded function. It is not `Send`, because libraries need not be thread-safe.
+/// A loaded function. It is not `Sync`, because libraries need not be thread-safe.
 #[derive(Clone)]
 pub struct Function {
-    registration: Rc<Registration>,
+    registration: Registration,
 }
 
 /// One argument of a call. The values of the real ones are passed apart.
@@ -54,9 +53,7 @@ pub fn load(model: &Model, library: Option<&Path>) -> Result<Vec<Function>> {
     let find = |name: &String| {
         let namesakes = registered.iter().filter(|registration| registration.name == *name);
         match namesakes.min_by_key(|registration| registration.is_for_ampl_only) {
-            Some(registration) if !registration.is_for_ampl_only => {
-                Ok(Function { registration: Rc::new(registration.clone()) })
-            }
+            Some(registration) if !registration.is_for_ampl_only => Ok(Function { registration: registration.clone() }),
             _ if !failures.is_empty() => bail!("the model imports the function {name:?}: {}", failures.join("; ")),
             Some(_) => bail!(
                 "the imported function {name:?} returns text or random numbers, or changes its arguments, so only AMPL can call it"
@@ -105,7 +102,7 @@ fn open(path: &Path) -> Result<Vec<Registration>> {
 fn check_calls(model: &Model, functions: &[Function]) -> Result<()> {
     for node in model.dag.nodes() {
         if let Node::Call(function, span) = *node {
-            let Registration { name, argument_count, takes_text, .. } = &*functions[function as usize].registration;
+            let Registration { name, argument_count, takes_text, .. } = &functions[function as usize].registration;
             let (arguments, declared) = (model.dag.operands(span), i64::from(*argument_count));
             let given = arguments.len() as i64;
             let (fits, wanted) = match declared {

@@ -40,6 +40,13 @@ pub fn infer_sizes(model: &mut Original, layout: &Layout, x: &mut [f64]) -> Vec<
     if unknowns.is_empty() {
         return sizes;
     }
+    // A finite difference makes a slope of 0 a tiny one, which would show a vast size.
+    if model.functions().truncation() > 0.0 {
+        unknowns
+            .iter()
+            .for_each(|&at| sizes[at] = model.presolve.bounds[at].largest_magnitude().min(1.0).max(sizes[at]));
+        return sizes;
+    }
     model.linearize(x);
     let distances: Vec<f64> = (0..=model.data.ranges.len()).map(|function| distance(model, function)).collect();
     let mut logs = vec![0.0; unknowns.len()];

@@ -40,7 +40,7 @@ impl Scaling {
         let mut vanishes = model.vanishing(x, typical);
         vanishes.resize(typical.functions.len(), false);
         let has_narrowed = self.narrow_margins(
-            &Primal { point: model.point(), typical, vanishes: &vanishes, cancellation: &[] },
+            &Primal { point: model.point(), typical, vanishes: &vanishes, cancellation: &[], noise: &[] },
             layout,
             options,
         );

@@ -154,5 +154,13 @@ impl<'a> Instance<'a> {
 }
 
 fn started(options: &Options, warm_start_init_point: bool, push: f64) -> Options {
-    Options { warm_start_init_point, warm_start_bound_push: push, warm_start_mult_bound_push: push, ..options.clone() }
+    // A warm start is not to be moved further, however large its error.
+    let bound_push = if warm_start_init_point { push } else { options.bound_push };
+    Options {
+        warm_start_init_point,
+        bound_push,
+        warm_start_bound_push: push,
+        warm_start_mult_bound_push: push,
+        ..options.clone()
+    }
 }

@@ -66,7 +66,7 @@ pub fn solve(model: &Model, options: &Options, local: &mut Local, handler: Event
         None,
         Goal::Solution,
         &monitor::subproblem_options(options),
-        &mut |progress: &Progress| monitor.show(Event::Iteration(progress.row())),
+        &mut |progress: &Progress| monitor.show(Event::Iteration(progress)),
     )?;
 
     instance.note_root(&root);

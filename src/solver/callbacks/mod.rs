@@ -10,17 +10,22 @@ use anyhow::{Context, Result, ensure};
 
 use crate::base::threads::Threads;
 use crate::engine::{Limits, Prepared};
-use crate::functions::callbacks::{CallbackFunctions, Callbacks, Caller, Findings, Patterns};
+use crate::functions;
+use crate::functions::callbacks::checker::{self, Mismatch};
+use crate::functions::callbacks::{CallbackFunctions, Callbacks, Caller, Findings, Lacking, Patterns};
 use crate::model::{Bounds, Variable};
 use crate::nlp::Data;
-use crate::options::{Hessian, Options};
+use crate::options::{DerivativeTest, Derivatives, Hessian, Options};
 use crate::solution::{Progress, Solution, Status};
 
 /// The bounds, start and sparsity of a model whose functions are [`Callbacks`]. The objective is minimised.
+#[derive(Clone)]
 pub struct CallbackModel {
     pub(crate) data: Data<'static>,
     pub(crate) patterns: Patterns,
     has_hessian: bool,
+    /// The rows that are differenced whatever the options say.
+    pub(crate) differenced_rows: Vec<bool>,
 }
 
 impl CallbackModel {
@@ -49,7 +54,7 @@ impl CallbackModel {
             ..Data::default()
         };
         let patterns = Patterns::new((constraints, variables), jacobian, hessian.unwrap_or_default());
-        Ok(Self { data, patterns, has_hessian: hessian.is_some() })
+        Ok(Self { data, patterns, has_hessian: hessian.is_some(), differenced_rows: vec![false; constraints] })
     }
 
     /// Gives each variable its starting value.
@@ -67,14 +72,32 @@ impl CallbackModel {
         Ok(())
     }
 
-    /// A model without a solution is no error: [`Solution::status`] says how it ended.
-    pub fn solve(&self, callbacks: &mut dyn Callbacks, options: &Options) -> Result<Solution> {
-        ensure!(!options.ms_enable, "ms_enable needs a model that was read from a .nl file");
+    /// `None` unless the options ask for the test.
+    pub(crate) fn check_derivatives(&self, callbacks: &mut dyn Callbacks, options: &Options) -> Option<Vec<Mismatch>> {
+        let (callbacks, options) = (&RefCell::new(callbacks), &self.completed(options));
+        (options.derivative_test != DerivativeTest::None)
+            .then(|| checker::check(&mut self.caller(callbacks, options), &self.data.variables, options))
+    }
+
+    fn completed(&self, options: &Options) -> Options {
         let hessian_approximation =
             if self.has_hessian { options.hessian_approximation } else { Hessian::LimitedMemory };
-        let options = &Options { hessian_approximation, ..options.clone() };
+        Options { hessian_approximation, ..options.clone() }
+    }
+
+    fn caller<'a, 'c>(&'a self, callbacks: &'a RefCell<&'c mut dyn Callbacks>, options: &Options) -> Caller<'a, 'c> {
+        let [objective, all_rows] = [options.gradient_approximation, options.jacobian_approximation]
+            .map(|choice| choice == Derivatives::FiniteDifferences);
+        let lacking = Lacking { objective, rows: self.differenced_rows.iter().map(|&own| own || all_rows).collect() };
+        Caller::new(callbacks, &self.patterns, &self.data.variables, &lacking)
+    }
+
+    pub(crate) fn solve_locally(&self, callbacks: &mut dyn Callbacks, options: &Options) -> Result<Solution> {
+        let options = &self.completed(options);
         let (callbacks, mut limits) = (&RefCell::new(callbacks), Limits::new(options));
-        let (first, is_in_doubt) = self.attempt(callbacks, options, &mut limits, true)?;
+        // A dense quasi-Newton approximation learns what is linear, and is spared the call that would show it.
+        let may_guess = options.uses_exact_hessian() || self.data.variables.len() > 100;
+        let (first, is_in_doubt) = self.attempt(callbacks, options, &mut limits, may_guess)?;
         if !is_in_doubt {
             return Ok(first);
         }
@@ -92,9 +115,8 @@ impl CallbackModel {
         may_guess: bool,
     ) -> Result<(Solution, bool)> {
         let (findings, variables) = (Findings::default(), &self.data.variables);
-        let functions =
-            CallbackFunctions::new(Caller::new(callbacks, &self.patterns, variables), variables, may_guess, &findings);
-        let mut prepared = Prepared::new(Box::new(functions), &Threads::new(options.threads));
+        let functions = CallbackFunctions::new(self.caller(callbacks, options), variables, may_guess, &findings);
+        let mut prepared = Prepared::new(functions, &Threads::new(options.threads));
         // A Hessian that fails at one point counts as zero there. One that has never had a value is broken.
         let (mut is_stopped, mut lacks_hessian) = (false, false);
         let mut solution = prepared.solve(&self.data, options, limits, &mut |progress: &Progress| {
@@ -104,6 +126,7 @@ impl CallbackModel {
             if ends { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         })?;
 
+        solution.gradient = functions::gradient(prepared.functions());
         let (is_misjudged, limit) = (findings.is_misjudged.get(), limits.reached());
         solution.status = match solution.status {
             Status::Interrupted if lacks_hessian && !is_stopped => Status::Undefined,

@@ -114,7 +114,8 @@ impl Homotopy<'_, '_> {
                 // Successive solutions get closer, so each warm start is pushed less far from the bounds.
                 let push = (0.1 * LEAST_GROWTH.powi(-stage)).max(self.options.warm_start_bound_push);
                 options.warm_start_init_point = true;
-                (options.warm_start_bound_push, options.warm_start_mult_bound_push) = (push, push);
+                (options.bound_push, options.warm_start_bound_push, options.warm_start_mult_bound_push) =
+                    (push, push, push);
             }
             // A pair that is not yet complementary has its weight multiplied by 1 / max(a, b), within the limits: when
             // both factors are small, their product understates the gap min(a, b).

@@ -5,11 +5,9 @@ mod cones;
 mod substitution;
 mod uses;
 
-use std::borrow::Cow;
-
 use crate::functions::imported::Function;
 use crate::functions::walk::Walk;
-use crate::model::{Model, SuffixTarget};
+use crate::model::{Model, Shared, SuffixTarget};
 use crate::nlp::Data;
 use crate::options::{Integrality, Options};
 use crate::solution::Solution;
@@ -58,8 +56,8 @@ impl Rewrite {
     }
 
     /// A model with the new expressions.
-    pub fn expressions<'a>(&self, original: &'a Model, objno: usize) -> Cow<'a, Model> {
-        let mut model = Cow::Borrowed(original);
+    pub fn expressions<'a>(&self, original: &Shared<'a>, objno: usize) -> Shared<'a> {
+        let mut model = original.clone();
         if self.substitutions.changes_expressions() || !self.cones.is_empty() {
             self.substitutions.apply(model.to_mut(), objno);
             self.cones.iter().for_each(|cone| cone.apply(model.to_mut()));
@@ -75,11 +73,17 @@ impl Rewrite {
         data
     }
 
+    /// Gives the variables that it has removed their values at a point.
+    pub fn restore_primals(&self, original: &Model, functions: &[Function], primals: &mut [f64]) {
+        let point = primals.to_vec();
+        self.substitutions.restore(&Walk::new(original, functions, &point), primals);
+    }
+
     /// Turns the variables and multipliers of its solution into those of the original.
     pub fn restore(&self, original: &Model, functions: &[Function], solution: &mut Solution) {
         self.cones.iter().rev().for_each(|cone| cone.restore(solution));
-        let point = solution.primals.clone();
-        self.substitutions.restore(&Walk::new(original, functions, &point), solution);
+        self.restore_primals(original, functions, &mut solution.primals);
+        self.substitutions.duals().for_each(|(row, dual)| solution.duals[row] = dual);
     }
 }
 

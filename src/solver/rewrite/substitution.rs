@@ -9,7 +9,6 @@ use super::uses::{Uses, linear_terms};
 use crate::functions::walk::Walk;
 use crate::model::{Binary, Body, Bounds, Model, Node};
 use crate::nlp::Data;
-use crate::solution::Solution;
 
 #[derive(Default)]
 pub struct Substitutions {
@@ -123,17 +122,16 @@ impl Substitutions {
         model.objectives[objno - 1].body = Body { expression, linear };
     }
 
-    /// Gives each variable the value nearest to its start at which its row ends as it should, and the row its dual.
-    /// `walk` is over the original model.
-    pub fn restore(&self, walk: &Walk, solution: &mut Solution) {
-        for &Substitution { variable, bounds, row, coefficient, dual, target, .. } in self.made.iter().rev() {
-            let (body, primals) = (&walk.model.constraints[row].body, &mut solution.primals);
+    /// Gives each variable the value nearest to its start at which its row ends as it should. `walk` is
+    /// over the original model.
+    pub fn restore(&self, walk: &Walk, primals: &mut [f64]) {
+        for &Substitution { variable, bounds, row, coefficient, target, .. } in self.made.iter().rev() {
+            let body = &walk.model.constraints[row].body;
             let terms = walk.model.linear(body).iter().map(|&(other, factor)| factor * primals[other as usize]);
             let rest = walk.value(body.expression) + terms.sum::<f64>();
             let allowed = Bounds::hull([target.lower, target.upper].map(|end| (end - rest) / coefficient));
             let start = walk.model.variables[variable].start;
             primals[variable] = bounds.project(if rest.is_finite() { allowed.project(start) } else { start });
-            solution.duals[row] = dual;
         }
     }
 }

@@ -15,7 +15,6 @@ mod substitution;
 mod system;
 mod tangency;
 
-use std::borrow::Cow;
 use std::ops::ControlFlow;
 use std::time::Instant;
 
@@ -94,7 +93,7 @@ pub fn compile_at<'m>(
     imported: &[Function],
     threads: &Threads,
 ) -> DagFunctions<'m> {
-    let mut functions = DagFunctions::new(Cow::Borrowed(model), options.objno, imported, Order::Second, threads);
+    let mut functions = DagFunctions::new(model.into(), options.objno, imported, Order::Second, threads);
     functions.evaluate(primals);
     functions.differentiate();
     functions
