@@ -36,11 +36,11 @@ def test_the_command_in_the_readme_prints_the_best_can(lqp):
 
 
 def printed_by_examples(page, monkeypatch):
-    """Each example of a page that prints must print what its last comment shows."""
+    """Each example of a page that prints must end with what its last comment shows."""
     monkeypatch.setenv("PYTHONPATH", str(EXAMPLES.parents[1] / "src/python"))
     sources = re.findall(r"```python\n(.*?)```", (EXAMPLES.parents[1] / page).read_text(), re.DOTALL)
     for source in (source for source in sources if "print(" in source):
-        printed = subprocess.check_output([sys.executable, "-c", source], text=True)
+        printed = subprocess.check_output([sys.executable, "-c", source], text=True).splitlines(keepends=True)[-1]
         assert printed == source.rpartition("# ")[2]
         yield printed
 

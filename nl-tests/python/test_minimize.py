@@ -139,6 +139,19 @@ def test_single_precision_ends_soon_and_with_success(with_derivatives):
     assert result.success and result.nit < 40 and result.x == pytest.approx(HS71_OPTIMUM, abs=5e-3)
 
 
+@pytest.mark.parametrize(
+    ("fun", "optimum"),
+    [
+        (lambda x: so.rosen(x.astype(np.float32)), [1, 1]),
+        (lambda x: round(float(np.sum((x - 1.3) ** 2)) + 1, 6), [1.3, 1.3]),
+    ],
+)
+@pytest.mark.parametrize("start", [[-1.2, 1], [0, 0]])
+def test_a_function_with_few_digits_is_not_taken_to_be_flat(fun, optimum, start):
+    result = minimize(fun, start)
+    assert result.success and result.x == pytest.approx(optimum, abs=2e-2)
+
+
 @pytest.mark.parametrize("noise", [1e-9, 1e-7, 1e-5])
 def test_noise_is_measured_and_named(noise):
     random = np.random.default_rng(1)

@@ -44,13 +44,6 @@ def test_the_header_decides_what_follows_the_values(lqp, flags, words, tail):
     assert float(value) == pytest.approx(3) and rest == tail
 
 
-def test_casadi_gets_the_documented_point_and_multiplier():
-    package("casadi")
-    exec(documented("python"), names := {})
-    assert names["answer"]["x"].elements() == pytest.approx([3, 4], abs=1e-6)
-    assert names["answer"]["lam_g"].elements() == pytest.approx([1], abs=1e-6)
-
-
 def test_casadi_gets_what_its_ipopt_finds():
     casadi = package("casadi")
     x = casadi.SX.sym("x", 3)

@@ -68,8 +68,12 @@ impl Setup {
     /// Reads `ipopt.opt`, which overrides what was set.
     pub fn begin(&self) -> Result<Run> {
         let mut settings = Settings::of_calls(&self.assignments, Path::new("ipopt.opt"))?;
+        // The message also puts the mark in the library's file.
         let sections = ["Integer variables", "Multistart", "Sensitivities", "objno"];
-        settings.disregard(&[&sections[..], FILE_OPTIONS].concat(), "a model from a .nl file");
+        settings.disregard(
+            &[&sections[..], FILE_OPTIONS].concat(),
+            &format!("a model from a .nl file, and this is {MARK}"),
+        );
         Ok(Run { setup: self.clone(), settings })
     }
 }

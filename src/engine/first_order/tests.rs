@@ -107,7 +107,7 @@ fn the_violation_falls_as_one_over_rho() {
         let mut options = first_order(&[("rho", rho), ("tol", 1e-7)], &["constant_rho"]);
         options.set("acceptable_tol", "1e-7").unwrap();
         let mut violation = f64::NAN;
-        let solution = Local::new(&model(), Vec::new(), 1).solve(&model(), &options, &mut |progress: &Progress| {
+        let solution = Local::new(model(), Vec::new(), 1).solve(&model(), &options, &mut |progress: &Progress| {
             let iteration = progress.row();
             violation = iteration.violation;
             ControlFlow::Continue(())
@@ -132,7 +132,7 @@ fn both_methods_reach_the_same_solution() {
 fn rho_and_beta_follow_their_options() {
     let history = |options: Options| {
         let mut history = Vec::new();
-        Local::new(&model(), Vec::new(), 1)
+        Local::new(model(), Vec::new(), 1)
             .solve(&model(), &options, &mut |progress: &Progress| {
                 let iteration = progress.row();
                 history.push((iteration.rho, iteration.beta));

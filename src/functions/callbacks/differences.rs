@@ -23,7 +23,8 @@ pub struct Differences {
     /// The relative error of the values.
     noise: f64,
     is_central: bool,
-    is_first: bool,
+    /// The objective's slopes at the point before. Empty at the first.
+    slopes: Vec<f64>,
 }
 
 /// One pass over the variables, for the objective, the constraints or both.
@@ -62,7 +63,7 @@ impl Differences {
             floors: variables.iter().map(floor).collect(),
             noise: f64::EPSILON,
             is_central: false,
-            is_first: true,
+            slopes: Vec::new(),
         };
         let free: Vec<u32> = (0..n as u32).filter(|&at| !own.bounds[at as usize].is_fixed()).collect();
         let groups = own.colour(&free, m);
@@ -76,9 +77,10 @@ impl Differences {
         (!all.is_empty()).then_some(own)
     }
 
-    /// The step as a part of a variable's size. It balances the errors of truncation and of noise.
+    /// The step as a part of a variable's size. It balances the errors of truncation and of noise, for third derivatives
+    /// that are a few hundred times the function.
     fn relative_step(&self) -> f64 {
-        if self.is_central { self.noise.cbrt() } else { self.noise.sqrt() }
+        if self.is_central { 0.2 * self.noise.cbrt() } else { self.noise.sqrt() }
     }
 
     /// The part of its size by which each variable may be off, for the derivatives to be exact but for noise.
@@ -95,10 +97,46 @@ impl Differences {
 
     /// Overwrites the lacking ones among the `derivatives`.
     pub fn fill(&mut self, callbacks: &mut dyn Callbacks, centre: Centre, derivatives: &mut [f64]) {
+        // That of single precision, or of numbers printed to seven digits.
+        const COARSE: f64 = 1e-7;
+        let first = derivatives.len() - centre.x.len();
+        self.sweep_all(callbacks, centre, derivatives);
+        if self.is_on_a_stair(callbacks, centre, &derivatives[first..]) && self.refine(COARSE) {
+            self.sweep_all(callbacks, centre, derivatives);
+        }
+        derivatives[first..].clone_into(&mut self.slopes);
+    }
+
+    /// Whether slopes of the objective have become exactly 0 only because its values have few digits. Longer steps to
+    /// both sides then show a slope, where at a minimum they show a curvature.
+    fn is_on_a_stair(&self, callbacks: &mut dyn Callbacks, centre: Centre, slopes: &[f64]) -> bool {
+        let (x, objective) = (centre.x, centre.values.len() - 1);
+        let has_vanished = |&at: &usize| slopes[at] == 0.0 && self.slopes.get(at).is_some_and(|&old| old != 0.0);
+        let vanished: Vec<usize> = (0..x.len()).filter(has_vanished).collect();
+        if self.is_central || vanished.is_empty() || !self.sweeps[0].of_objective {
+            return false;
+        }
+        let changes = [1e-5, 1e-3].into_iter().map(|part| {
+            let (mut points, mut values) = (vec![x.to_vec(); 2], vec![vec![f64::NAN; objective + 1]; 2]);
+            for &at in &vanished {
+                let step = (part * x[at].abs().max(self.floors[at])).copysign(self.slopes[at]);
+                [points[0][at], points[1][at]] = [step, -step].map(|step| self.bounds[at].project(x[at] + step));
+            }
+            callbacks.evaluate_all(&points, true, false, &mut values);
+            [0, 1].map(|side| values[side][objective] - centre.values[objective])
+        });
+        let rounding = 1e3 * f64::EPSILON * centre.values[objective].abs();
+        changes
+            .into_iter()
+            .find(|&both| both != [0.0; 2])
+            .is_some_and(|[a, b]| (a - b).abs() > (a + b).abs() + rounding)
+    }
+
+    fn sweep_all(&mut self, callbacks: &mut dyn Callbacks, centre: Centre, derivatives: &mut [f64]) {
         // A first step that is lost in rounding is made this many times as long, up to three times.
         const GROWTH: f64 = 100.0;
         self.entries.iter().for_each(|&(_, place)| derivatives[place as usize] = 0.0);
-        let (sweeps, is_first) = (std::mem::take(&mut self.sweeps), std::mem::take(&mut self.is_first));
+        let (sweeps, is_first) = (std::mem::take(&mut self.sweeps), self.slopes.is_empty());
         for sweep in &sweeps {
             self.run(sweep, &sweep.groups, 1.0, callbacks, centre, derivatives);
             // The step may have left a function's domain.

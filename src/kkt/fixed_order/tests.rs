@@ -120,9 +120,13 @@ fn many_variables_in_a_few_shared_rows_need_little_room_and_are_solved() {
         matrix.inequalities = variables..variables + rows;
         matrix.diagonal[variables..].fill(-1.0);
         let mut factor = FixedOrder::analyse(&matrix, &Threads::new(1)).unwrap();
-        // The tasks of a thread share its two stacks, and each has its own output.
-        let rooms = |stack: usize| factor.symbolic.tasks.iter().map(move |task| task.stacks[stack]);
-        let waiting = rooms(0).max().unwrap() + rooms(1).max().unwrap() + rooms(2).sum::<usize>();
+        // A task's output waits until its parent is done.
+        let (tasks, mut outputs, mut waiting) = (&factor.symbolic.tasks, 0, 0);
+        for task in tasks {
+            waiting = waiting.max(outputs + task.stacks.iter().sum::<usize>());
+            outputs += task.stacks[2];
+            outputs -= task.children.iter().map(|&child| tasks[child].stacks[2]).sum::<usize>();
+        }
         let all_at_once = variables as f64 * (density * rows as f64).powi(2);
         assert!((waiting as f64) < 0.4 * all_at_once, "{waiting} of {all_at_once}");
 
