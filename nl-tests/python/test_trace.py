@@ -141,6 +141,11 @@ def test_an_optimum_on_kinks_is_exact_and_proved_with_one_call():
     assert {x.shape for x in seen} == {(6,)}
 
 
+def test_an_infinite_limit_is_no_kink():
+    result = minimize(lambda x: np.sum(np.clip(x, 1, np.inf) ** 2 - x), np.full(2, 5.0), jac="trace")
+    assert result.x == pytest.approx(1) and result.proved
+
+
 def test_integers_are_the_best_of_all():
     def cost(x):
         return np.sum((MATRIX[:, :3] @ x - 4 * POINT) ** 2)

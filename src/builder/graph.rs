@@ -55,11 +55,13 @@ impl Graph {
     }
 
     pub fn binary(&mut self, operator: Binary, a: NodeId, b: NodeId) -> NodeId {
-        use Binary::{Add, Divide, Multiply, Power, Subtract};
+        use Binary::{Add, Divide, Max, Min, Multiply, Power, Subtract};
         match (operator, self.value(a), self.value(b)) {
             (_, Some(a), Some(b)) => self.constant(operator.apply(a, b)),
             (Add | Subtract, _, Some(0.0)) | (Multiply | Divide | Power, _, Some(1.0)) | (Multiply, Some(0.0), _) => a,
             (Add, Some(0.0), _) | (Multiply, Some(1.0), _) | (Multiply, _, Some(0.0)) => b,
+            (Max, _, Some(f64::NEG_INFINITY)) | (Min, _, Some(f64::INFINITY)) => a,
+            (Max, Some(f64::NEG_INFINITY), _) | (Min, Some(f64::INFINITY), _) => b,
             (Power, _, Some(0.0)) => self.constant(1.0),
             (Power, _, Some(0.5)) => self.unary(Unary::Sqrt, a),
             // The square of a norm has no kink.

@@ -261,7 +261,7 @@ impl State<'_> {
     pub fn return_to(&mut self, iterate: Iterate) {
         *self.change() = iterate;
         if self.nlp.linearize(&self.current.point.w).is_err() {
-            log::warn!("the model is undefined at a point where it was defined before");
+            log::debug!("the model is undefined at a point where it was defined before");
         }
     }
 

@@ -150,6 +150,14 @@ impl<'a, 'c> Caller<'a, 'c> {
         take_limits(&self.point, &mut self.derivatives);
     }
 
+    /// Whether the callbacks give values and first derivatives at `x`.
+    pub fn is_defined_at(&mut self, x: &[f64]) -> bool {
+        self.move_to(x);
+        self.evaluate();
+        self.differentiate();
+        !self.values.iter().chain(&self.derivatives).any(|number| number.is_nan())
+    }
+
     /// Returns whether the derivatives change, here too.
     pub(super) fn refine_differences(&mut self, noise: f64) -> bool {
         let has_changed = self.differences.as_mut().is_some_and(|differences| differences.refine(noise));

@@ -20,6 +20,8 @@ pub struct Differences {
     bounds: Vec<Bounds>,
     /// The least size that each variable is taken to have.
     floors: Vec<f64>,
+    /// The same before any was raised to get a step that is not lost in rounding.
+    first_floors: Vec<f64>,
     /// The relative error of the values.
     noise: f64,
     is_central: bool,
@@ -61,6 +63,7 @@ impl Differences {
             sweeps: Vec::new(),
             bounds: variables.iter().map(|variable| variable.bounds).collect(),
             floors: variables.iter().map(floor).collect(),
+            first_floors: variables.iter().map(floor).collect(),
             noise: f64::EPSILON,
             is_central: false,
             slopes: Vec::new(),
@@ -90,8 +93,14 @@ impl Differences {
 
     /// Changes to central differences, with steps that suit this relative `noise`. Returns whether that is a change.
     pub fn refine(&mut self, noise: f64) -> bool {
-        let before = self.relative_step();
-        (self.noise, self.is_central) = (noise.clamp(self.noise, 1e-3), true);
+        let (before, noise) = (self.relative_step(), noise.clamp(self.noise, 1e-3));
+        // What the noise explains of a raised floor is not counted twice.
+        let shrinkage = (self.noise / noise).sqrt();
+        self.floors
+            .iter_mut()
+            .zip(&self.first_floors)
+            .for_each(|(floor, first)| *floor = first.max(shrinkage * *floor));
+        (self.noise, self.is_central) = (noise, true);
         self.relative_step() > 2.0 * before
     }
 

@@ -67,6 +67,15 @@ pub struct Findings {
     pub is_misjudged: Cell<bool>,
     /// Whether the Hessian has been defined anywhere, once it has been asked for.
     pub has_had_hessian: Cell<Option<bool>>,
+    pub has_last_hessian_failed: Cell<bool>,
+    /// A value or a first derivative has been NaN.
+    pub has_failed: Cell<bool>,
+}
+
+impl Findings {
+    fn note(&self, results: &[f64]) {
+        self.has_failed.update(|before| before || results.iter().any(|result| result.is_nan()));
+    }
 }
 
 pub struct CallbackFunctions<'a, 'c> {
@@ -101,6 +110,7 @@ impl Functions for CallbackFunctions<'_, '_> {
     fn evaluate(&mut self, x: &[f64]) {
         self.caller.move_to(x);
         self.caller.evaluate();
+        self.findings.note(self.caller.values());
     }
 
     fn values(&self) -> &[f64] {
@@ -109,6 +119,7 @@ impl Functions for CallbackFunctions<'_, '_> {
 
     fn differentiate(&mut self) {
         self.caller.differentiate();
+        self.findings.note(self.caller.derivatives());
         if !self.linearity.take(self.caller.derivatives()) {
             self.findings.is_misjudged.set(true);
         }
@@ -121,9 +132,9 @@ impl Functions for CallbackFunctions<'_, '_> {
     fn evaluate_hessian(&mut self, weights: &[f64]) {
         let entries = self.hessian.data_mut();
         self.caller.evaluate_hessian(weights, entries);
-        if self.findings.has_had_hessian.get() != Some(true) {
-            self.findings.has_had_hessian.set(Some(entries.is_empty() || entries.iter().any(|entry| !entry.is_nan())));
-        }
+        let is_defined = entries.is_empty() || entries.iter().any(|entry| !entry.is_nan());
+        self.findings.has_last_hessian_failed.set(!is_defined);
+        self.findings.has_had_hessian.update(|before| Some(is_defined || before == Some(true)));
     }
 
     fn hessian(&self) -> &Matrix {

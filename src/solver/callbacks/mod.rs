@@ -9,6 +9,7 @@ use std::ops::ControlFlow;
 use anyhow::{Context, Result, ensure};
 
 use crate::base::threads::Threads;
+use crate::base::vector::all_finite;
 use crate::engine::{Limits, Prepared};
 use crate::functions;
 use crate::functions::callbacks::checker::{self, Mismatch};
@@ -128,7 +129,16 @@ impl CallbackModel {
 
         solution.gradient = functions::gradient(prepared.functions());
         let (is_misjudged, limit) = (findings.is_misjudged.get(), limits.reached());
+        // Callbacks that have broken down fail even where they used to succeed.
+        let is_broken = || {
+            findings.has_last_hessian_failed.get()
+                || findings.has_failed.get() && !self.caller(callbacks, options).is_defined_at(&solution.primals)
+        };
         solution.status = match solution.status {
+            Status::Solved | Status::Acceptable if solution.objective.is_nan() || !all_finite(&solution.bodies) => {
+                Status::Undefined
+            }
+            Status::Infeasible | Status::Stalled | Status::Unbounded if is_broken() => Status::Undefined,
             Status::Interrupted if lacks_hessian && !is_stopped => Status::Undefined,
             // No verdict stands on a wrong guess.
             _ if is_misjudged => limit.filter(|_| !is_stopped).unwrap_or(Status::Interrupted),
