@@ -18,33 +18,34 @@ typedef struct {
   IpoptProblem problem;
   int first_index, is_upper, lacks_hessian, stray_row, refuses_structure, stop_at, is_scaled;
   double sense, defined_up_to;
-  int evaluations, iterations;
+  int evaluations, iterations, fails_from, failing_kind, calls_of_kind;
   double last[3], seen[3], x[3], g[2], f, rows[2], lower[3], upper[3];
   pthread_t thread;
 } Run;
 
-static bool visit(Run *run, const double *x, bool is_new) {
+static bool visit(Run *run, int kind, const double *x, bool is_new) {
   CHECK(is_new || !memcmp(x, run->last, sizeof run->last));
   CHECK(x[1] >= 2 && pthread_equal(run->thread, pthread_self()));
   memcpy(run->last, x, sizeof run->last);
   run->evaluations++;
+  if (kind == run->failing_kind && ++run->calls_of_kind >= run->fails_from) return false;
   return x[1] <= run->defined_up_to;
 }
 
 static bool objective(Index n, Number *x, Bool is_new, Number *f, UserDataPtr data) {
   *f = ((Run *)data)->sense * (x[0] * x[0] + x[1] * x[1] + pow(x[2] - 1, 4) + x[0] * x[2]);
-  return visit(data, x, is_new);
+  return visit(data, 1, x, is_new);
 }
 
 static bool gradient(Index n, Number *x, Bool is_new, Number *slopes, UserDataPtr data) {
   double sense = ((Run *)data)->sense;
   slopes[0] = sense * (2 * x[0] + x[2]), slopes[1] = sense * 2 * x[1], slopes[2] = sense * (4 * pow(x[2] - 1, 3) + x[0]);
-  return visit(data, x, is_new);
+  return visit(data, 2, x, is_new);
 }
 
 static bool bodies(Index n, Number *x, Bool is_new, Index m, Number *g, UserDataPtr data) {
   g[0] = x[0], g[1] = x[1] * x[1] + x[2];
-  return visit(data, x, is_new);
+  return visit(data, 3, x, is_new);
 }
 
 /* Both matrices come out of order, and with an entry in two parts. */
@@ -52,7 +53,7 @@ static bool jacobian(Index n, Number *x, Bool is_new, Index m, Index count, Inde
                      UserDataPtr data) {
   Run *run = data;
   static const int rows[] = {1, 1, 0, 1}, columns[] = {2, 1, 0, 1};
-  if (value) return value[0] = 1, value[1] = 0.5 * x[1], value[2] = 1, value[3] = 1.5 * x[1], visit(run, x, is_new);
+  if (value) return value[0] = 1, value[1] = 0.5 * x[1], value[2] = 1, value[3] = 1.5 * x[1], visit(run, 4, x, is_new);
   for (int k = 0; k < count; k++) row[k] = rows[k] + run->first_index, column[k] = columns[k] + run->first_index;
   row[2] += run->stray_row;
   return run->refuses_structure != 1;
@@ -66,7 +67,7 @@ static bool hessian(Index n, Number *x, Bool is_new, Number weight, Index m, Num
     weight *= run->sense;
     value[0] = 12 * weight * pow(x[2] - 1, 2), value[1] = value[2] = 2 * weight, value[3] = weight;
     value[4] = 2 * lambda[1];
-    return visit(run, x, is_new);
+    return visit(run, 5, x, is_new);
   }
   for (int k = 0; k < count; k++) {
     (run->is_upper ? column : row)[k] = rows[k] + run->first_index;
@@ -251,6 +252,18 @@ static void endings(void) {
   CHECK(solve(create((Run){.sense = -1})) == Diverging_Iterates);
 }
 
+/* One callback fails from some call on. The solve may have been as good as over by then. */
+static void breakdowns(void) {
+  for (int lacks_hessian = 0; lacks_hessian < 2; lacks_hessian++)
+    for (int kind = 1; kind <= 4; kind++)
+      for (int from = 1; from <= 20; from++) {
+        Run *run = create((Run){.lacks_hessian = lacks_hessian, .failing_kind = kind, .fails_from = from});
+        CHECK(AddIpoptIntOption(run->problem, "print_level", 0));
+        int status = solve(run);
+        CHECK(status == Invalid_Number_Detected || (from > 4 && (status == 0 || status == 1) && fabs(run->f - 6) < 1e-4));
+      }
+}
+
 static void *solve_often(void *first_index) {
   for (int k = 0; k < 50; k++) {
     Run *run = create((Run){.first_index = first_index != 0});
@@ -290,6 +303,7 @@ int main(int count, char **words) {
   CASE(files);
   CASE(mistakes);
   CASE(endings);
+  CASE(breakdowns);
   CASE(threads);
   CASE(version);
   return 2;

@@ -13,6 +13,7 @@ import pytest
 from conftest import require
 
 CLIENT = Path(__file__).parents[1] / "c" / "client.c"
+CYIPOPT = pytest.mark.skipif(sys.version_info >= (3, 14), reason="cyipopt has no wheel for this Python")
 
 # The tests of cyipopt that only Ipopt's own path passes. docs/c-library.md gives the reasons.
 IPOPTS_OWN = {
@@ -63,10 +64,34 @@ def python(script, **environment):
 
 
 @pytest.mark.parametrize(
-    "case", ["layouts", "without_hessian", "maximum", "iterates", "warm_start", "endings", "threads"]
+    "case", ["layouts", "without_hessian", "maximum", "iterates", "warm_start", "endings", "breakdowns", "threads"]
 )
 def test_a_c_program_gets_ipopts_answers_and_signs(client, folder, case):
     client(case)
+
+
+def test_a_cpp_exception_in_a_callback_ends_only_the_solve(prefix, folder):
+    require(shutil.which("c++"), "a C++ compiler")
+    flags = [*pkg_config(prefix, "--cflags", "--libs"), f"-Wl,-rpath,{prefix}/lib"]
+    subprocess.run(["c++", CLIENT.with_name("thrower.cpp"), "-o", "thrower", *flags], check=True)
+    assert subprocess.check_output("./thrower", text=True).split() == ["-101"] * 4 + ["0"]
+
+
+@pytest.mark.parametrize("name", ["libipopt.so", "libipopt.so.1", "libipoptamplinterface.so"])
+def test_each_name_of_the_library_exports_ipopts_functions_and_no_others(prefix, name):
+    listing = subprocess.check_output(["nm", "--dynamic", "--defined-only", prefix / "lib" / name], text=True)
+    names = [line.split()[-1] for line in listing.splitlines()]
+    assert len(names) == 12 and all("Ipopt" in name or name == "SetIntermediateCallback" for name in names)
+
+
+@CYIPOPT
+def test_one_command_tells_which_library_a_program_has_called(lqp, prefix, folder):
+    script = "import cyipopt; cyipopt.minimize_ipopt(lambda x: x[0] ** 2, [1.0])"
+    command = [lqp, "--which-library", sys.executable, "-c", script]
+    theirs = subprocess.run(command, capture_output=True, text=True)
+    assert theirs.returncode == 1 and "which is not lqp's" in theirs.stdout and "has not called" in theirs.stderr
+    ours = subprocess.check_output(command, env=os.environ | {"LD_PRELOAD": "libipopt.so.3", "LD_LIBRARY_PATH": f"{prefix}/lib"}, text=True)
+    assert f"Loaded {prefix}/lib/libipopt.so.3, which is lqp's." in ours and "has called lqp's library." in ours
 
 
 def test_the_version_is_the_same_everywhere(client, prefix):
@@ -125,6 +150,7 @@ def test_an_executable_without_the_library_says_how_to_get_it(lqp, folder):
     assert "cargo build --release" in run.stderr
 
 
+@CYIPOPT
 def test_cyipopts_own_tests_pass(prefix, folder):
     # cyipopt's wheel brings an Ipopt of its own, which would pass these tests too. `python` checks for lqp's banner.
     script = "import cyipopt; cyipopt.minimize_ipopt(lambda x: x[0] ** 2, [1.0], options={'print_level': 5})"
@@ -139,6 +165,7 @@ def test_cyipopts_own_tests_pass(prefix, folder):
     assert essential <= passed, report
 
 
+@CYIPOPT
 def test_python_callbacks_are_never_asked_for_the_logarithm_of_zero(prefix, folder):
     script = """
 import math, cyipopt

@@ -61,6 +61,17 @@ def test_an_imported_function_solves_like_its_formula(library):
     assert counts[0] == counts[1]
 
 
+def test_a_function_prints_with_ampls_formats(lqp, library):
+    run = run_on_curve(lqp, library, "loud", AMPLFUNC=library)
+    assert "loud: 5%  of 0.1 0.3333333333333333 0.333 1099511627776|" in run.stdout and "loud: 1234.5|" in run.stderr
+
+
+def test_a_library_for_64_bits_is_found_in_a_quoted_list(lqp, library):
+    Path("my curves_64.dll").write_bytes(Path(library).read_bytes())
+    run = run_on_curve(lqp, library, "exp", AMPLFUNC="'other.dll' \"my curves.dll\"\tlast.dll")
+    assert "Optimal Solution Found" in run.stdout and run.stderr.count("cannot load") == 2
+
+
 def test_string_arguments_arrive_whole(library):
     model = model_importing(library, "named")
     curves = model.function("exp", model.x) + model.function("square #2", model.y)

@@ -221,6 +221,8 @@ def test_a_cutoff_admits_only_better_points(sense):
     best = run(model, ENFORCE)[1]["objective"]
     assert run(model, ENFORCE, f"cutoff={1.01 * best}")[1]["objective"] == pytest.approx(best)
     assert run(model, ENFORCE, f"cutoff={0.99 * best}")[2] == 200
+    # Bonmin's cutoff is on the objective that it minimises.
+    assert [run(model, f"cutoff={factor * abs(best)}", name="bonmin")[2] for factor in (1.01, 0.99)] == [3, 220]
 
 
 @pytest.mark.parametrize(("name", "code"), [("lqp", 403), ("bonmin", 422)])

@@ -215,3 +215,16 @@ def test_a_jump_that_stops_the_run_is_named():
     assert ending(model) == 500
     (line,) = section(Path("log").read_text(), "Kinks and jumps")
     assert "if(_svar[1] <= 2.5, 0, 50)" in line and line.endswith("= 2.5")
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_site_with_no_weight_goes_to_the_nearer_depot(seed):
+    """The distance to the other depot has a weight of 0, so nothing presses on the variable that stands for it."""
+    generator, model = random.Random(seed), pyo.ConcreteModel()
+    sites = [[round(generator.uniform(-9, 9), 1) for _ in "xy"] for _ in range(5)]
+    model.at = pyo.Var([0, 1], [0, 1], bounds=(-10, 10), initialize=lambda *_: round(generator.uniform(-5, 5), 1))
+    model.share = pyo.Var(range(5), bounds=(0, 1), initialize=0.5)
+    lengths = [[distance(model.at[depot, 0], model.at[depot, 1], site) for depot in (0, 1)] for site in sites]
+    model.cost = pyo.Objective(expr=sum(w * a + (1 - w) * b for w, (a, b) in zip(model.share.values(), lengths, strict=True)))
+    solve_to_optimum(model)
+    assert pyo.value(model.cost) == pytest.approx(sum(min(map(pyo.value, pair)) for pair in lengths), abs=1e-5)

@@ -1,6 +1,7 @@
 """Options as they arrive from Pyomo."""
 
 import re
+import subprocess
 from pathlib import Path
 
 import pyomo.environ as pyo
@@ -123,3 +124,9 @@ def test_a_mistake_is_an_error_with_advice(options, advice, caplog):
     with pytest.raises(ApplicationError):
         result_code(**options)
     assert advice in caplog.text
+
+
+def test_an_optimum_beyond_the_limit_of_divergence_is_returned_with_a_warning(lqp, folder):
+    model = Path(__file__).parents[1] / "examples/can.nl"
+    log = subprocess.check_output([lqp, model, "diverging_iterates_tol=3"], text=True)
+    assert "is beyond diverging_iterates_tol=3" in log and "Optimal Solution Found" in log

@@ -1,6 +1,7 @@
 """A model for each rule of the method that no test of a feature covers. Each fails without its rule."""
 
 import itertools
+import math
 import random
 from pathlib import Path
 
@@ -120,3 +121,13 @@ def test_rounding_is_excused_where_the_data_call_for_large_values(total):
     model.x[0].setub(total)
     assert ending(model, presolve="no") == 0
     assert point(model)[0] == pytest.approx(total)
+
+
+def test_a_term_that_is_lost_in_rounding_bounds_nothing():
+    # A trained network's dead neuron: with the output fixed, the weight 1e-17 would fix x at 1.39.
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(0, 3)), pyo.Var(bounds=(0.1, 0.1))
+    model.neuron = pyo.Constraint(expr=model.y + 1e-17 * model.x == math.nextafter(0.1, 1))
+    model.cost = pyo.Objective(expr=-model.x)
+    solve_to_optimum(model)
+    assert model.x.value == pytest.approx(3)

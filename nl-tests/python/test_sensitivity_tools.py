@@ -102,18 +102,32 @@ def test_the_toolbox_of_pyomo_reads_derivatives_at_a_point_as_given():
     assert dict(zip(names, rates.toarray()[0], strict=True)) == pytest.approx({"x": 8 / 6, "p": 1})
 
 
-def test_k_aug_writes_the_reduced_hessian_and_dot_sens_steps_by_it():
-    model, hessian = plane(), np.array([[10, 12], [12, 20]])
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_k_aug_writes_the_reduced_hessian_and_dot_sens_steps_by_it(sense):
+    model, hessian = plane(), int(sense) * np.array([[10, 12], [12, 20]])
+    model.cost.set_value(int(sense) * model.cost.expr)
+    model.cost.sense = sense
     send(model, "dof_v", (model.x[2], 1), (model.x[3], 1))
     send(model, "npdp", (model.plane, 14))
     (names,) = receive(model, "rh_name")
-    pyo.SolverFactory("k_aug").solve(model, options={"compute_inv": "", "eig_rh": ""})
+    pyo.SolverFactory("k_aug").solve(model, options={"compute_inv": "", "eig_rh": "", "dot_prod": "", "n_rhs": 0})
     assert np.loadtxt("inv_.in") == pytest.approx(hessian)
     assert np.loadtxt("result_red_hess.txt") == pytest.approx(np.linalg.inv(hessian))
     assert np.loadtxt("eig_red_hess.txt") == pytest.approx(np.linalg.eigvalsh(np.linalg.inv(hessian)))
     assert [names[model.x[2]], names[model.x[3]]] == [0, 1]
     pyo.SolverFactory("dot_sens").solve(model)
     assert [x.value for x in model.x.values()] == pytest.approx([0, -2, -3])
+
+
+def test_k_aug_checks_a_model_without_suffixes():
+    assert call("k_aug", plane(), "deb_kkt", "not_zero=1e-5").returncode == 0
+
+
+def test_ipopt_sens_can_solve_in_spite_of_missing_suffixes():
+    words = "run_sens=yes", "sens_kkt_residuals=no", "sens_allow_inexact_backsolve=no", "compute_dsdp=yes"
+    refused, run = (call("ipopt_sens", plane(), *words, f"ignore_suffix_error={value}") for value in ("no", "yes"))
+    assert (refused.returncode, run.returncode) == (1, 0) and "Optimal Solution Found" in run.stdout
+    assert "no suffix sens_state_1" in refused.stderr and "no suffix sens_state_1" in run.stderr
 
 
 def test_k_aug_prints_the_whole_hessian_of_a_long_sum():
@@ -135,7 +149,7 @@ def test_k_aug_stamps_and_orders_its_files_and_warns_of_a_saddle():
     model = plane()
     model.cost.expr -= 9 * model.x[1] ** 2
     send(model, "dcdp", (model.plane, 1))
-    send(model, "var_order", (model.x[3], 1), (model.x[1], 2))
+    send(model, "var_order", (model.x[3], 2), (model.x[1], 7))
     send(model, "f_timestamp", (model, 77))
     assert "negative curvature" in call("k_aug", model, "dsdp_mode=", "no_scale").stdout
     rates = np.array([1 / -16, 2 / 2, 3 / 2]) / (1 / -16 + 4 / 2 + 9 / 2)

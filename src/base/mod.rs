@@ -1,5 +1,6 @@
 //! What every layer may use: sparse patterns, dense arithmetic, encodings and threads.
 
+pub mod clock;
 pub mod cone;
 pub mod sparse;
 pub mod text;

@@ -87,6 +87,15 @@ pub fn escape(text: &str) -> String {
     escaped
 }
 
+/// Text for a file or a pipe. Clients on Windows decode those in the system's code page, so there it is ASCII.
+pub fn for_client(text: &str) -> Cow<'_, str> {
+    if !cfg!(windows) || text.is_ascii() {
+        return text.into();
+    }
+    let spelt = |own: char| if own.is_ascii() { own.to_string() } else { own.escape_unicode().to_string() };
+    text.chars().map(spelt).collect()
+}
+
 /// A user's text, escaped, shortened and quoted for a message.
 pub fn quote(text: &str) -> String {
     quote_up_to(text, 60)

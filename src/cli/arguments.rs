@@ -11,6 +11,7 @@ pub const USAGE: &str = "\
 Usage: lqp [flags] MODEL[.nl] [-AMPL] [name=value ...]
        lqp --install-links FOLDER
        lqp --install-library FOLDER
+       lqp --which-library PROGRAM [ARGUMENT ...]
 
 Solves a nonlinear optimisation model in AMPL's .nl format.
 
@@ -23,7 +24,8 @@ Flags:
   --check         report size, structure, scaling and trouble at the start; do not solve
   --install-links make links in FOLDER under which lqp stands in for Ipopt and its tools
   --install-library
-                  put the stand-in for Ipopt's C library in FOLDER/lib, its headers in FOLDER/include
+                  put the stand-in for Ipopt's C library and its headers under FOLDER
+  --which-library run PROGRAM, and say which library of Ipopt's it has loaded
   -=              list the options
   -v, --version   print the version
   -?, --help      print this help
@@ -42,6 +44,8 @@ pub enum Command {
     ListOptions,
     InstallLinks(PathBuf),
     InstallLibrary(PathBuf),
+    /// A program and its arguments.
+    WhichLibrary(PathBuf, Vec<OsString>),
     Check(Request),
     Solve(Request),
 }
@@ -81,6 +85,7 @@ pub fn parse(arguments: impl IntoIterator<Item = OsString>) -> Result<Command> {
             "-=" | "--print-options" => return Ok(Command::ListOptions),
             "--install-links" => return only_folder(&flag, arguments).map(Command::InstallLinks),
             "--install-library" => return only_folder(&flag, arguments).map(Command::InstallLibrary),
+            "--which-library" => return Ok(Command::WhichLibrary(operand()?, arguments.collect())),
             "--" => flags_ended = true,
             "--check" => only_check = true,
             "-s" => request.write_solution = true,

@@ -3,21 +3,18 @@
 use std::env::{self, consts::EXE_SUFFIX};
 use std::fs;
 use std::io;
-#[cfg(unix)]
-pub use std::os::unix::fs::symlink;
-#[cfg(windows)]
-pub use std::os::windows::fs::symlink_file as symlink;
-use std::path::{MAIN_SEPARATOR, Path};
+use std::path::{MAIN_SEPARATOR, Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
 use super::identity::ALIASES;
 use crate::base::text::show;
 use crate::report;
+use crate::shim::MARK;
 
 /// Makes every link that it can, and fails if a name is taken.
 pub fn install(folder: &Path) -> Result<()> {
-    let program = env::current_exe().and_then(fs::canonicalize).context("cannot find lqp's own file")?;
+    let program = own_file()?;
     fs::create_dir_all(folder).with_context(|| format!("cannot make the folder {}", show(folder)))?;
     let mut taken = Vec::new();
     for (name, _) in ALIASES {
@@ -32,25 +29,56 @@ pub fn install(folder: &Path) -> Result<()> {
         show(folder),
         taken.join(", ")
     );
-    report::print(&format!("They run {}. To use them, put {} first on PATH.\n", show(&program), show(folder)));
+    let origin = match cfg!(windows) {
+        true => format!("They are copies of {}, so run this again after an upgrade.", show(&program)),
+        false => format!("They run {}.", show(&program)),
+    };
+    report::print(&format!("{origin} To use them, put {} first on PATH.\n", show(folder)));
     Ok(())
+}
+
+/// With links followed. Windows has none here, and would give the path a prefix that people do not know.
+pub fn own_file() -> Result<PathBuf> {
+    let followed = |path| if cfg!(windows) { Ok(path) } else { fs::canonicalize(path) };
+    env::current_exe().and_then(followed).context("cannot find lqp's own file")
+}
+
+/// A symbolic link to `target`, which is relative to the link's folder. Windows allows those only to an administrator,
+/// and some file systems have none, so there it is a copy.
+pub fn link_or_copy(target: &Path, link: &Path) -> io::Result<()> {
+    #[cfg(unix)]
+    if std::os::unix::fs::symlink(target, link).is_ok() {
+        return Ok(());
+    }
+    fs::copy(link.with_file_name("").join(target), link).map(drop)
+}
+
+/// Whether this is a file of lqp's, and no link.
+pub fn is_marked(path: &Path) -> bool {
+    let has_mark = |contents: Vec<u8>| memchr::memmem::find(&contents, MARK.as_bytes()).is_some();
+    !path.is_symlink() && path.is_file() && fs::read(path).is_ok_and(has_mark)
 }
 
 /// Says what it did, or nothing if the name is another's.
 fn place(link: &Path, program: &Path) -> io::Result<Option<&'static str>> {
-    // The needless `.` marks the link as made here, so that an lqp installed elsewhere may renew it.
+    let is_current = || match link.is_symlink() {
+        true => same_file::is_same_file(link, program).unwrap_or(false),
+        false => link.is_file() && fs::read(link).is_ok_and(|copy| fs::read(program).is_ok_and(|own| own == copy)),
+    };
+    // The needless `.` marks a link as made here, so that an lqp installed elsewhere may renew it.
     let target = program.with_file_name(".").join(program.file_name().unwrap_or_default());
-    match symlink(&target, link) {
-        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
-        made => return made.map(|()| Some("made")),
-    }
-    if fs::canonicalize(link).is_ok_and(|found| found == program) {
-        return Ok(Some("there already"));
-    }
     let mark = format!("{MAIN_SEPARATOR}.{MAIN_SEPARATOR}lqp{EXE_SUFFIX}");
-    if !fs::read_link(link).is_ok_and(|old| old.is_absolute() && old.to_string_lossy().ends_with(&mark)) {
+    let is_our_link = fs::read_link(link).is_ok_and(|old| old.is_absolute() && old.to_string_lossy().ends_with(&mark));
+    let done = if link.symlink_metadata().is_err() {
+        "made"
+    } else if is_current() {
+        return Ok(Some("there already"));
+    } else if is_our_link || is_marked(link) {
+        fs::remove_file(link)?;
+        "renewed, as it was another lqp"
+    } else {
         return Ok(None);
-    }
-    fs::remove_file(link)?;
-    symlink(&target, link).map(|()| Some("renewed, as it led to another lqp"))
+    };
+    link_or_copy(&target, link)?;
+    if is_current() { Ok(Some(done)) } else { Err(io::Error::other("it does not lead to lqp")) }
 }

@@ -44,6 +44,7 @@ fn dispatch(command: Command, identity: Identity) -> Result<()> {
         Command::Solve(request) if !identity.solves() => k_aug::run(&request, identity)?,
         Command::InstallLinks(folder) => links::install(&folder)?,
         Command::InstallLibrary(prefix) => library::install(&prefix)?,
+        Command::WhichLibrary(program, arguments) => library::loaded::tell(&program, &arguments)?,
         Command::Help => report::print(arguments::USAGE),
         Command::Version => report::print(&identity.version_line()),
         Command::ListOptions => report::print(&options::listing()),

@@ -3,14 +3,18 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
-use cpu_time::ProcessTime;
-use signal_hook::consts::{SIGINT, SIGTERM};
+#[cfg(windows)]
+use signal_hook::consts::SIGBREAK as SIGTERM;
+use signal_hook::consts::SIGINT;
+#[cfg(unix)]
+use signal_hook::consts::SIGTERM;
 use signal_hook::flag;
 
 use super::ending::Run;
+use crate::base::clock::Clock;
 use crate::options::Options;
 use crate::solution::Status;
 
@@ -25,19 +29,18 @@ const STACK_BYTES: usize = 256 << 10;
 #[derive(Clone)]
 pub struct Watch {
     interrupted: Arc<AtomicBool>,
-    started: Instant,
-    cpu_started: Option<ProcessTime>,
+    clock: Clock,
 }
 
 impl Watch {
-    /// Starts the clocks. A second Ctrl-C ends the process with no result.
+    /// Starts the clocks. A second Ctrl-C ends the process with no result. On Windows, Ctrl-Break takes the place of SIGTERM.
     pub fn start(run: Arc<Run>) -> Result<Self> {
         let interrupted = Arc::new(AtomicBool::new(false));
         flag::register_conditional_default(SIGINT, Arc::clone(&interrupted))
             .and_then(|_| flag::register(SIGINT, Arc::clone(&interrupted)))
             .and_then(|_| flag::register(SIGTERM, Arc::clone(&interrupted)))
             .context("cannot handle signals")?;
-        let watch = Self { interrupted, started: Instant::now(), cpu_started: ProcessTime::try_now().ok() };
+        let watch = Self { interrupted, clock: Clock::start(true) };
         let watcher = watch.clone();
         // If the system gives no thread, the solver still heeds both at its first iterate.
         let _ = thread::Builder::new().stack_size(STACK_BYTES).spawn(move || watcher.follow(&run));
@@ -51,8 +54,8 @@ impl Watch {
     /// The solver starts its own clocks, so its limits are what reading has left.
     pub fn with_time_left(&self, options: &Options) -> Options {
         let mut options = options.clone();
-        options.max_wall_time = (options.max_wall_time - self.wall_seconds()).max(0.0);
-        options.max_cpu_time = (options.max_cpu_time - self.cpu_seconds()).max(0.0);
+        options.max_wall_time = (options.max_wall_time - self.clock.wall_seconds()).max(0.0);
+        options.max_cpu_time = (options.max_cpu_time - self.clock.cpu_seconds()).max(0.0);
         options
     }
 
@@ -68,20 +71,12 @@ impl Watch {
     fn reason_to_stop(&self, options: &Options) -> Option<Status> {
         if self.is_interrupted() {
             Some(Status::Interrupted)
-        } else if self.wall_seconds() >= options.max_wall_time.max(GRACE_SECONDS) {
+        } else if self.clock.wall_seconds() >= options.max_wall_time.max(GRACE_SECONDS) {
             Some(Status::WallTimeLimit)
-        } else if self.cpu_seconds() >= options.max_cpu_time.max(GRACE_SECONDS) {
+        } else if self.clock.cpu_seconds() >= options.max_cpu_time.max(GRACE_SECONDS) {
             Some(Status::CpuTimeLimit)
         } else {
             None
         }
-    }
-
-    fn wall_seconds(&self) -> f64 {
-        self.started.elapsed().as_secs_f64()
-    }
-
-    fn cpu_seconds(&self) -> f64 {
-        self.cpu_started.and_then(|started| started.try_elapsed().ok()).unwrap_or_default().as_secs_f64()
     }
 }

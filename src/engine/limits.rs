@@ -1,9 +1,6 @@
 //! The iterations and the time that a run may take, over all the problems that it solves.
 
-use std::time::Instant;
-
-use cpu_time::ProcessTime;
-
+use crate::base::clock::Clock;
 use crate::options::{Method, Options};
 use crate::solution::Status;
 
@@ -11,9 +8,7 @@ pub struct Limits {
     most_iterations: usize,
     most_seconds: f64,
     most_cpu_seconds: f64,
-    started: Instant,
-    /// Only read if there is a limit, as that takes a system call.
-    cpu_started: Option<ProcessTime>,
+    clock: Clock,
     /// How many iterates have been reported.
     reported: usize,
     /// How many more steps may be cut short before the run counts as stalled, if that is limited.
@@ -40,8 +35,7 @@ impl Limits {
             most_iterations: options.max_iter.unwrap_or(default_limit),
             most_seconds: options.max_wall_time,
             most_cpu_seconds: options.max_cpu_time,
-            started: Instant::now(),
-            cpu_started: (options.max_cpu_time < 1e20).then(|| ProcessTime::try_now().ok()).flatten(),
+            clock: Clock::start(options.max_cpu_time < 1e20),
             reported: 0,
             shortened_steps: None,
             goal: Goal::Solution,
@@ -63,7 +57,7 @@ impl Limits {
     }
 
     pub fn seconds(&self) -> f64 {
-        self.started.elapsed().as_secs_f64()
+        self.clock.wall_seconds()
     }
 
     pub fn iterations(&self) -> usize {
@@ -83,12 +77,11 @@ impl Limits {
     }
 
     pub fn reached(&self) -> Option<Status> {
-        let cpu_time = || self.cpu_started.and_then(|start| start.try_elapsed().ok());
         if self.iterations() >= self.most_iterations {
             Some(Status::IterationLimit)
         } else if self.seconds() >= self.most_seconds {
             Some(Status::WallTimeLimit)
-        } else if cpu_time().is_some_and(|time| time.as_secs_f64() >= self.most_cpu_seconds) {
+        } else if self.clock.cpu_seconds() >= self.most_cpu_seconds {
             Some(Status::CpuTimeLimit)
         } else {
             None

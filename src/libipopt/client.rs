@@ -1,12 +1,13 @@
 //! The client's C functions, as lqp's callbacks.
 
+use std::cell::Cell;
 use std::ffi::c_int;
 use std::ops::ControlFlow;
 use std::ptr::null_mut;
 
 use lqp::{Callbacks, Progress};
 
-use crate::foreign::Flag;
+use crate::foreign::{Flag, catching};
 use crate::problem::Problem;
 use crate::signatures::{Data, EvalHessian, Indices};
 
@@ -20,11 +21,25 @@ pub struct Client<'a> {
     /// The point of the last evaluation, and the copy that the client gets, which it is free to change.
     last: Vec<f64>,
     lent: Vec<f64>,
+    has_thrown: &'a Cell<bool>,
 }
 
 impl<'a> Client<'a> {
-    pub fn new(problem: &'a Problem, data: Data) -> Self {
-        Self { problem, data, last: Vec::new(), lent: Vec::new() }
+    pub fn new(problem: &'a Problem, data: Data, has_thrown: &'a Cell<bool>) -> Self {
+        Self { problem, data, last: Vec::new(), lent: Vec::new(), has_thrown }
+    }
+
+    /// After an exception the client is called no more.
+    fn succeeds(&self, call: impl FnOnce() -> Flag) -> bool {
+        let result = if self.has_thrown.get() { None } else { catching(call) };
+        self.has_thrown.set(result.is_none());
+        result.is_some_and(|flag| flag != 0)
+    }
+
+    fn entries(&self, count: c_int, fill: impl FnOnce(Indices, Indices) -> Flag) -> Option<Entries> {
+        // An entry that the client leaves out is then out of range.
+        let (mut rows, mut columns) = (vec![-1; count as usize], vec![-1; count as usize]);
+        self.succeeds(|| fill(rows.as_mut_ptr(), columns.as_mut_ptr())).then(|| rows.into_iter().zip(columns).collect())
     }
 
     /// `None` if the client refuses.
@@ -32,7 +47,7 @@ impl<'a> Client<'a> {
         let ((n, m), count) = (self.problem.shape(), self.problem.jacobian_entries);
         let Some(call) = self.problem.jacobian.filter(|_| count > 0) else { return Some(Vec::new()) };
         // SAFETY: see the type.
-        entries(count, |rows, columns| unsafe {
+        self.entries(count, |rows, columns| unsafe {
             call(n, null_mut(), false, m, count, rows, columns, null_mut(), self.data)
         })
     }
@@ -40,7 +55,7 @@ impl<'a> Client<'a> {
     pub fn hessian_entries(&self, call: EvalHessian) -> Option<Entries> {
         let ((n, m), count, none) = (self.problem.shape(), self.problem.hessian_entries, null_mut());
         // SAFETY: see the type.
-        entries(count, |rows, columns| unsafe {
+        self.entries(count, |rows, columns| unsafe {
             call(n, none, false, 0.0, m, none, false, count, rows, columns, none, self.data)
         })
     }
@@ -52,18 +67,13 @@ impl<'a> Client<'a> {
             x.clone_into(&mut self.last);
         }
         x.clone_into(&mut self.lent);
-        if call(self.lent.as_mut_ptr(), is_new, output.as_mut_ptr()) == 0 {
+        let lent = self.lent.as_mut_ptr();
+        if !self.succeeds(|| call(lent, is_new, output.as_mut_ptr())) {
             output.fill(f64::NAN);
             // What the client keeps for this x may be half made.
             self.last.clear();
         }
     }
-}
-
-fn entries(count: c_int, fill: impl FnOnce(Indices, Indices) -> Flag) -> Option<Entries> {
-    // An entry that the client leaves out is then out of range.
-    let (mut rows, mut columns) = (vec![-1; count as usize], vec![-1; count as usize]);
-    (fill(rows.as_mut_ptr(), columns.as_mut_ptr()) != 0).then(|| rows.into_iter().zip(columns).collect())
 }
 
 impl Callbacks for Client<'_> {
@@ -106,11 +116,11 @@ impl Callbacks for Client<'_> {
 
     fn iteration(&mut self, progress: &Progress) -> ControlFlow<()> {
         let (Some(call), row) = (self.problem.intermediate.get(), progress.row()) else {
-            return ControlFlow::Continue(());
+            return if self.has_thrown.get() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
         };
         let whole = |count: usize| c_int::try_from(count).unwrap_or(c_int::MAX);
         // SAFETY: see the type.
-        let goes_on = self.problem.showing(progress, || unsafe {
+        let show = || unsafe {
             call(
                 row.is_fallback.into(),
                 whole(row.number),
@@ -125,7 +135,8 @@ impl Callbacks for Client<'_> {
                 whole(row.trials),
                 self.data,
             )
-        });
-        if goes_on == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        let goes_on = self.problem.showing(progress, || self.succeeds(show));
+        if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
 }

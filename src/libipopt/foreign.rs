@@ -17,7 +17,29 @@ pub fn guard<T>(function: &str, body: impl FnOnce() -> Result<T>) -> Option<T> {
     outcome.map_err(|error| print_error(&error.context(function.to_owned()))).ok()
 }
 
-/// The same for a function that only says whether it succeeded.
+/// Calls the client. `None` if it throws a C++ exception.
+#[cfg(catches_exceptions)]
+pub fn catching<F: FnOnce() -> Flag>(call: F) -> Option<Flag> {
+    use std::ffi::c_void;
+    unsafe extern "C" {
+        fn lqp_returns_normally(call: unsafe extern "C-unwind" fn(*mut c_void), data: *mut c_void) -> bool;
+    }
+    unsafe extern "C-unwind" fn run<F: FnOnce() -> Flag>(data: *mut c_void) {
+        // SAFETY: this is the pair below, which nothing else touches during the call.
+        let (call, result) = unsafe { &mut *data.cast::<(Option<F>, Option<Flag>)>() };
+        *result = call.take().map(|call| call());
+    }
+    let mut pair = (Some(call), None::<Flag>);
+    // SAFETY: `run` gets the type of pair that it expects.
+    unsafe { lqp_returns_normally(run::<F>, (&raw mut pair).cast()) }.then_some(pair.1?)
+}
+
+#[cfg(not(catches_exceptions))]
+pub fn catching(call: impl FnOnce() -> Flag) -> Option<Flag> {
+    Some(call())
+}
+
+/// The same as [`guard`] for a function that only says whether it succeeded.
 pub fn attempt(function: &str, body: impl FnOnce() -> Result<()>) -> Truth {
     guard(function, body).is_some().into()
 }

@@ -23,6 +23,13 @@ use lqp::shim::{self, Kind};
 use problem::Problem;
 use signatures::{EvalF, EvalG, EvalHessian, EvalJacobian, Intermediate};
 
+// Rust exports the C functions of every crate that it links. On Linux those could displace a client's own.
+#[cfg(target_os = "linux")]
+std::arch::global_asm!(
+    ".hidden feral_new, feral_free, feral_set_structure, feral_values_ptr, feral_factor, feral_solve",
+    ".hidden feral_num_neg, feral_min_pivot, feral_max_pivot",
+);
+
 #[unsafe(no_mangle)]
 unsafe extern "C" fn CreateIpoptProblem(
     n: c_int,
@@ -46,6 +53,7 @@ unsafe extern "C" fn CreateIpoptProblem(
         both.map(|(lower, upper)| lower.into_iter().zip(upper).collect())
     };
     guard("CreateIpoptProblem", || {
+        shim::leave_witness();
         ensure!(n >= 1, "there are {n} variables, and there must be at least 1");
         ensure!(m.min(jacobian_entries).min(hessian_entries) >= 0, "a count of constraints or entries is negative");
         ensure!(

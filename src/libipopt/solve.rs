@@ -1,5 +1,6 @@
 //! One solve, and Ipopt's status for each way in which it can end.
 
+use std::cell::Cell;
 use std::ffi::{c_int, c_void};
 
 use anyhow::{Context, Error, Result, anyhow, ensure};
@@ -14,6 +15,7 @@ pub const INVALID_PROBLEM_DEFINITION: c_int = -11;
 const INVALID_OPTION: c_int = -12;
 const INVALID_NUMBER_DETECTED: c_int = -13;
 const UNRECOVERABLE_EXCEPTION: c_int = -100;
+const NON_IPOPT_EXCEPTION_THROWN: c_int = -101;
 pub const INTERNAL_ERROR: c_int = -199;
 
 pub fn code(status: Status) -> c_int {
@@ -42,9 +44,23 @@ pub fn solve(
     multipliers: impl FnOnce() -> [Option<Vec<f64>>; 3],
     data: *mut c_void,
 ) -> Result<Solution, Failure> {
+    let has_thrown = Cell::new(false);
+    let outcome = solve_for(problem, start, multipliers, Client::new(problem, data, &has_thrown));
+    if has_thrown.get() {
+        Err((NON_IPOPT_EXCEPTION_THROWN, anyhow!("a callback has thrown an exception")))
+    } else {
+        outcome
+    }
+}
+
+fn solve_for(
+    problem: &Problem,
+    start: &[f64],
+    multipliers: impl FnOnce() -> [Option<Vec<f64>>; 3],
+    mut client: Client,
+) -> Result<Solution, Failure> {
     let with = |code: c_int| move |error: Error| (code, error);
     let run = problem.setup.borrow().begin().map_err(with(INVALID_OPTION))?;
-    let mut client = Client::new(problem, data);
     let jacobian = client.jacobian_entries().context("the Jacobian's callback refused to give its structure");
     let jacobian = jacobian.map_err(with(UNRECOVERABLE_EXCEPTION))?;
     let hessian = problem.hessian.filter(|_| run.uses_hessian()).map(|call| {

@@ -100,9 +100,16 @@ impl Presolve {
             self.keeps_row[row] = range.violation(constant) > CROSSING * constant.abs().clamp(1.0, 1e4);
             return None;
         };
+        // A term that is lost in the rounding of the others bounds nothing.
+        let old = self.bounds[variable];
+        let holds_at = |end: f64| range.violation(constant + coefficient * end) <= 4.0 * f64::EPSILON * constant.abs();
+        if (coefficient * old.width()).abs() <= CROSSING * constant.abs() && holds_at(old.lower) && holds_at(old.upper)
+        {
+            self.keeps_row[row] = false;
+            return None;
+        }
         let (a, b) = ((range.lower - constant) / coefficient, (range.upper - constant) / coefficient);
         let (lower, upper) = if coefficient > 0.0 { (a, b) } else { (b, a) };
-        let old = self.bounds[variable];
         let new = Bounds { lower: old.project(lower), upper: old.project(upper) };
         let overshoot = (lower - old.upper).max(old.lower - upper);
         let is_usable =

@@ -1,6 +1,8 @@
 //! The options of Bonmin 1.8 that lqp lacks. Most choose among algorithms, where lqp has one.
 
+use super::ipopt;
 use super::notice::Notice;
+use super::value::{Range, Value};
 use crate::base::text;
 
 const NAMES: &str = include_str!("bonmin-names.txt");
@@ -24,4 +26,22 @@ pub fn ignore_option(name: &str, value: &str) -> Option<Notice> {
     let is_known = base.len() == name.len() && options().any(|known| known == base);
     (is_inner || is_known)
         .then(|| Notice::aside(format!("Bonmin's option {name} has no meaning in lqp and is ignored.")))
+}
+
+/// What to say of a value that Bonmin allows and lqp's option does not. Nothing for any other.
+pub fn ignore_value(name: &str, value: &str) -> Option<Notice> {
+    let number = f64::parse(value, Range::Any)?;
+    let instead = match name {
+        "ms_seed" if number == -1.0 => "never takes its seed from the clock, so that a search can be repeated",
+        "allowable_gap" | "allowable_fraction_gap" if number < 0.0 => "searches until no gap is left",
+        _ => return None,
+    };
+    Some(Notice::aside(format!("Bonmin's {name}={number} is ignored: lqp {instead}.")))
+}
+
+/// Bonmin takes an option under any prefix, and passes over those that none of its solvers has.
+pub fn ignore_prefixed(name: &str) -> Option<Notice> {
+    let (_, base) = name.rsplit_once('.')?;
+    let is_known = ipopt::has_option(base) || options().any(|known| known.eq_ignore_ascii_case(base));
+    is_known.then(|| Notice::warning(format!("{} is ignored: lqp knows no such prefix.", text::escape(name))))
 }

@@ -27,7 +27,7 @@ macro_rules! options {
         #[derive(Clone, Debug, PartialEq)]
         pub struct Options {
             $($($(#[doc = $help])+ pub(crate) $name: $type,)+)+
-            /// The .sol file is to have Bonmin's result codes.
+            /// Bonmin's conventions hold: its result codes, and its sign of `cutoff`.
             pub(crate) answers_as_bonmin: bool,
         }
 

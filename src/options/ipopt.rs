@@ -1,12 +1,14 @@
-//! The options of Ipopt 3.14 that lqp lacks. Scripts written for Ipopt pass them, and should still run.
+//! The options of Ipopt 3.14 and sIPOPT that lqp lacks. Scripts written for Ipopt pass them, and should still run.
+
+use std::str::Split;
 
 use super::notice::Notice;
 use super::value::Kind::{self, Number, WholeNumber, Word};
 use super::value::{Range, Value};
 use crate::base::text;
 
-/// The options that only steer Ipopt's own path, or only qualify one of [`CONSEQUENTIAL`]. The paragraphs list
-/// those that take a number, a whole number and a word.
+/// The options that only steer Ipopt's own path, or only qualify one of [`CONSEQUENTIAL`]. A line has a kind of
+/// value, the interval or the words that Ipopt allows if it limits them, and after a colon the names.
 const STEERING: &str = include_str!("ipopt-names.txt");
 
 /// An option whose loss changes the answer, the ending or a file.
@@ -62,20 +64,52 @@ const CONSEQUENTIAL: &[Consequential] = &[
 ];
 
 pub fn options() -> impl Iterator<Item = &'static str> {
-    STEERING.split_ascii_whitespace().chain(CONSEQUENTIAL.iter().map(|option| option.name))
+    steering().flat_map(|(_, _, names)| names).chain(CONSEQUENTIAL.iter().map(|option| option.name))
+}
+
+fn steering() -> impl Iterator<Item = (Kind, &'static str, Split<'static, char>)> {
+    STEERING.lines().filter_map(|line| {
+        let (values, names) = line.split_once(": ")?;
+        let (kind, allowed) = values.split_once(' ').unwrap_or((values, ""));
+        let kind = match kind {
+            "number" => Number,
+            "integer" => WholeNumber,
+            _ => Word,
+        };
+        Some((kind, allowed, names.split(' ')))
+    })
+}
+
+fn values(name: &str) -> Option<(Kind, &'static str)> {
+    steering().find_map(|(kind, allowed, mut names)| {
+        names.any(|known| known.eq_ignore_ascii_case(name)).then_some((kind, allowed))
+    })
 }
 
 pub fn kind(name: &str) -> Option<Kind> {
-    let mut kinds = [Number, WholeNumber, Word].into_iter();
-    let mut kind = kinds.next();
-    for line in STEERING.lines() {
-        if line.is_empty() {
-            kind = kinds.next();
-        } else if line.split(' ').any(|known| known == name) {
-            return kind;
-        }
+    let consequential = || CONSEQUENTIAL.iter().find(|option| option.name == name).map(|option| option.kind);
+    values(name).map(|(kind, _)| kind).or_else(consequential)
+}
+
+/// What Ipopt wants of an option that only steers it, if it would refuse this value.
+fn objection(name: &str, value: &str) -> Option<String> {
+    let (kind, allowed) = values(name.strip_prefix("resto.").unwrap_or(name))?;
+    if kind == Word {
+        let is_allowed = allowed.is_empty() || allowed.split('|').any(|word| means_the_same(word, value));
+        return (!is_allowed).then(|| format!("one of {}", allowed.replace('|', ", ")));
     }
-    CONSEQUENTIAL.iter().find(|option| option.name == name).map(|option| option.kind)
+    let is_inside = |number: f64| {
+        let Some((lower, upper)) = allowed.split_once(", ") else { return true };
+        let is_ordered = |first: Option<f64>, second: Option<f64>, is_open: bool| {
+            if is_open { first < second } else { first <= second }
+        };
+        is_ordered(lower[1..].parse().ok(), Some(number), lower.starts_with('('))
+            && is_ordered(Some(number), upper[..upper.len() - 1].parse().ok(), upper.ends_with(')'))
+    };
+    let number = f64::parse(value, Range::AtLeast(f64::NEG_INFINITY));
+    let is_allowed = number.is_some_and(|number| is_inside(number) && (kind == Number || number.fract() == 0.0));
+    let place = if allowed.is_empty() { "" } else { " in " };
+    (!is_allowed).then(|| format!("{}{place}{allowed}", kind.noun()))
 }
 
 /// Ipopt takes any option for its restoration phase alone under the prefix `resto.`.
@@ -87,6 +121,12 @@ pub fn has_option(name: &str) -> bool {
 
 /// What to say when one of Ipopt's options is ignored. Nothing, if lqp does as it asks anyway.
 pub fn ignore_option(name: &str, value: &str) -> Option<Notice> {
+    if let Some(wanted) = objection(name, value) {
+        let (name, value) = (text::escape(name), text::escape(value));
+        return Some(Notice::warning(format!(
+            "{name}={value} is ignored. Ipopt would refuse it, as it takes {wanted}."
+        )));
+    }
     match CONSEQUENTIAL.iter().find(|option| option.name.eq_ignore_ascii_case(name)) {
         None => {
             Some(Notice::aside(format!("Ipopt's option {} has no meaning in lqp and is ignored.", text::escape(name))))
@@ -105,7 +145,7 @@ pub fn ignore_value(name: &str, value: &str) -> Option<Notice> {
         }
         // Releases that ignored these took any value.
         "gradient_approximation" | "jacobian_approximation" | "derivative_test" | "derivative_test_tol" => {
-            Some(warning(name, value, "knows no such value"))
+            Some(Notice::warning(format!("{name}={} is ignored. Ipopt would refuse it.", text::escape(value))))
         }
         _ => None,
     }

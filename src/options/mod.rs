@@ -74,12 +74,13 @@ impl Options {
             if ipopt::has_option(name) {
                 return Ok(ipopt::ignore_option(name, value));
             }
-            return bonmin::ignore_option(name, value).map(Some).ok_or_else(|| unknown(name));
+            let notice = bonmin::ignore_option(name, value).or_else(|| bonmin::ignore_prefixed(name));
+            return notice.map(Some).ok_or_else(|| unknown(name));
         };
         let name = declaration.name;
         if (declaration.set)(self, value).is_some() {
             Ok(None)
-        } else if let Some(notice) = ipopt::ignore_value(name, value) {
+        } else if let Some(notice) = ipopt::ignore_value(name, value).or_else(|| bonmin::ignore_value(name, value)) {
             Ok(Some(notice))
         } else if value.is_empty() {
             bail!("option {name} needs a value: {}", declaration.allowed())
@@ -105,10 +106,10 @@ impl Declaration {
 }
 
 /// Pyomo's scripts write `OF_name` for an option that goes to Ipopt's options file. For other solvers it passes
-/// the prefix on. Bonmin's options carry its name.
+/// the prefix on. Bonmin's options carry its name or Ipopt's.
 fn without_prefix(name: &str) -> &str {
     let rest = |prefix: &str| name.split_at_checked(prefix.len()).filter(|(own, _)| own.eq_ignore_ascii_case(prefix));
-    rest("OF_").or_else(|| rest("bonmin.")).map_or(name, |(_, rest)| rest)
+    ["OF_", "bonmin.", "ipopt."].into_iter().find_map(rest).map_or(name, |(_, rest)| rest)
 }
 
 fn declaration(name: &str) -> Option<&'static Declaration> {

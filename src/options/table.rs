@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::declare::{choices, options};
-use super::value::Range::{Above, Any, AtLeast, Between, Fraction, NonZero};
+use super::value::Range::{Above, Any, AtLeast, Between, Fraction, NonZero, Positive};
 
 choices! {
     Method { SecondOrder = "second-order", FirstOrder = "first-order" }
@@ -23,17 +23,17 @@ options! {
         /// `first-order` is the linearized quadratic penalty method as published. `second-order` adds the Hessian
         /// and multipliers to the same step.
         method: Method = Method::SecondOrder, Any;
-        /// The starting penalty ρ. `auto` is 1e8 for the second-order method and 1e7 for the first-order one.
+        /// The starting penalty rho. `auto` is 1e8 for the second-order method and 1e7 for the first-order one.
         rho: Option<f64> = None, Above(0.0);
-        /// The factor τ by which the penalty rises once the penalty function is stationary.
+        /// The factor by which the penalty rises once the penalty function is stationary.
         rho_growth: f64 = 10.0, Above(1.0);
         /// Hold the penalty at its starting value.
         constant_rho: bool = false, Any;
-        /// The starting proximal weight β of the first-order method.
+        /// The starting proximal weight beta of the first-order method.
         beta: f64 = 1.0, Above(0.0);
         /// The floor of the first-order method's proximal weight.
         beta_min: f64 = 1e-8, Above(0.0);
-        /// The factor μ by which the proximal weight rises when a step fails the descent test.
+        /// The factor by which the proximal weight rises when a step fails the descent test.
         beta_growth: f64 = 2.0, Above(1.0);
         /// Hold the proximal weight at its starting value.
         constant_beta: bool = false, Any;
@@ -41,7 +41,7 @@ options! {
         /// is solved.
         mu_strategy: MuStrategy = MuStrategy::Adaptive, Any;
         /// The starting barrier parameter.
-        mu_init: f64 = 0.1, Above(0.0);
+        mu_init: f64 = 0.1, Positive;
         /// `limited-memory` builds a quasi-Newton model and evaluates no second derivatives.
         hessian_approximation: Hessian = Hessian::Exact, Any;
         /// How many past steps the limited-memory model keeps. `auto` is 5000 over the number of nonlinear variables, and between 6 and 100.
@@ -51,46 +51,46 @@ options! {
     }
     "Termination" {
         /// The largest error in the optimality conditions of the scaled problem at a solution.
-        tol: f64 = 1e-8, Above(0.0);
+        tol: f64 = 1e-8, Positive;
         /// The largest constraint violation at a solution, absolute and unscaled, beyond the rounding error of the constraint's terms.
-        constr_viol_tol: f64 = 1e-4, Above(0.0);
+        constr_viol_tol: f64 = 1e-4, Positive;
         /// The largest dual infeasibility at a solution, absolute and unscaled.
-        dual_inf_tol: f64 = 1.0, Above(0.0);
+        dual_inf_tol: f64 = 1.0, Positive;
         /// The largest complementarity error at a solution, absolute and unscaled.
-        compl_inf_tol: f64 = 1e-4, Above(0.0);
+        compl_inf_tol: f64 = 1e-4, Positive;
         /// Like `tol`, for a point that is accepted when progress ends.
-        acceptable_tol: f64 = 1e-6, Above(0.0);
+        acceptable_tol: f64 = 1e-6, Positive;
         /// Stop after this many acceptable iterates in a row; 0 means never.
         acceptable_iter: usize = 15, Any;
         /// Like `constr_viol_tol`, for an acceptable point.
-        acceptable_constr_viol_tol: f64 = 1e-2, Above(0.0);
+        acceptable_constr_viol_tol: f64 = 1e-2, Positive;
         /// Like `dual_inf_tol`, for an acceptable point.
-        acceptable_dual_inf_tol: f64 = 1e10, Above(0.0);
+        acceptable_dual_inf_tol: f64 = 1e10, Positive;
         /// Like `compl_inf_tol`, for an acceptable point.
-        acceptable_compl_inf_tol: f64 = 1e-2, Above(0.0);
+        acceptable_compl_inf_tol: f64 = 1e-2, Positive;
         /// An iterate counts towards `acceptable_iter` only if the objective changed by at most this in the last step,
         /// relative to its size if that exceeds 1.
         acceptable_obj_change_tol: f64 = 1e20, AtLeast(0.0);
-        /// The size of a variable beyond which the iterates are taken to diverge.
-        diverging_iterates_tol: f64 = 1e20, Above(0.0);
+        /// The size of a variable beyond which the iterates are taken to diverge, if the objective still falls with it.
+        diverging_iterates_tol: f64 = 1e20, Positive;
         /// The most iterations. `auto` is 3000 for the second-order method and 100000 for the first-order one.
         max_iter | maxit: Option<usize> = None, Any;
-        /// The most processor time, in seconds.
+        /// The most processor time, in seconds. Threads that run side by side count once.
         max_cpu_time | ms_maxtime_cpu: f64 = 1e20, AtLeast(0.0);
         /// The most elapsed time, in seconds.
         max_wall_time | time_limit | ms_maxtime_real: f64 = 1e20, AtLeast(0.0);
     }
     "Starting point" {
         /// How far the start is moved inside a bound, relative to the bound's size if that exceeds 1.
-        bound_push: f64 = 0.01, Above(0.0);
+        bound_push: f64 = 0.01, Positive;
         /// The most that the start is moved inside, as a fraction of the gap between two bounds.
         bound_frac: f64 = 0.01, Fraction(0.5);
         /// Start from the model's duals and its `ipopt_zL_in` and `ipopt_zU_in` suffixes as well as its primals.
         warm_start_init_point: bool = false, Any;
         /// Replaces `bound_push` in a warm start. One that is far from a solution is moved further, up to `bound_push`.
-        warm_start_bound_push: f64 = 1e-9, Above(0.0);
+        warm_start_bound_push: f64 = 1e-9, Positive;
         /// The least bound multiplier in a warm start.
-        warm_start_mult_bound_push: f64 = 1e-9, Above(0.0);
+        warm_start_mult_bound_push: f64 = 1e-9, Positive;
     }
     "Model" {
         /// Which objective to optimise, counted from 1; 0 seeks any feasible point.
@@ -107,7 +107,7 @@ options! {
         /// suffixes.
         nlp_scaling_method: Scaling = Scaling::GradientBased, Any;
         /// Gradient-based scaling shrinks a function whose gradient has an entry larger than this.
-        nlp_scaling_max_gradient: f64 = 100.0, Above(0.0);
+        nlp_scaling_max_gradient: f64 = 100.0, Positive;
         /// A further factor on the objective. A negative one flips its sense.
         obj_scaling_factor: f64 = 1.0, NonZero;
         /// A shared library of imported functions, in place of those in `AMPLFUNC`. The flag `-i` sets it too.
@@ -121,7 +121,7 @@ options! {
         /// Compare the given derivatives with finite differences near the start, and list those that differ.
         derivative_test: DerivativeTest = DerivativeTest::None, Any;
         /// The difference that it lists, relative to the derivative's size if that exceeds 1.
-        derivative_test_tol: f64 = 1e-4, Above(0.0);
+        derivative_test_tol: f64 = 1e-4, Positive;
     }
     "Integer variables" {
         /// `enforce` searches for the best point with whole numbers, and heeds SOS constraints. Under the name `bonmin`
@@ -134,7 +134,8 @@ options! {
         allowable_gap: f64 = 0.0, AtLeast(0.0);
         /// The same, as a part of the best objective's size.
         allowable_fraction_gap: f64 = 0.0, AtLeast(0.0);
-        /// Seek only objectives better than this. `auto` seeks any.
+        /// Seek only objectives better than this. `auto` seeks any. Under the name `bonmin` it applies to minus an
+        /// objective that is maximised.
         cutoff: Option<f64> = None, Any;
         /// A node is dropped unless its relaxation beats the best point by this. `auto` is 1e-5 of the best objective's
         /// size. A negative margin keeps more nodes of a nonconvex model.
@@ -191,6 +192,8 @@ options! {
         sens_bound_eps: f64 = 1e-3, AtLeast(0.0);
         /// sIPOPT's limit on the regularisation in a sensitivity. lqp's have none, so they meet any limit.
         sens_max_pdpert: f64 = 1e-3, AtLeast(0.0);
+        /// If the suffixes for sensitivities have a mistake, warn and solve without them.
+        ignore_suffix_error: bool = false, Any;
         /// Find the reduced Hessian in the variables that the suffix `red_hessian` numbers.
         compute_red_hessian: bool = false, Any;
         /// Also find the eigenvalues and eigenvectors of its inverse.

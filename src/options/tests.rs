@@ -116,6 +116,39 @@ fn no_warning_is_given_for_what_lqp_does_anyway() {
 }
 
 #[test]
+fn a_value_that_ipopt_would_refuse_draws_a_warning() {
+    assert_eq!(
+        warnings(&["tau_min=1"]),
+        ["tau_min=1 is ignored. Ipopt would refuse it, as it takes a floating-point number in (0, 1)."]
+    );
+    for given in ["linear_solver=nonsense", "max_soc=-1", "max_soc=1.5", "resto.kappa_d=x", "derivative_test_tol=-1"] {
+        assert!(warnings(&[given])[0].contains("Ipopt would refuse it"), "{given}");
+    }
+    assert_eq!(
+        warnings(&["linear_solver=MA57 max_soc=0 mu_max=inf recalc_y=True hsllib=a.so mumps_pivtol=1"]),
+        [""; 0]
+    );
+}
+
+#[test]
+fn a_tolerance_may_be_infinite() {
+    let options = from_arguments(&["dual_inf_tol=inf", "acceptable_tol=Infinity"]);
+    assert!(options.dual_inf_tol >= 1e100 && options.acceptable_tol >= 1e100);
+}
+
+#[test]
+fn what_bonmin_accepts_is_accepted() {
+    let given = "bonmin.random_generator_seed=-1 allowable_gap=-1 allowable_fraction_gap=-0.1 ipopt.tol=1e-3 cbc.tol=1";
+    assert_eq!(from_arguments(&[given]), Options { tol: 1e-3, ..Options::default() });
+    assert_eq!(warnings(&[given]), ["cbc.tol is ignored: lqp knows no such prefix."]);
+}
+
+#[test]
+fn the_list_of_options_is_ascii() {
+    assert!(listing().is_ascii());
+}
+
+#[test]
 fn each_of_ipopts_options_is_classed_once() {
     let names: std::collections::HashSet<_> = ipopt::options().collect();
     assert_eq!(names.len(), ipopt::options().count());

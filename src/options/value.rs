@@ -4,12 +4,16 @@ use std::path::PathBuf;
 
 use crate::base::text;
 
-/// The numbers that an option accepts. Only `AtLeast` includes infinity.
+const HUGE: f64 = 1e100;
+
+/// The numbers that an option accepts. Only `AtLeast` and `Positive` include infinity.
 #[derive(Clone, Copy)]
 pub enum Range {
     Any,
     NonZero,
     Above(f64),
+    /// Infinity counts as [`HUGE`], with which arithmetic stays finite.
+    Positive,
     AtLeast(f64),
     Between(f64, f64),
     /// Above 0, and at most this.
@@ -22,6 +26,7 @@ impl Range {
             Self::Any => value.is_finite(),
             Self::NonZero => value.is_finite() && value != 0.0,
             Self::Above(lower) => value.is_finite() && value > lower,
+            Self::Positive => value > 0.0,
             Self::AtLeast(lower) => value >= lower,
             Self::Between(lower, upper) => (lower..=upper).contains(&value),
             Self::Fraction(upper) => value > 0.0 && value <= upper,
@@ -33,6 +38,7 @@ impl Range {
             Self::Any => noun.into(),
             Self::NonZero => format!("{noun} other than 0"),
             Self::Above(lower) => format!("{noun} > {lower}"),
+            Self::Positive => format!("{noun} > 0"),
             Self::AtLeast(lower) => format!("{noun} >= {lower}"),
             Self::Between(lower, upper) => format!("{noun} from {lower} to {upper}"),
             Self::Fraction(upper) => format!("{noun} > 0 and <= {upper}"),
@@ -71,7 +77,8 @@ impl Value for f64 {
 
     /// Ipopt's options files may have Fortran's exponents, as in `1d-3`.
     fn parse(text: &str, range: Range) -> Option<Self> {
-        text.replace(['d', 'D'], "e").parse().ok().filter(|&value| range.contains(value))
+        let value: f64 = text.replace(['d', 'D'], "e").parse().ok().filter(|&value| range.contains(value))?;
+        Some(if matches!(range, Range::Positive) && value.is_infinite() { HUGE } else { value })
     }
 
     fn show(&self) -> String {

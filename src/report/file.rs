@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
-use std::path::{self, Path, PathBuf};
+use std::path::{self, Component, Path, PathBuf, Prefix};
 
 use anyhow::{Context, Result, ensure};
 use tempfile::NamedTempFile;
@@ -20,7 +20,7 @@ pub fn replace(path: &Path, fill: impl FnOnce(&mut BufWriter<&File>) -> io::Resu
     };
     let attempt = || -> io::Result<()> {
         // Renaming would destroy a link, device or pipe, so these are written in place.
-        if fs::symlink_metadata(path).is_ok_and(|found| !found.is_file()) {
+        if is_windows_device(path) || fs::symlink_metadata(path).is_ok_and(|found| !found.is_file()) {
             return write(&File::create(path)?);
         }
         let draft = draft_beside(path)?;
@@ -31,6 +31,13 @@ pub fn replace(path: &Path, fill: impl FnOnce(&mut BufWriter<&File>) -> io::Resu
     attempt().with_context(|| format!("cannot write {}", text::show(path)))
 }
 
+/// `NUL`, `CON` or a named pipe. They are in no folder, and have no metadata.
+pub(super) fn is_windows_device(path: &Path) -> bool {
+    let is_device =
+        |part: Component| matches!(part, Component::Prefix(own) if matches!(own.kind(), Prefix::DeviceNS(_)));
+    cfg!(windows) && path::absolute(path).is_ok_and(|path| path.components().next().is_some_and(is_device))
+}
+
 /// Unlike a usual temporary file, this one gets the permissions of any new file.
 fn draft_beside(path: &Path) -> io::Result<NamedTempFile> {
     tempfile::Builder::new().prefix(".lqp-").make_in(folder(path), |path| File::create_new(path))
@@ -38,7 +45,7 @@ fn draft_beside(path: &Path) -> io::Result<NamedTempFile> {
 
 /// Removes the result of an earlier run, so that it cannot be mistaken for this one's.
 pub fn discard(path: &Path) -> Result<()> {
-    let outcome = match (path.is_file(), path.is_symlink()) {
+    let outcome = match (!is_windows_device(path) && path.is_file(), path.is_symlink()) {
         (false, _) => Ok(()),
         (true, false) => fs::remove_file(path),
         (true, true) => File::create(path).map(drop),
@@ -48,6 +55,9 @@ pub fn discard(path: &Path) -> Result<()> {
 
 /// Finds a path that cannot be written before the solve is spent.
 pub fn check_place(path: &Path) -> Result<()> {
+    if is_windows_device(path) {
+        return Ok(());
+    }
     let name = text::show(path);
     ensure!(folder(path).is_dir(), "cannot write {name}: there is no folder {}", text::show(folder(path)));
     let ends_as_folder = path.to_string_lossy().ends_with(path::is_separator);
@@ -66,6 +76,7 @@ pub fn check_place(path: &Path) -> Result<()> {
 /// Whether writing to one path would replace what the other holds, or is to hold. A device or pipe holds nothing.
 pub fn is_same(first: &Path, second: &Path) -> bool {
     match (fs::metadata(first), fs::metadata(second)) {
+        _ if is_windows_device(first) => false,
         (Ok(one), Ok(other)) => {
             let are_alike = one.is_file() && other.is_file() && one.len() == other.len();
             are_alike && same_file::is_same_file(first, second).unwrap_or(false)

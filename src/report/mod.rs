@@ -95,15 +95,19 @@ pub struct Report<'a> {
 
 impl<'a> Report<'a> {
     pub fn open(settings: &'a Settings, as_ipopt: bool) -> Result<Self> {
-        Self::open_on(settings, std::io::stdout(), as_ipopt)
+        Self::open_with(settings, |print_level| Sink::console(print_level, as_ipopt))
     }
 
     /// `console` takes the place of standard output.
     pub fn open_on(settings: &'a Settings, console: impl Write + 'static, as_ipopt: bool) -> Result<Self> {
+        Self::open_with(settings, |print_level| Sink::new("standard output".into(), console, print_level, as_ipopt))
+    }
+
+    fn open_with(settings: &'a Settings, console: impl FnOnce(usize) -> Sink) -> Result<Self> {
         let options = &settings.options;
         let is_wanted = !options.suppress_all_output;
         let print_level = if is_wanted { options.print_level } else { 0 };
-        let mut sinks = vec![Sink::new("standard output".into(), console, print_level, as_ipopt)];
+        let mut sinks = vec![console(print_level)];
         if let Some(path) = named(&options.output_file).filter(|_| is_wanted) {
             sinks.push(Sink::file(path, options.file_print_level, options.file_append)?);
         }
@@ -206,6 +210,7 @@ impl<'a> Report<'a> {
         }
         solution.search.iter().for_each(|found| self.write(Level::Summary, &search::results(found)));
         findings::sections(diagnosis).iter().for_each(|section| self.write(Level::Outcome, &section.text()));
+        self.remarks(Level::Outcome, "Warning", summary::passed_limit(solution, &self.settings.options));
         if !self.claims.is_empty() {
             self.write(Level::Summary, &format!("{}\n\n", self.claims.join("\n")));
         }

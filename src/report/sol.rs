@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use crate::base::text::{escape, quote_name};
+use crate::base::text::{self, escape, quote_name};
 use crate::base::threads::Threads;
 use crate::diagnosis::Diagnosis;
 use crate::model::{Echo, Model, SuffixTarget, Variable};
@@ -219,7 +219,7 @@ pub(super) fn verdict(model: &Model, options: &Options, solution: &Solution, dia
 
 /// Pyomo's appsi interface reads by line number: the message is line 2, and the duals start on line 13.
 fn preamble(out: &mut impl Write, message: &str, echo: &Echo, counts: [usize; 4]) -> io::Result<()> {
-    writeln!(out, " \n{message}\n")?;
+    writeln!(out, " \n{}\n", text::for_client(message))?;
     // No reader takes fewer than three options.
     let mut options = echo.options.clone();
     options.resize(options.len().max(3), 0);

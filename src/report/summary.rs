@@ -4,6 +4,10 @@ use std::time::Duration;
 
 use super::Timings;
 use super::number::scientific;
+use crate::base::text;
+use crate::base::vector::norm_max;
+use crate::options::Options;
+use crate::solution::Status;
 use crate::solution::{Effort, Solution};
 
 /// parmest expects exactly one line between the last row and the count of `iterations`, and Pyomo that they agree.
@@ -75,4 +79,15 @@ pub fn timing_table(effort: &Effort, timings: Timings) -> String {
     text += &row("  Other", None, remainder);
     text += &row("Writing the solution", None, timings.writing);
     text + &row("Total", None, total) + "\n"
+}
+
+/// Says so if the answer lies where Ipopt would have given up.
+pub fn passed_limit(solution: &Solution, options: &Options) -> Option<String> {
+    let (largest, limit) = (norm_max(&solution.primals), options.diverging_iterates_tol);
+    (largest > limit && matches!(solution.status, Status::Solved | Status::Acceptable)).then(|| {
+        let (largest, limit) = (text::number(largest), text::number(limit));
+        format!(
+            "a variable of size {largest} is beyond diverging_iterates_tol={limit}, but the iterates have converged."
+        )
+    })
 }

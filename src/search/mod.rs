@@ -34,7 +34,11 @@ pub fn solve(model: &Model, options: &Options) -> Result<Solution> {
 /// Solves a model, reporting its progress to `handler`, which may ask to stop. Adds the sensitivities that the options
 /// ask for.
 pub(crate) fn solve_observed(model: &Model, options: &Options, handler: EventHandler) -> Result<Solution> {
-    let request = Request::of(model, options)?;
+    let request = Request::of(model, options).or_else(|error| {
+        ensure!(options.ignore_suffix_error, error);
+        log::warn!("no sensitivities are computed: {error:#}");
+        Ok(None)
+    })?;
     Solver { request, ..Solver::new(model, options)? }.solve_observed(handler)
 }
 

@@ -22,8 +22,11 @@ use crate::solution::Solution;
 pub use crate::solution::{Iteration, Snapshot};
 use crate::solver::CallbackModel;
 
-/// Every file that `--install-library` places holds these words, so that it may be replaced.
+/// The executable and every file that `--install-library` places hold these words, so that they may be replaced.
 pub const MARK: &str = "lqp's stand-in for Ipopt";
+
+/// `--which-library` names a file in this variable, and learns from it that the library was called.
+pub const WITNESS: &str = "LQP_LIBRARY_WITNESS";
 
 const FILE_OPTIONS: &[&str] = &["function_library", "json_file", "html_file", "wantsol"];
 
@@ -127,6 +130,12 @@ impl Run {
         self.setup.log_files.iter().try_for_each(|(path, print_level)| report.add_file(path, *print_level))?;
         report.start(false);
         Ok(report)
+    }
+}
+
+pub fn leave_witness() {
+    if let Some(path) = std::env::var_os(WITNESS) {
+        let _ = std::fs::File::create_new(path);
     }
 }
 

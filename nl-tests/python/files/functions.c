@@ -22,9 +22,12 @@ typedef struct {
 enum { REALS = 0, REALS_AND_TEXT = 1 };
 
 struct Exports {
-  void *slot_0;
+  void *standard_error;
   void (*add_function)(const char *name, double (*)(Call *), int kind, int count, void *information, Exports *);
-  void *slots_2_to_12[11];
+  void *slot_2;
+  int (*print_to)(void *stream, const char *, ...);
+  int (*print)(const char *, ...);
+  void *slots_5_to_12[8];
   void *(*temporary_memory)(void *memory, size_t bytes);
   void *slots_14_to_53[40];
   int (*format)(char *, size_t, const char *, ...);
@@ -44,12 +47,17 @@ static double monomial(Call *call) {
   return answer(call, c * x * x * y, 2 * c * x * y, 2 * c * y);
 }
 
-/* named(name, x) is exp(x) or x², as the name says. */
+/* named(name, x) is exp(x) or x², as the name says. It may print, too. */
 static double named(Call *call) {
   const char *name = call->texts[-call->places[0] - 1];
   double x = call->reals[call->places[1]];
   if (!strcmp(name, "exp")) return answer(call, exp(x), exp(x), exp(x));
   if (!strcmp(name, "square #2")) return answer(call, x * x, 2 * x, 2);
+  if (!strcmp(name, "loud")) {
+    call->exports->print("loud: %d%% %*s %.g %.0g %.3g %lld|\n", 5, 3, "of", 0.1, 1 / 3.0, 1 / 3.0, 1LL << 40);
+    call->exports->print_to(call->exports->standard_error, "loud: %-6.g|\n", 1234.5);
+    return answer(call, x * x, 2 * x, 2);
+  }
   size_t size = 100;
   call->error = call->exports->temporary_memory(call->memory, size);
   call->exports->format(call->error, size, "no curve is named %s", name);

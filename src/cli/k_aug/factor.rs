@@ -4,6 +4,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use anyhow::{Result, bail, ensure};
+use faer::Mat;
 
 use super::words::Words;
 use super::{Answer, files, given_primals, matrices};
@@ -25,6 +26,9 @@ pub fn run(model: &Model, words: &Words, library: Option<&Path>) -> Result<Answe
     if words.has("print_kkt") {
         matrices::write(model, &point)?;
         return Ok(Answer::unmoved(model, "The derivatives are in the folder GJH.".into()));
+    }
+    if words.has("deb_kkt") && !words.has("dsdp_mode") && model.suffix("dof_v", SuffixTarget::Variable).is_none() {
+        return Ok(Answer::unmoved(model, "The derivatives are defined, and no suffix asks for more.".into()));
     }
     let (n, is_dsdp) = (model.variables.len(), words.has("dsdp_mode"));
     let (columns, timings) =
@@ -52,7 +56,12 @@ pub fn run(model: &Model, words: &Words, library: Option<&Path>) -> Result<Answe
             .derivatives(&parameters, |_, response| found.push(column(response).iter().map(|rate| -rate).collect()))?;
         write_orders(model, &found)?;
     } else {
-        let keep = |response| found.push(column(response));
+        // The original's Hessian is that of the objective as written, and the analysis's that of the one minimised.
+        let sense = options.sense(model);
+        let keep = |mut response: KktStep| {
+            response.step.iter_mut().for_each(|rate| *rate *= sense);
+            found.push(column(response));
+        };
         write_hessian(model, words, &analysis.reduced_hessian(&independent, words.has("eig_rh"), keep)?.0)?;
     }
 
@@ -105,10 +114,11 @@ fn hold_tight_rows(point: &mut KktPoint) {
 
 fn write_orders(model: &Model, columns: &[Vec<f64>]) -> Result<()> {
     if model.suffix("var_order", SuffixTarget::Variable).is_some() {
-        let variables = numbered(model, "var_order", &[SuffixTarget::Variable])?;
+        let mut marks = marked(model, "var_order", &[SuffixTarget::Variable])?;
+        marks.sort_by(|first, second| first.1.total_cmp(&second.1));
         files::write_rows(
             "dxdp_.dat",
-            variables.iter().map(|&variable| columns.iter().map(move |column| column[variable])),
+            marks.iter().map(|&(variable, _)| columns.iter().map(move |column| column[variable])),
         )?;
     }
     files::write_lines(
@@ -118,15 +128,18 @@ fn write_orders(model: &Model, columns: &[Vec<f64>]) -> Result<()> {
 }
 
 fn write_hessian(model: &Model, words: &Words, hessian: &ReducedHessian) -> Result<()> {
-    files::write_rows("result_red_hess.txt", hessian.inverse.row_iter().map(|row| row.iter().copied()))?;
+    let write = |path: &Path, matrix: &Mat<f64>| {
+        files::write_rows(path, matrix.row_iter().map(|row| row.iter().map(|entry| hessian.sense * entry)))
+    };
+    write(Path::new("result_red_hess.txt"), &hessian.inverse)?;
     if let Some((values, _)) = &hessian.eigen {
-        files::write_numbers("eig_red_hess.txt", values.iter().copied())?;
+        let mut values: Vec<f64> = values.iter().map(|value| hessian.sense * value).collect();
+        values.sort_by(f64::total_cmp);
+        files::write_numbers("eig_red_hess.txt", values.into_iter())?;
     }
     match &hessian.matrix {
         _ if !words.has("compute_inv") => Ok(()),
-        Some(matrix) => {
-            files::write_rows(files::stamped(model, "inv_"), matrix.row_iter().map(|row| row.iter().copied()))
-        }
+        Some(matrix) => write(&files::stamped(model, "inv_"), matrix),
         None => file::discard(&files::stamped(model, "inv_")),
     }
 }

@@ -17,7 +17,11 @@ const OF_K_AUG: &[(&str, &str)] = &[
     ("compute_inv", "also write the reduced Hessian itself"),
     ("eig_rh", "also write the eigenvalues of its inverse"),
     ("no_barrier", "leave out the multipliers of the variables' bounds"),
-    ("deb_kkt", "ignored: print_kkt writes the matrices"),
+    ("deb_kkt", "allow a model without the suffix dof_v; print_kkt writes the matrices"),
+    ("dot_prod", "ignored: the columns for dot_sens are always written"),
+    ("n_rhs", "ignored: dot_sens takes the right side from the suffix npdp"),
+    ("not_zero", "ignored: the active bounds are found from the multipliers as they are"),
+    ("smth", "ignored: it means nothing to the original either"),
     ("no_scale", "ignored: scaling does not change the answer"),
     ("no_inertia", "ignored: the answer never has a correction of the inertia in it"),
     ("no_lambda", "ignored: duals that are missing always count as 0"),
@@ -29,7 +33,7 @@ const OF_DOT_SENS: &[(&str, &str)] = &[
     ("dsdp_mode", "step by dsdp_in_.in and suffix DeltaP, not by dot_in_.in and suffix npdp"),
     ("wantsol", "write the .sol file without -AMPL, if this number is odd"),
 ];
-const NUMERIC: [&str; 2] = ["target_log10mu", "wantsol"];
+const NUMERIC: [&str; 4] = ["n_rhs", "not_zero", "target_log10mu", "wantsol"];
 
 #[derive(Default)]
 pub struct Words {

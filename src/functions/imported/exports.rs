@@ -23,6 +23,7 @@ thread_local! {
 }
 
 unsafe extern "C" {
+    fn lqp_fill_c_slots(slots: *mut *const c_void);
     fn qsort(
         items: *mut c_void,
         count: usize,
@@ -34,50 +35,8 @@ unsafe extern "C" {
 /// The date of the interface that the slots follow.
 const INTERFACE_DATE: c_long = 20120830;
 
-/// The slots that hold C library functions. The standard streams are variables, and apart.
-const C_FUNCTIONS: [(usize, &str); 40] = [
-    (3, "fprintf"),
-    (4, "printf"),
-    (5, "sprintf"),
-    (6, "vfprintf"),
-    (7, "vsprintf"),
-    (8, "strtod"),
-    (19, "clearerr"),
-    (20, "fclose"),
-    (21, "fdopen"),
-    (22, "feof"),
-    (23, "ferror"),
-    (24, "fflush"),
-    (25, "fgetc"),
-    (26, "fgets"),
-    (27, "fileno"),
-    (28, "fopen"),
-    (29, "fputc"),
-    (30, "fputs"),
-    (31, "fread"),
-    (32, "freopen"),
-    (33, "fscanf"),
-    (34, "fseek"),
-    (35, "ftell"),
-    (36, "fwrite"),
-    (37, "pclose"),
-    (38, "perror"),
-    (39, "popen"),
-    (40, "puts"),
-    (41, "rewind"),
-    (42, "scanf"),
-    (43, "setbuf"),
-    (44, "setvbuf"),
-    (45, "sscanf"),
-    (46, "tempnam"),
-    (47, "tmpfile"),
-    (48, "tmpnam"),
-    (49, "ungetc"),
-    (51, "getenv"),
-    (54, "snprintf"),
-    (55, "vsnprintf"),
-];
-const C_STREAMS: [(usize, &str); 3] = [(0, "stderr"), (17, "stdin"), (18, "stdout")];
+/// The slots that `stdio.c` leaves to be looked up by name.
+const BY_NAME: [(usize, &str); 2] = [(46, if cfg!(windows) { "_tempnam" } else { "tempnam" }), (48, "tmpnam")];
 
 // The kinds of a function.
 const TAKES_TEXT: c_int = 1;
@@ -97,13 +56,11 @@ fn fill_slots() -> Exports {
     slots[52] = ignore_break as _;
     slots[56] = register_random as _;
     slots[57] = seed_generator as _;
-    for (slot, name) in C_FUNCTIONS {
+    for (slot, name) in BY_NAME {
         slots[slot] = c_library_symbol(name).unwrap_or(refuse_c_function as _);
     }
-    for (slot, name) in C_STREAMS {
-        // SAFETY: these symbols of the C library are `FILE *` variables.
-        slots[slot] = c_library_symbol(name).map_or(null_mut(), |address| unsafe { *address.cast() });
-    }
+    // SAFETY: it writes only to slots that exist.
+    unsafe { lqp_fill_c_slots(slots.as_mut_ptr()) };
     Exports(slots.map(|address| AtomicUsize::new(address as usize)))
 }
 
@@ -111,7 +68,8 @@ fn c_library_symbol(name: &str) -> Option<*mut c_void> {
     #[cfg(unix)]
     let library = libloading::Library::from(libloading::os::unix::Library::this());
     #[cfg(windows)]
-    let library = libloading::Library::from(libloading::os::windows::Library::open_already_loaded("msvcrt.dll").ok()?);
+    let library =
+        libloading::Library::from(libloading::os::windows::Library::open_already_loaded("ucrtbase.dll").ok()?);
     // SAFETY: only the symbol's address is taken, and the C library is never unloaded.
     unsafe { library.get::<*mut c_void>(name).ok().map(|symbol| *symbol) }
 }

@@ -3,16 +3,18 @@
 mod abi;
 mod cleanup;
 mod exports;
+mod paths;
 
 use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_int, c_void};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::ptr::{null, null_mut};
 use std::sync::{Mutex, PoisonError};
 
 use abi::{ArgumentList, Exports, Registration};
 use anyhow::{Result, bail, ensure};
 use exports::{EXPORTS, LENT, REGISTERED};
+use libloading::Library;
 
 use crate::model::{Model, Node};
 
@@ -36,13 +38,13 @@ impl Argument {
 }
 
 /// The functions that the model declares, in its order. They come from `library`, or else from
-/// the libraries that the environment lists, one a line. One that cannot be loaded is an error only
+/// the libraries that the environment lists. One that cannot be loaded is an error only
 /// if a function is then missing.
 pub fn load(model: &Model, library: Option<&Path>) -> Result<Vec<Function>> {
     if model.functions.is_empty() {
         return Ok(Vec::new());
     }
-    let paths = library_paths(library);
+    let paths = paths::wanted(library);
     let (mut registered, mut failures) = (Vec::new(), Vec::new());
     for path in &paths {
         match open(path) {
@@ -68,14 +70,17 @@ pub fn load(model: &Model, library: Option<&Path>) -> Result<Vec<Function>> {
     Ok(functions)
 }
 
-fn library_paths(library: Option<&Path>) -> Vec<PathBuf> {
-    let from_environment = ["ampl_funclibs", "AMPLFUNC"].into_iter().find_map(|name| std::env::var(name).ok());
-    let Some(list) = library.map(|path| path.to_string_lossy().into_owned()).or(from_environment) else {
-        return [PathBuf::from("./amplfunc.dll")].into_iter().filter(|default| default.exists()).collect();
-    };
-    let names = list.lines().map(|line| line.trim().trim_matches(['"', '\''])).filter(|name| !name.is_empty());
-    // The system's loader does not look in the working directory for a bare name.
-    names.map(|name| std::fs::canonicalize(name).unwrap_or_else(|_| name.into())).collect()
+/// On Windows, the libraries that it needs in turn are sought beside it too.
+///
+/// # Safety
+/// Loading runs the library's code.
+unsafe fn load_library(path: &Path) -> Result<Library, libloading::Error> {
+    #[cfg(windows)]
+    if path.is_absolute() {
+        use libloading::os::windows::{self, LOAD_WITH_ALTERED_SEARCH_PATH};
+        return unsafe { windows::Library::load_with_flags(path, LOAD_WITH_ALTERED_SEARCH_PATH) }.map(Library::from);
+    }
+    unsafe { Library::new(path) }
 }
 
 /// The functions of a library. It sets itself up once, however often and by whatever name it is opened.
@@ -84,7 +89,7 @@ fn open(path: &Path) -> Result<Vec<Registration>> {
     static KNOWN: Mutex<BTreeMap<usize, Vec<Registration>>> = Mutex::new(BTreeMap::new());
     // SAFETY: the user names this library so that its code runs, and the interface fixes the signature.
     let set_up = unsafe {
-        let library = libloading::Library::new(path)?;
+        let library = load_library(path)?;
         let set_up = *library.get::<SetUp>("funcadd_ASL").or_else(|_| library.get::<SetUp>("funcadd"))?;
         std::mem::forget(library);
         set_up

@@ -117,7 +117,8 @@ impl<'a> Instance<'a> {
     pub fn first_cutoff(&self) -> f64 {
         // Bonmin's way of saying that there is none.
         const NONE: f64 = 1e100;
-        self.options.cutoff.filter(|cutoff| cutoff.abs() < NONE).map_or(f64::INFINITY, |cutoff| self.sense * cutoff)
+        let sense = if self.options.answers_as_bonmin { 1.0 } else { self.sense };
+        self.options.cutoff.filter(|cutoff| cutoff.abs() < NONE).map_or(f64::INFINITY, |cutoff| sense * cutoff)
     }
 
     /// The absolute optimality gap that the user allows, given the incumbent's objective.

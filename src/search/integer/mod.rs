@@ -164,7 +164,10 @@ fn solve_fixed(instance: &Instance, local: &mut Local, point: &[f64], monitor: &
 /// then get multipliers that belong to constraints.
 fn with_own_bounds(instance: &Instance, local: &mut Local, best: Solution, monitor: &mut Monitor) -> Result<Solution> {
     let again = solve_fixed(instance, local, &best.primals, monitor)?;
+    let is_worse =
+        instance.sense * (again.objective - best.objective) > 0.0 && instance.differ(again.objective, best.objective);
     let is_as_good = again.status == Status::Solved
+        && !is_worse
         && instance.attains(&again, instance.sense * best.objective + best.uncertainty + again.uncertainty);
     Ok(if is_as_good && instance.is_feasible(&again) { again } else { best })
 }

@@ -20,7 +20,7 @@ use monotonicity::MonotonicityAnalysis;
 
 use crate::base::vector::finite;
 use crate::functions::walk::Walk;
-use crate::model::Model;
+use crate::model::{Model, NodeId};
 use crate::options::Options;
 use crate::solution::{Solution, Status};
 use crate::solver::complementarity;
@@ -42,7 +42,7 @@ pub fn solve(model: &Model, kinks: &Kinks, options: &Options, solver: &mut Smoot
             && !convex.contains_key(id)
             && !nonconvex.contains_key(id)
     });
-    let mut solves = Solves { model, analysis, convex, nonconvex, concave, solver };
+    let mut solves = Solves { model, analysis, convex, nonconvex, concave, costs: Vec::new(), solver };
     let start = model.start();
     let result = solves.solve(&start, options)?;
     let solution = solves.tighten(result, &start, options)?;
@@ -56,14 +56,16 @@ struct Solves<'a, 'b> {
     nonconvex: Kinks,
     /// Those in which the model is monotone the opposite way. They are left as written.
     concave: Kinks,
+    /// What the objective charges for each unit of the variables that stand for these kinks.
+    costs: Vec<(NodeId, f64)>,
     solver: &'a mut SmoothSolver<'b>,
 }
 
 struct Outcome {
     /// Of the user's model.
     solution: Solution,
-    /// Some auxiliary variable has ended above its kink.
-    is_slack: bool,
+    /// The kinks that their auxiliary variables have ended off, each with 1 over the kinks' size, or -1 for a minimum.
+    slack: Vec<(NodeId, f64)>,
     reformulation: Option<(Model, Solution)>,
 }
 
@@ -96,26 +98,65 @@ impl Solves<'_, '_> {
         let (sense, staying) = (options.sense(self.model), options.staying_near_start());
         let at_start = finite(self.solver.evaluate(self.model, options, start).0);
         let mut starts = self.further_starts(&result);
-        while let Some(point) = starts.pop() {
+        while let Some(mut point) = starts.pop() {
             if let Some(limit) = self.solver.limit_reached() {
                 result.solution.status = limit;
                 break;
             }
-            let (before, next) = (result.solution.objective, self.solve(&point, &staying)?);
-            let least_gain =
-                10.0 * options.tol * before.abs().max((at_start - before).abs()) + result.solution.uncertainty;
-            let is_feasible = next.solution.unscaled.violation <= options.constr_viol_tol;
-            if is_feasible && sense * (before - next.solution.objective) > least_gain {
+            let before = result.solution.objective;
+            let size = before.abs().max((at_start - before).abs());
+            let least_gain = 10.0 * options.tol * size + result.solution.uncertainty.min(1e-5 * size);
+            let gain = |Outcome { solution, .. }: &Outcome| match solution.unscaled.violation <= options.constr_viol_tol
+            {
+                true => sense * (before - solution.objective),
+                false => f64::NEG_INFINITY,
+            };
+            if !result.slack.is_empty() && point == result.solution.primals {
+                let charged = self.solve_with_costs(&result.slack, sense * size, &point, &staying)?;
+                if gain(&charged) <= least_gain && result.solution.status == Status::Solved {
+                    continue;
+                }
+                point = charged.solution.primals;
+            }
+            let next = self.solve(&point, &staying)?;
+            if gain(&next) > least_gain {
                 // A solve that has gained and then failed was held too near to its start.
                 result = match next.solution.is_optimal() || !self.may_go_on(&next) {
                     true => next,
                     false => self.solve(&next.solution.primals, options)?,
                 };
                 starts = self.further_starts(&result);
+            } else if gain(&next) >= -least_gain
+                && next.solution.status == Status::Solved
+                && result.solution.status != Status::Solved
+            {
+                result = next;
             }
         }
         self.solver.reformulation = result.reformulation;
         Ok(result.solution)
+    }
+
+    /// The barrier would lift the `slack` variables again, so this solve charges for them a small part of the objective's
+    /// signed `size`. Each then exceeds its kink by μ over its cost.
+    fn solve_with_costs(
+        &mut self,
+        slack: &[(NodeId, f64)],
+        size: f64,
+        start: &[f64],
+        staying: &Options,
+    ) -> Result<Outcome> {
+        const PART: f64 = 1e-3;
+        let options = Options {
+            warm_start_bound_push: PART,
+            warm_start_mult_bound_push: 0.1,
+            mu_init: 0.1 * PART,
+            ..staying.clone()
+        };
+        self.costs = slack.iter().map(|&(kink, rate)| (kink, PART * size * rate)).collect();
+        let outcome = self.solve(start, &options);
+        self.costs.clear();
+        outcome
     }
 
     /// An auxiliary variable on which nothing presses can end above its kink, as where the function around it levels
@@ -129,7 +170,7 @@ impl Solves<'_, '_> {
         let is_on_concave = !self.concave.is_empty()
             && active_kinks(self.model, self.solver.functions, point).iter().any(|id| self.concave.contains_key(id));
         let beside = is_on_concave.then(|| either_side(self.model, point, 0));
-        beside.into_iter().flatten().chain(result.is_slack.then(|| point.clone())).collect()
+        beside.into_iter().flatten().chain((!result.slack.is_empty()).then(|| point.clone())).collect()
     }
 
     fn may_go_on(&self, result: &Outcome) -> bool {
@@ -146,26 +187,27 @@ impl Solves<'_, '_> {
                 moved.to_mut().set_start(start);
             }
             let solution = complementarity::solve(&moved, options, self.solver)?;
-            return Ok(Outcome { solution, is_slack: false, reformulation: None });
+            return Ok(Outcome { solution, slack: Vec::new(), reformulation: None });
         }
-        let reformulation = reformulation::reformulate(model, functions, start, &chosen, &split);
+        let mut reformulation = reformulation::reformulate(model, functions, start, &chosen, &split);
+        reformulation.charge(options.objno, &self.costs);
         let (smooth, replacements) = (&reformulation.model, &reformulation.replacements);
         let solution = complementarity::solve(smooth, options, self.solver)?;
-        let is_slack = !self.solver.is_convex && {
+        let mut slack = Vec::new();
+        if !self.solver.is_convex {
             let (own, auxiliary) =
                 (Walk::new(model, functions, &solution.primals), Walk::new(smooth, functions, &solution.primals));
             let size = replacements.iter().map(|&(kink, _)| finite(own.value(kink).abs())).fold(0.0, f64::max);
-            replacements.iter().any(|&(kink, new)| (auxiliary.value(new) - own.value(kink)).abs() > 1e-6 * size)
-        };
+            let gaps = replacements.iter().map(|&(kink, new)| (kink, auxiliary.value(new) - own.value(kink)));
+            let open = gaps.filter(|(_, gap)| gap.abs() > 1e-6 * size);
+            let side = |kink: NodeId| if let Kink::MinMax { sign, .. } = chosen[&kink] { sign } else { 1.0 };
+            slack.extend(open.map(|(kink, gap)| (kink, side(kink) / if size > 0.0 { size } else { gap.abs() })));
+        }
         let reformulation = options.wants_sensitivities().then(|| {
             let active = active_kinks(model, functions, &solution.primals[..model.variables.len()]);
             reformulation.without_cones(solution.clone(), |norm| active.binary_search(&norm).is_ok())
         });
-        Ok(Outcome {
-            solution: restore(model, options, self.solver, &self.analysis, solution),
-            is_slack,
-            reformulation,
-        })
+        Ok(Outcome { solution: restore(model, options, self.solver, &self.analysis, solution), slack, reformulation })
     }
 }
 

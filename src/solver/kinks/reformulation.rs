@@ -54,13 +54,26 @@ pub fn nonconvex_kinks(kinks: &Kinks, analysis: &MonotonicityAnalysis) -> Kinks 
 
 pub struct Reformulation {
     pub model: Model,
-    /// Each kink's node in the user's model, and the node that has replaced it.
+    /// Each kink's node in the user's model, in order, and the node that has replaced it.
     pub replacements: Vec<(NodeId, NodeId)>,
     /// For each cone, the norm's node in the user's model, and its copy.
     norms: Vec<(NodeId, NodeId)>,
 }
 
 impl Reformulation {
+    /// Adds to an objective each kink's replacement times its cost. The `costs` are in the order of the kinks.
+    pub fn charge(&mut self, objno: usize, costs: &[(NodeId, f64)]) {
+        let Model { dag, objectives, .. } = &mut self.model;
+        let Some(objective) = objno.checked_sub(1).and_then(|index| objectives.get_mut(index)) else { return };
+        for &(kink, replacement) in &self.replacements {
+            if let Ok(index) = costs.binary_search_by_key(&kink, |cost| cost.0) {
+                let cost = dag.push(Node::Constant(costs[index].1));
+                let term = dag.push(Node::Binary(Binary::Multiply, replacement, cost));
+                objective.body.expression = dag.push(Node::Binary(Binary::Add, objective.body.expression, term));
+            }
+        }
+    }
+
     /// The model and its `solution` with ordinary constraints in place of the cones: equations for a norm that
     /// `is_zero`, and t >= norm for any other.
     pub fn without_cones(self, mut solution: Solution, is_zero: impl Fn(NodeId) -> bool) -> (Model, Solution) {
@@ -125,7 +138,9 @@ pub fn reformulate(
         body.expression = moved[body.expression as usize];
     }
     let outer = chosen.keys().filter(|&&id| !is_inner[id as usize]);
-    Reformulation { model, replacements: outer.map(|&id| (id, moved[id as usize])).collect(), norms }
+    let mut replacements: Vec<_> = outer.map(|&id| (id, moved[id as usize])).collect();
+    replacements.sort_unstable();
+    Reformulation { model, replacements, norms }
 }
 
 struct Builder<'a> {
