@@ -94,6 +94,7 @@ def test_results_can_be_thrown_away(folder):
     assert (done.returncode, done.stderr, list(folder.iterdir())) == (0, "", [])
 
 
+@pytest.mark.skipif("WINEPREFIX" in os.environ, reason="wine has no console here, so .ci/platforms sends the signal")
 def test_an_interrupt_leaves_the_best_point():
     can().write("can.nl")
     command = [lqp.executable(), "can.nl", "-AMPL", "ms_enable=1", "ms_maxsolves=100000000", "max_wall_time=30"]
@@ -101,7 +102,7 @@ def test_an_interrupt_leaves_the_best_point():
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, creationflags=flags) as process:
         next(line for line in process.stdout if line.startswith("   2"))
         process.send_signal(signal.CTRL_BREAK_EVENT if IS_WINDOWS else signal.SIGINT)
-        assert "Stopped on request" in process.communicate()[0]
+        assert "before the interrupt" in process.communicate()[0]
     assert process.returncode == 0 and "objno" in Path("can.sol").read_text()
 
 
@@ -120,7 +121,9 @@ def test_an_imported_function_prints_and_reports_its_error(folder):
     assert "no curve is named sine" in runs["sine"].stdout
 
 
-@pytest.mark.parametrize("case", ["layouts", "without_hessian", "iterates", "files", "mistakes", "breakdowns", "threads"])
+@pytest.mark.parametrize(
+    "case", ["layouts", "without_hessian", "iterates", "files", "mistakes", "breakdowns", "threads"]
+)
 def test_a_c_program_runs_on_the_library(case, folder):
     assert [run("--install-library", "my ipopt").returncode for _ in range(2)] == [0, 0]
     variable = {"win32": "PATH", "darwin": "DYLD_LIBRARY_PATH"}.get(sys.platform, "LD_LIBRARY_PATH")

@@ -90,7 +90,9 @@ def test_one_command_tells_which_library_a_program_has_called(lqp, prefix, folde
     command = [lqp, "--which-library", sys.executable, "-c", script]
     theirs = subprocess.run(command, capture_output=True, text=True)
     assert theirs.returncode == 1 and "which is not lqp's" in theirs.stdout and "has not called" in theirs.stderr
-    ours = subprocess.check_output(command, env=os.environ | {"LD_PRELOAD": "libipopt.so.3", "LD_LIBRARY_PATH": f"{prefix}/lib"}, text=True)
+    ours = subprocess.check_output(
+        command, env=os.environ | {"LD_PRELOAD": "libipopt.so.3", "LD_LIBRARY_PATH": f"{prefix}/lib"}, text=True
+    )
     assert f"Loaded {prefix}/lib/libipopt.so.3, which is lqp's." in ours and "has called lqp's library." in ours
 
 

@@ -225,6 +225,8 @@ def test_a_site_with_no_weight_goes_to_the_nearer_depot(seed):
     model.at = pyo.Var([0, 1], [0, 1], bounds=(-10, 10), initialize=lambda *_: round(generator.uniform(-5, 5), 1))
     model.share = pyo.Var(range(5), bounds=(0, 1), initialize=0.5)
     lengths = [[distance(model.at[depot, 0], model.at[depot, 1], site) for depot in (0, 1)] for site in sites]
-    model.cost = pyo.Objective(expr=sum(w * a + (1 - w) * b for w, (a, b) in zip(model.share.values(), lengths, strict=True)))
+    model.cost = pyo.Objective(
+        expr=sum(w * a + (1 - w) * b for w, (a, b) in zip(model.share.values(), lengths, strict=True))
+    )
     solve_to_optimum(model)
     assert pyo.value(model.cost) == pytest.approx(sum(min(map(pyo.value, pair)) for pair in lengths), abs=1e-5)

@@ -10,6 +10,7 @@ mod links;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod pages;
 mod places;
+mod signals;
 mod watch;
 
 use std::process::ExitCode;

@@ -6,14 +6,9 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-#[cfg(windows)]
-use signal_hook::consts::SIGBREAK as SIGTERM;
-use signal_hook::consts::SIGINT;
-#[cfg(unix)]
-use signal_hook::consts::SIGTERM;
-use signal_hook::flag;
 
 use super::ending::Run;
+use super::signals;
 use crate::base::clock::Clock;
 use crate::options::Options;
 use crate::solution::Status;
@@ -33,13 +28,9 @@ pub struct Watch {
 }
 
 impl Watch {
-    /// Starts the clocks. A second Ctrl-C ends the process with no result. On Windows, Ctrl-Break takes the place of SIGTERM.
+    /// Starts the clocks.
     pub fn start(run: Arc<Run>) -> Result<Self> {
-        let interrupted = Arc::new(AtomicBool::new(false));
-        flag::register_conditional_default(SIGINT, Arc::clone(&interrupted))
-            .and_then(|_| flag::register(SIGINT, Arc::clone(&interrupted)))
-            .and_then(|_| flag::register(SIGTERM, Arc::clone(&interrupted)))
-            .context("cannot handle signals")?;
+        let interrupted = signals::interruption().context("cannot handle signals")?;
         let watch = Self { interrupted, clock: Clock::start(true) };
         let watcher = watch.clone();
         // If the system gives no thread, the solver still heeds both at its first iterate.

@@ -41,7 +41,9 @@ get_requires_for_build_editable = get_requires_for_build_wheel
 def compile_here(config_settings: dict[str, Any] | None) -> Path:
     """Returns the folder of the results."""
     require_rust()
-    if "CARGO_BUILD_TARGET" in os.environ or "--target" in str(config_settings) + os.environ.get("MATURIN_PEP517_ARGS", ""):
+    if "CARGO_BUILD_TARGET" in os.environ or "--target" in str(config_settings) + os.environ.get(
+        "MATURIN_PEP517_ARGS", ""
+    ):
         raise SystemExit("pip builds lqp-solver only for the system that it runs on. For others, run .ci/wheels.")
     command = ["cargo", "build", "--release", "--locked", "--message-format=json-render-diagnostics"]
     environment = {"PYO3_PYTHON": sys.executable, **os.environ}
@@ -76,7 +78,9 @@ def pack(built: Path, tag: str, destination: str, *, is_editable: bool = False) 
         if is_editable:
             (contents / "lqp.pth").write_text(str(sources))
         else:
-            shutil.copytree(sources / "lqp", contents / "lqp", ignore=shutil.ignore_patterns("__pycache__", "*.so", "*.pyd"))
+            shutil.copytree(
+                sources / "lqp", contents / "lqp", ignore=shutil.ignore_patterns("__pycache__", "*.so", "*.pyd")
+            )
         shutil.copy(built / module, (sources if is_editable else contents) / "lqp" / imported)
         for file, folder in [(command, "scripts"), *((file, "data/lib/lqp") for file in library)]:
             place = information.with_suffix(".data") / folder
