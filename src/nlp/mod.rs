@@ -12,6 +12,7 @@ mod layout;
 mod noise;
 mod original;
 mod presolve;
+mod push;
 mod scaling;
 mod start;
 
@@ -308,6 +309,10 @@ impl<'a> Nlp<'a> {
         let typical =
             self.layout.free_variables().zip(&self.scaling.units).map(|(at, unit)| self.least_size(at) / unit);
         typical.zip(w).map(|(typical, w)| typical.max(w.abs())).collect()
+    }
+
+    pub fn has_hessian(&self) -> bool {
+        self.original.has_hessian
     }
 
     pub fn forget_curvature(&mut self) {

@@ -1,5 +1,6 @@
 //! The model's starting point and multipliers in standard form.
 
+use super::push::Push;
 use super::{Nlp, Undefined};
 use crate::base::cone;
 use crate::base::sparse::Rows;
@@ -12,33 +13,6 @@ pub struct Start {
     pub interior: Vec<f64>,
     /// The same, with each variable that was given a value strictly inside its bounds at that value.
     pub given: Vec<f64>,
-}
-
-/// How far inside its bounds a start is moved: relative to the bound, and to the interval (Wächter and Biegler 2006,
-/// section 3.6).
-#[derive(Clone, Copy)]
-struct Push {
-    of_bound: f64,
-    of_interval: f64,
-}
-
-impl Push {
-    fn of(options: &Options) -> Self {
-        match options.warm_start_init_point {
-            true => {
-                Self { of_bound: options.warm_start_bound_push, of_interval: options.warm_start_bound_push.min(0.5) }
-            }
-            false => Self { of_bound: options.bound_push, of_interval: options.bound_frac },
-        }
-    }
-
-    fn inside(self, value: f64, Bounds { lower, upper }: Bounds) -> f64 {
-        let margin = |bound: f64| match bound.is_finite() {
-            true => (self.of_bound * bound.abs().max(1.0)).min(self.of_interval * (upper - lower)),
-            false => 0.0,
-        };
-        value.max(lower + margin(lower)).min(upper - margin(upper))
-    }
 }
 
 impl Start {

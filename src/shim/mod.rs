@@ -97,6 +97,7 @@ impl Run {
         (duals, reduced_costs): (Vec<f64>, Option<Vec<f64>>),
         callbacks: &mut dyn Callbacks,
     ) -> Result<Solution> {
+        model.begins_with_gradient = true;
         let (data, factors) = (&mut model.data, &self.setup.factors);
         (data.duals, data.reduced_costs) = (duals, reduced_costs);
         if self.options().nlp_scaling_method == Scaling::UserScaling {

@@ -35,6 +35,10 @@ impl Schedule {
             return None;
         };
         self.measured_at = iteration;
+        // Without a Hessian the sizes cost two gradients, so the count starts again.
+        if !state.nlp.has_hessian() {
+            self.converged = 0;
+        }
         Some(occasion)
     }
 }

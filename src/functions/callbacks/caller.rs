@@ -150,12 +150,21 @@ impl<'a, 'c> Caller<'a, 'c> {
         take_limits(&self.point, &mut self.derivatives);
     }
 
+    pub fn differentiate_at_start(&mut self) {
+        self.move_to(&self.variables.iter().map(|own| own.bounds.project(own.start)).collect::<Vec<_>>());
+        self.differentiate();
+    }
+
     /// Whether the callbacks give values and first derivatives at `x`.
     pub fn is_defined_at(&mut self, x: &[f64]) -> bool {
         self.move_to(x);
         self.evaluate();
+        let has_nan = |numbers: &[f64]| numbers.iter().any(|number| number.is_nan());
+        if has_nan(&self.values) {
+            return false;
+        }
         self.differentiate();
-        !self.values.iter().chain(&self.derivatives).any(|number| number.is_nan())
+        !has_nan(&self.derivatives)
     }
 
     /// Returns whether the derivatives change, here too.

@@ -91,11 +91,6 @@ impl<'a, 'c> CallbackFunctions<'a, 'c> {
     pub fn new(mut caller: Caller<'a, 'c>, variables: &[Variable], may_guess: bool, findings: &'a Findings) -> Self {
         // Differences are never quite the same.
         let may_guess = may_guess && caller.differences.is_none();
-        if !may_guess {
-            // As with Ipopt, the first call is for the gradient at the start. Clients that take differences count on it.
-            caller.move_to(&variables.iter().map(|own| own.bounds.project(own.start)).collect::<Vec<_>>());
-            caller.differentiate();
-        }
         let linearity = if may_guess { Linearity::probe(&mut caller, variables) } else { Linearity::none(&caller) };
         let (hessian, links) = (caller.hessian_pattern(), Matrix::zero((0, variables.len())));
         Self { caller, linearity, findings, hessian, links }

@@ -6,6 +6,7 @@ use super::{FAR, Scaling, margin_part};
 use crate::base::vector::finite;
 use crate::model::Bounds;
 use crate::nlp::original::Original;
+use crate::nlp::push::Push;
 use crate::nlp::{Layout, curvature};
 use crate::options::{self, Options};
 use crate::termination::Sizes;
@@ -22,7 +23,7 @@ impl Scaling {
         for variable in layout.free_variables().filter(|&variable| given_size(model, start, variable) == 0.0) {
             x[variable] = model.presolve.bounds[variable].project(0.0);
         }
-        let keeps_units = is_well_scaled(model, layout, &x);
+        let keeps_units = is_well_scaled(model, layout, &x, options);
         let variables = if keeps_units {
             x.iter().map(|value| if value.abs() > FAR { value.abs() } else { 1.0 }).collect()
         } else {
@@ -105,7 +106,7 @@ impl Scaling {
 
 /// Units in which most sizes are near 1 know more than a start can show, such as what a state will grow to along a
 /// horizon. And Newton's step on a square system is the same in any units, while its starts are often placeholders.
-fn is_well_scaled(model: &mut Original, layout: &Layout, x: &[f64]) -> bool {
+fn is_well_scaled(model: &mut Original, layout: &Layout, x: &[f64], options: &Options) -> bool {
     // A start is odd if it is off 1 by more than this factor.
     const ODD_START: f64 = 64.0;
     // A row's slope is a product of several sizes, so it may be off by more.
@@ -113,7 +114,13 @@ fn is_well_scaled(model: &mut Original, layout: &Layout, x: &[f64]) -> bool {
     if layout.variables.len() == layout.equalities {
         return true;
     }
-    model.linearize(x);
+    // Where calls are dear, the slopes are those at the first iterate, which are needed in any case.
+    let mut first = x.to_vec();
+    if model.functions().may_be_noisy() && !model.has_hessian {
+        let push = Push::of(options);
+        layout.free_variables().for_each(|at| first[at] = push.inside(x[at], model.presolve.bounds[at]));
+    }
+    model.linearize(&first);
     let ones = vec![1.0; x.len()];
     let is_off = |size: f64, factor: f64| size > 0.0 && size.max(1.0 / size) > factor;
     let columns = if model.is_conic { column_sizes(model, x) } else { vec![1.0; x.len()] };

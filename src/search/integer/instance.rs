@@ -88,6 +88,13 @@ impl<'a> Instance<'a> {
         started(&self.exact, warm, PUSH)
     }
 
+    /// Users check an integer point against an absolute limit, so one that misses `acceptable_tol` is solved again to that.
+    pub fn for_polish(&self, solution: &Solution) -> Option<Options> {
+        let limit = self.options.acceptable_tol;
+        (solution.status == Status::Solved && solution.unscaled.violation > limit)
+            .then(|| Options { constr_viol_tol: 0.1 * limit, ..self.for_incumbent(true) })
+    }
+
     /// Whether a solve with all discrete variables fixed has given a feasible point of the user's model.
     pub fn is_feasible(&self, solution: &Solution) -> bool {
         let Options { tol, acceptable_tol, constr_viol_tol, .. } = *self.options;

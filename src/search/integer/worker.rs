@@ -124,6 +124,12 @@ impl<'a> Worker<'a> {
         if instance.discrete.is_decided(&self.domain) && !is_pruned && !self.is_stopped {
             let start = if point.is_optimal() { &point } else { start };
             solution = self.solve(start, Goal::Solution, &instance.for_incumbent(point.is_optimal()))?;
+            if let Some(options) =
+                instance.for_polish(&solution).filter(|_| instance.sense * solution.objective < self.cutoff)
+            {
+                let polished = self.solve(&NodeSolution::of(&solution, instance.sense), Goal::Solution, &options)?;
+                solution = if polished.status == Status::Solved { polished } else { solution };
+            }
             point = Arc::new(NodeSolution::of(&solution, instance.sense));
             self.offer(&solution);
         }

@@ -27,6 +27,8 @@ pub struct CallbackModel {
     has_hessian: bool,
     /// The rows that are differenced whatever the options say.
     pub(crate) differenced_rows: Vec<bool>,
+    /// Ipopt's first call is for the gradient at the start, and its clients that take differences count on that.
+    pub(crate) begins_with_gradient: bool,
 }
 
 impl CallbackModel {
@@ -55,7 +57,13 @@ impl CallbackModel {
             ..Data::default()
         };
         let patterns = Patterns::new((constraints, variables), jacobian, hessian.unwrap_or_default());
-        Ok(Self { data, patterns, has_hessian: hessian.is_some(), differenced_rows: vec![false; constraints] })
+        Ok(Self {
+            data,
+            patterns,
+            has_hessian: hessian.is_some(),
+            differenced_rows: vec![false; constraints],
+            begins_with_gradient: false,
+        })
     }
 
     /// Gives each variable its starting value.
@@ -116,7 +124,11 @@ impl CallbackModel {
         may_guess: bool,
     ) -> Result<(Solution, bool)> {
         let (findings, variables) = (Findings::default(), &self.data.variables);
-        let functions = CallbackFunctions::new(self.caller(callbacks, options), variables, may_guess, &findings);
+        let mut caller = self.caller(callbacks, options);
+        if self.begins_with_gradient && !may_guess {
+            caller.differentiate_at_start();
+        }
+        let functions = CallbackFunctions::new(caller, variables, may_guess, &findings);
         let mut prepared = Prepared::new(functions, &Threads::new(options.threads));
         // A Hessian that fails at one point counts as zero there. One that has never had a value is broken.
         let (mut is_stopped, mut lacks_hessian) = (false, false);
