@@ -344,3 +344,11 @@ def test_jax_gives_the_derivatives_and_single_precision_draws_a_warning():
         double = solve_hs71(rows=rows, jac="jax")
         branching = minimize(lambda x: (x[0] - 2) ** 2 if x[0] > 0 else 4 - 4 * x[0], [-1.0], jac="jax")
     assert double.x == pytest.approx(HS71_OPTIMUM, abs=1e-6) and double.nhev > 0 and branching.x == pytest.approx(2)
+
+
+def test_a_start_on_a_bound_costs_no_gradient_there():
+    points = []
+    result = minimize(
+        so.rosen, [0.0, 0.0], jac=lambda x: points.append(x.copy()) or so.rosen_der(x), bounds=[(0, 2)] * 2
+    )
+    assert result.success and min(points[0]) > 1e-3
