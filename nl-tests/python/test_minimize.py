@@ -136,7 +136,10 @@ def test_single_precision_ends_soon_and_with_success(with_derivatives):
 
     given = {"jac": single(hs71_gradient), "rows_jac": single(hs71_jacobian)} if with_derivatives else {}
     result = solve_hs71(single(hs71), single(hs71_rows), **given)
-    assert result.success and result.nit < 40 and result.x == pytest.approx(HS71_OPTIMUM, abs=5e-3)
+    assert result.success and result.nit < 40
+    # The objective is right to 100 roundings, and x to about the square root of that.
+    assert hs71(result.x) == pytest.approx(hs71(np.array(HS71_OPTIMUM)), rel=100 * 2**-23)
+    assert result.x == pytest.approx(HS71_OPTIMUM, abs=2e-2)
 
 
 @pytest.mark.parametrize(
