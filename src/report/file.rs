@@ -19,8 +19,11 @@ pub fn replace(path: &Path, fill: impl FnOnce(&mut BufWriter<&File>) -> io::Resu
         out.flush()
     };
     let attempt = || -> io::Result<()> {
-        // Renaming would destroy a link, device or pipe, so these are written in place.
-        if is_windows_device(path) || fs::symlink_metadata(path).is_ok_and(|found| !found.is_file()) {
+        // Renaming would destroy a link, device or pipe, so these are written in place. Windows cannot empty a device.
+        if is_windows_device(path) {
+            return write(&File::options().write(true).open(path)?);
+        }
+        if fs::symlink_metadata(path).is_ok_and(|found| !found.is_file()) {
             return write(&File::create(path)?);
         }
         let draft = draft_beside(path)?;
