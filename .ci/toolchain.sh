@@ -51,7 +51,7 @@ END
   cat >clang <<END
 #!/bin/sh
 case "\$*" in *catch.cpp*) exec $zig/zig clang "\$@" --target=x86_64-pc-windows-msvc ;; esac
-exec $zig/zig clang -x c "\$@" --target=x86_64-w64-windows-gnu -std=gnu17 -nostdinc -isystem $zig/lib/include \\
+exec $zig/zig clang "\$@" --target=x86_64-w64-windows-gnu -nostdinc -isystem $zig/lib/include \\
   -isystem $mingw/include -D_UCRT -D__USE_MINGW_ANSI_STDIO=0
 END
   cat >lld-link <<END

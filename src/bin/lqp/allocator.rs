@@ -1,17 +1,11 @@
-//! An allocator that keeps freed memory: glibc's as `heap` tunes it, or else mimalloc. A denied block ends the run with an
-//! answer where Rust would abort.
+//! The system's allocator, except that a denied block ends the run with an answer where Rust would abort.
 
-use std::alloc::{GlobalAlloc, Layout};
+use std::alloc::{GlobalAlloc, Layout, System};
 use std::sync::atomic::{AtomicU8, AtomicUsize, Ordering};
 use std::{panic, ptr};
 
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 use crate::heap;
-
-#[cfg(all(target_os = "linux", target_env = "gnu"))]
-static HEAP: std::alloc::System = std::alloc::System;
-#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
-static HEAP: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Room for the buffers and messages of the last files.
 const RESERVE_BYTES: usize = 1 << 20;
@@ -37,20 +31,20 @@ pub fn cover_new_threads() {
 
 struct Allocator;
 
-// SAFETY: a block is either the heap's, which gets the caller's arguments, or an aligned part of the reserve, which
+// SAFETY: a block is either the system's, which gets the caller's arguments, or an aligned part of the reserve, which
 // is zeroed and handed out only once.
 unsafe impl GlobalAlloc for Allocator {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        granted(layout.size(), || unsafe { HEAP.alloc(layout) }).unwrap_or_else(|| denied(layout))
+        granted(layout.size(), || unsafe { System.alloc(layout) }).unwrap_or_else(|| denied(layout))
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        granted(layout.size(), || unsafe { HEAP.alloc_zeroed(layout) }).unwrap_or_else(|| denied(layout))
+        granted(layout.size(), || unsafe { System.alloc_zeroed(layout) }).unwrap_or_else(|| denied(layout))
     }
 
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         if !is_reserve(block)
-            && let Some(resized) = granted(size, || unsafe { HEAP.realloc(block, layout, size) })
+            && let Some(resized) = granted(size, || unsafe { System.realloc(block, layout, size) })
         {
             return resized;
         }
@@ -64,7 +58,7 @@ unsafe impl GlobalAlloc for Allocator {
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         if !is_reserve(block) {
-            unsafe { HEAP.dealloc(block, layout) }
+            unsafe { System.dealloc(block, layout) }
         }
     }
 }
