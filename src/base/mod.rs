@@ -2,6 +2,7 @@
 
 pub mod clock;
 pub mod cone;
+pub mod simd;
 pub mod sparse;
 pub mod text;
 pub mod threads;

@@ -52,6 +52,10 @@ impl Threads {
         Self { wanted, helpers: Arc::default() }
     }
 
+    pub fn count(&self) -> usize {
+        if self.wanted == 1 { 1 } else { count(self.wanted) }
+    }
+
     /// Runs the jobs side by side, and begins them in order.
     pub fn map<J: Send, R: Send>(&self, jobs: Vec<J>, work: impl Fn(J) -> R + Sync) -> Vec<R> {
         let Some(helpers) = (jobs.len() > 1).then(|| self.helpers()).flatten() else {

@@ -79,24 +79,7 @@ pub fn assign(target: &mut Vec<f64>, values: impl ExactSizeIterator<Item = f64>)
 /// it gains, so the closure must be `#[inline(always)]`.
 #[inline(always)]
 pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
-    vectorised_with_fma(
-        #[inline(always)]
-        |_| work(),
-    )
-}
-
-/// The same, and tells `work` whether `mul_add` is one instruction. That is a constant in each of its compilations.
-#[inline(always)]
-pub fn vectorised_with_fma<R>(work: impl FnOnce(bool) -> R) -> R {
-    struct Work<F>(F);
-    impl<R, F: FnOnce(bool) -> R> pulp::WithSimd for Work<F> {
-        type Output = R;
-        #[inline(always)]
-        fn with_simd<S: pulp::Simd>(self, _: S) -> R {
-            self.0(size_of::<S::f64s>() > size_of::<f64>())
-        }
-    }
-    pulp::Arch::new().dispatch(Work(work))
+    pulp::Arch::new().dispatch(work)
 }
 
 /// 0 in place of what is not finite.

@@ -1,24 +1,29 @@
-//! Supernode amalgamation: merges nodes of the elimination tree into fronts.
+//! Supernode amalgamation: merges nodes of the elimination tree where the explicit zeros cost less than they save.
 //!
-//! The costs are measured ones, in nanoseconds per iteration, with those of stored zeros doubled for their memory.
+//! The costs are measured ones, in nanoseconds for a factorisation and three solves.
 
-use super::dense::{STRIP, Shape};
+use super::dense::WIDEST;
 use super::tree::{Children, EliminationTree};
 use crate::base::sparse::NONE;
 
-/// The most pivots of one front. A wider one would spend its time outside the fast matrix product.
-const WIDEST: u32 = 128;
+/// A taller node would have too long a list of addresses as a simplicial supernode.
+const TALLEST_SIMPLICIAL: u32 = 24;
+/// To clear, pack and solve with one number of a dense panel, and for the memory that it takes.
+const COST_OF_STORAGE: f32 = 3.5;
 
 /// Nodes that are eliminated together. The height may be an upper bound.
 #[derive(Clone, Copy)]
-pub struct Supernode {
-    width: u32,
-    height: u32,
+pub struct Group {
+    pub width: u32,
+    pub height: u32,
+    /// The numbers that its nodes would store apart, and their cost as simplicial supernodes.
+    entries: f32,
+    simplicial_cost: f32,
 }
 
 pub struct Amalgamation {
     /// Each comes after its children.
-    pub groups: Vec<Supernode>,
+    pub groups: Vec<Group>,
     /// The group of each rank, and each group's parent.
     pub group_of: Vec<u32>,
     pub parents: Vec<u32>,
@@ -26,60 +31,72 @@ pub struct Amalgamation {
 
 /// A group stands at the rank of its last node.
 struct Draft {
-    groups: Vec<Supernode>,
+    groups: Vec<Group>,
     /// The rank whose group this one's has joined, if any.
     joined: Vec<u32>,
 }
 
-impl Supernode {
-    /// A factorisation and a few solves.
-    pub fn cost(self) -> u64 {
-        let (width, height) = (u64::from(self.width), u64::from(self.height));
-        100 + 4 * width * (height + width / 2) + height * height / 4 + width * (height + width / 2).pow(2) / 30
+impl Group {
+    fn of_node(width: u8, height: u32) -> Self {
+        let [w, h] = [f32::from(width), height as f32];
+        let simplicial_cost =
+            if height <= TALLEST_SIMPLICIAL { 20.0 + (3.0 + w) * h + 0.6 * h * h } else { f32::INFINITY };
+        Self { width: width.into(), height, entries: w * (w + h), simplicial_cost }
     }
 
-    /// The part of that which is left if each strip of its update has a thread.
-    pub fn serial_cost(self) -> u64 {
-        let (width, height) = (u64::from(self.width), u64::from(self.height));
-        let update = height * height / 4 + width * height * height / 30;
-        let is_shared = Shape { width: width as usize, height: height as usize }.is_shared();
-        self.cost() - if is_shared { update - (2 * update * STRIP as u64 / height).min(update) } else { 0 }
+    pub fn is_simplicial(self) -> bool {
+        self.simplicial_cost <= self.dense_cost()
     }
 
-    /// The fixed cost of a front, and that of passing its update to the parent.
-    fn overhead(self) -> u64 {
-        100 + 2 * u64::from(self.height) + self.update() / 4
+    pub fn cost(self) -> f32 {
+        self.simplicial_cost.min(self.dense_cost())
     }
 
-    fn update(self) -> u64 {
-        u64::from(self.height).pow(2)
+    fn dense_cost(self) -> f32 {
+        self.overhead() + self.padded().stored() * self.cost_per_number()
     }
 
-    fn cost_of_zeros(self, zeros: u64) -> u64 {
-        zeros * (8 + u64::from(self.width + self.height) / 16)
+    /// What a dense supernode costs whatever its width.
+    fn overhead(self) -> f32 {
+        let height = self.height as f32;
+        100.0 + 8.0 * height + 0.12 * height * height
     }
 
-    /// Whether merging with the parent saves more than the explicit zeros cost.
-    fn joins(self, parent: Self) -> bool {
-        let zeros = u64::from(self.width) * u64::from(parent.width + parent.height - self.height);
-        self.width + parent.width <= WIDEST && parent.cost_of_zeros(zeros) <= self.overhead()
+    fn cost_per_number(self) -> f32 {
+        COST_OF_STORAGE + self.height as f32 / 36.0
     }
 
-    /// The same for a sibling, with which it has at most `reach` rows. Returns the group of both.
-    fn beside(self, other: Self, reach: u32) -> Option<Self> {
-        let both = Self { width: self.width + other.width, height: reach.min(self.height + other.height) };
-        let below = |own: Self| u64::from(own.width) * u64::from(both.height - own.height);
-        let zeros = below(self) + below(other) + u64::from(self.width * other.width);
-        let pays = both.cost_of_zeros(zeros) + both.overhead() <= self.overhead() + other.overhead();
-        (both.width <= WIDEST && pays).then_some(both)
+    fn stored(self) -> f32 {
+        self.width as f32 * (self.width + self.height) as f32
+    }
+
+    fn padded(self) -> Self {
+        Self { width: self.width.next_multiple_of(4), ..self }
+    }
+
+    /// Both as one group of this height, if that pays. Along a band the sum of the overhead and of the cost of the zeros
+    /// is least where they are equal, so the zeros that both already have count too.
+    fn with(self, other: Self, height: u32) -> Option<Self> {
+        let both = Self {
+            width: self.width + other.width,
+            height,
+            entries: self.entries + other.entries,
+            simplicial_cost: self.simplicial_cost + other.simplicial_cost,
+        };
+        let new_zeros = both.stored() - self.stored() - other.stored();
+        let saved = (self.overhead() + other.overhead() - both.overhead())
+            .min(other.simplicial_cost - other.stored() * COST_OF_STORAGE);
+        let has_few_zeros = (both.stored() - both.entries) * both.cost_per_number() <= both.overhead();
+        let fills_lane = both.padded().width == self.width.max(other.width).next_multiple_of(4);
+        let pays = new_zeros * both.cost_per_number() <= saved && (has_few_zeros || fills_lane);
+        (both.width as usize <= WIDEST && pays).then_some(both)
     }
 }
 
 impl Amalgamation {
     pub fn of(tree: &EliminationTree) -> Self {
         let (size, children) = (tree.parents.len(), Children::of(&tree.parents));
-        let groups =
-            tree.widths.iter().zip(&tree.heights).map(|(&width, &height)| Supernode { width: width.into(), height });
+        let groups = tree.widths.iter().zip(&tree.heights).map(|(&width, &height)| Group::of_node(width, height));
         let mut draft = Draft { groups: groups.collect(), joined: vec![NONE; size] };
         for parent in 0..size {
             let (own, reach) = (children.below(parent as u32), u32::from(tree.widths[parent]) + tree.heights[parent]);
@@ -88,34 +105,7 @@ impl Amalgamation {
         }
         let roots: Vec<u32> = (0..size as u32).filter(|&rank| tree.parents[rank as usize] == NONE).collect();
         draft.merge_siblings(&roots, 0);
-        let mut amalgamation = draft.finish(tree);
-        amalgamation.batch_updates();
-        amalgamation
-    }
-
-    /// Updates stay on the stack until their parent is assembled. Where there are many, they are summed in batches to
-    /// save memory.
-    fn batch_updates(&mut self) {
-        // Fewer numbers than this, or than this many of the sums, may wait.
-        const LEAST_WAITING: u64 = 500_000;
-        const LEAST_SUMS: u64 = 16;
-        let children = Children::of(&self.parents);
-        for parent in 0..self.groups.len() {
-            let (own, reach) = (children.below(parent as u32), self.groups[parent].width + self.groups[parent].height);
-            let all: u64 = own.iter().map(|&child| self.groups[child as usize].update()).sum();
-            if all < LEAST_WAITING.max(LEAST_SUMS * u64::from(reach).pow(2)) {
-                continue;
-            }
-            // One batch then takes as much room as all the sums.
-            let (room, mut first, mut waiting) = (all.isqrt() * u64::from(reach), 0, 0);
-            for (place, &child) in own.iter().enumerate() {
-                waiting += self.groups[child as usize].update();
-                if waiting >= room {
-                    own[first..place].iter().for_each(|&other| self.parents[other as usize] = child);
-                    (self.groups[child as usize].height, first, waiting) = (reach, place + 1, 0);
-                }
-            }
-        }
+        draft.finish(tree)
     }
 }
 
@@ -124,9 +114,8 @@ impl Draft {
         // The tallest child has the most to save, and each child that joins adds zeros for the next.
         let tallest = children.iter().copied().max_by_key(|&child| self.groups[child as usize].height);
         for child in tallest.into_iter().chain(children.iter().copied().filter(|&child| Some(child) != tallest)) {
-            if self.groups[child as usize].joins(self.groups[parent]) {
-                self.groups[parent].width += self.groups[child as usize].width;
-                self.joined[child as usize] = parent as u32;
+            if let Some(both) = self.groups[parent].with(self.groups[child as usize], self.groups[parent].height) {
+                (self.groups[parent], self.joined[child as usize]) = (both, parent as u32);
             }
         }
     }
@@ -137,7 +126,8 @@ impl Draft {
         for own in siblings.iter().map(|&own| own as usize) {
             if self.joined[own] == NONE
                 && let Some(other) = previous.replace(own)
-                && let Some(both) = self.groups[own].beside(self.groups[other], reach)
+                && let [first, second] = [own, other].map(|rank| self.groups[rank])
+                && let Some(both) = first.with(second, reach.min(first.height + second.height))
             {
                 (self.groups[own], self.joined[other]) = (both, own as u32);
             }
@@ -145,7 +135,16 @@ impl Draft {
     }
 
     fn finish(self, tree: &EliminationTree) -> Amalgamation {
-        let Self { groups, joined } = self;
+        let Self { mut groups, mut joined } = self;
+        // The nodes of a group that is no cheaper as a dense supernode go apart again.
+        let mut is_apart = vec![false; joined.len()];
+        for rank in (0..joined.len()).rev() {
+            is_apart[rank] =
+                is_apart.get(joined[rank] as usize).copied().unwrap_or_else(|| groups[rank].is_simplicial());
+            if is_apart[rank] {
+                (groups[rank], joined[rank]) = (Group::of_node(tree.widths[rank], tree.heights[rank]), NONE);
+            }
+        }
         let leaders: Vec<usize> = (0..joined.len()).filter(|&rank| joined[rank] == NONE).collect();
         let mut group_of = vec![NONE; joined.len()];
         leaders.iter().zip(0..).for_each(|(&leader, group)| group_of[leader] = group);

@@ -1,351 +1,268 @@
-//! The arithmetic of one front.
+//! The arithmetic of a supernode with several pivots.
 //!
-//! Its pivots' columns are the *panel*, and what they add to the rows below is the *update*. Both are stored by
-//! columns, in lanes of four rows that become vector registers. Above the diagonal they hold nothing of use.
+//! Its panel is stored by rows, in lanes of four columns that become vector registers, and holds U = L D. No pair of
+//! columns straddles two lanes. A 4×4 block on the diagonal holds L below its own diagonal, and D⁻¹ on and just above.
 
 use std::ops::Range;
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
+use super::pivot::Pivots;
+use crate::base::simd::{Lane, Simd, Vector, lanes, lanes_mut};
 
-use crate::base::vector::max_of;
+/// The most unknowns of one supernode. Its packed rows then fit in the first-level cache.
+pub const WIDEST: usize = 48;
+/// The same in lanes, each of which holds at least three unknowns.
+pub const MOST_LANES: usize = WIDEST.div_ceil(3);
+/// Four rows of this many lanes are summed in registers. With one more the compiler runs out of them.
+const TILE: usize = 2;
 
-type Lane = [f64; 4];
-
-/// An update is stored in strips of this many columns, each without the rows above it.
-pub const STRIP: usize = 64;
-
-#[derive(Clone, Copy)]
-pub struct Shape {
-    /// How many pivots there are, and how many rows below them.
-    pub width: usize,
-    pub height: usize,
-}
-
-impl Shape {
-    /// The row of the panel that follows the pivots' lanes.
-    #[inline(always)]
-    pub fn first_below(self) -> usize {
-        self.width.next_multiple_of(4)
-    }
-
-    #[inline(always)]
-    pub fn stride(self) -> usize {
-        self.first_below() + self.height.next_multiple_of(4)
-    }
-
-    #[inline(always)]
-    pub fn panel_length(self) -> usize {
-        self.width * self.stride()
-    }
-
-    /// Whether faer's matrix product repays the packing of its operands, and the memory for that.
-    #[inline(always)]
-    fn is_large(self) -> bool {
-        self.width >= 24 && self.width + self.height >= 256
-    }
-
-    /// Whether its update takes longer than waking a thread.
-    pub fn is_shared(self) -> bool {
-        self.height > STRIP && (self.width + 8) * self.height * self.height / 2 >= 500_000
-    }
-
-    /// Where row 0 of an update's column would be, if its strip had one.
-    #[inline(always)]
-    pub fn update_column(self, column: usize) -> usize {
-        let (rows, strip) = (self.height.next_multiple_of(4), column / STRIP * STRIP);
-        column * (rows - strip) + strip * (strip + STRIP) / 2 - strip
-    }
-
-    #[inline(always)]
-    pub fn update_length(self) -> usize {
-        self.update_column(self.height) + self.height / STRIP * STRIP
-    }
-
-    /// Columns are written four at a time.
-    #[inline(always)]
-    pub fn update_room(self) -> usize {
-        Self { height: self.height.next_multiple_of(4), ..self }.update_length()
-    }
-}
-
-/// How many entries of L a front has.
-pub fn stored_length(Shape { width, height }: Shape) -> usize {
-    width * (width - 1) / 2 + width * height
-}
-
-/// Element growth. An active inequality has a tiny pivot, which adds huge terms to later ones, and their rounding error
-/// can look like negative curvature. Enlarging that pivot weakens the constraint, so if the inertia is correct with the
-/// larger pivot, it is correct with the true one.
-#[derive(Clone, Copy)]
-pub struct Growth {
-    pub limit: f64,
-    /// The largest term that such a pivot has added, or would have without the limit.
-    pub largest: f64,
-}
-
-impl Growth {
-    /// Larger pivots do no harm.
-    const TINY: f64 = 1e-4;
-
-    #[inline(always)]
-    fn limit_pivot(&mut self, pivot: f64, largest_below: impl FnOnce() -> f64) -> f64 {
-        if !(-Self::TINY < pivot && pivot < 0.0) {
-            return pivot;
+/// Calls a function that is generic in a tile's lanes.
+macro_rules! by_lanes {
+    ($lanes:expr, $function:ident $arguments:tt) => {
+        match $lanes {
+            1 => $function::<S, 1> $arguments,
+            _ => $function::<S, TILE> $arguments,
         }
-        let square = largest_below().powi(2);
-        self.largest = self.largest.max(square / -pivot);
-        pivot.min(-(square / self.limit).min(Self::TINY))
-    }
+    };
 }
 
-/// A panel as L·D, and as L.
+#[derive(Clone, Copy)]
 pub struct Panel<'a> {
-    pub shape: Shape,
-    pub columns: &'a mut [f64],
-    pub scaled: &'a mut [f64],
-    pub growth: &'a mut Growth,
-    pub has_fma: bool,
+    pub values: &'a [Lane],
+    /// In one row.
+    pub lanes: usize,
 }
 
-impl Panel<'_> {
-    /// Writes each pivot's row of D⁻¹ as its diagonal and the entry after it. Returns the number of negative
-    /// eigenvalues, unless a pivot is singular.
+impl<'a> Panel<'a> {
     #[inline(always)]
-    pub fn factor(&mut self, is_paired: &[bool], inverses: &mut [[f64; 2]]) -> Option<usize> {
-        // In a large front, columns take the earlier pivots by faer's product in blocks of this many, and the rest four
-        // at a time.
-        const BLOCK: usize = 32;
-        let (width, stride, mut negative, mut column) = (self.shape.width, self.shape.stride(), 0, 0);
-        let end_within = |mut end: usize, limit: usize| {
-            while end < limit && end + usize::from(is_paired[end]) < limit {
-                end += 1 + usize::from(is_paired[end]);
-            }
-            end
-        };
-        while column < width {
-            let (block, block_end) = (
-                column,
-                if width - column <= BLOCK || !self.shape.is_large() {
-                    width
-                } else {
-                    end_within(column, column + BLOCK)
-                },
-            );
-            if block > 0 {
-                let (known, rest) = self.columns.split_at_mut(block * stride);
-                let target = MatMut::from_column_major_slice_mut(
-                    &mut rest[..(block_end - block) * stride],
-                    stride,
-                    block_end - block,
-                );
-                subtract_packed(
-                    target.subrows_mut(block, stride - block),
-                    Accum::Add,
-                    known,
-                    self.scaled,
-                    stride,
-                    block,
-                    block,
-                );
-            }
-            while column < block_end {
-                let end = if block_end - column <= 4 { block_end } else { end_within(column, column + 4) };
-                if block < column {
-                    self.catch_up(block..column, end);
-                }
-                while column < end {
-                    negative += match is_paired[column] {
-                        true => self.eliminate_pair(column, end, inverses)?,
-                        false => self.eliminate_single(column, end, inverses)?,
-                    };
-                    column += 1 + usize::from(is_paired[column]);
-                }
-            }
-        }
-        Some(negative)
-    }
-
-    /// Applies some pivots to the next few columns, up to `end`.
-    #[inline(always)]
-    fn catch_up(&mut self, pivots: Range<usize>, end: usize) {
-        let (stride, first) = (self.shape.stride(), pivots.end);
-        let (known, targets) = self.columns[pivots.start * stride..].split_at_mut(pivots.len() * stride);
-        let (scaled, targets) = (&self.scaled[pivots.start * stride + first..], lanes_mut(targets));
-        let product = Product { columns: known, scaled, stride, pivots: pivots.len(), has_fma: self.has_fma };
-        product.for_each_lane(
-            first / 4..stride / 4,
-            #[inline(always)]
-            |lane, sums| {
-                for (column, sum) in (0..end - first).zip(sums) {
-                    let target = &mut targets[column * stride / 4 + lane];
-                    *target = std::array::from_fn(|row| target[row] + sum[row]);
-                }
-            },
-        );
+    pub fn new(values: &'a [f64], width: usize) -> Self {
+        Self { values: lanes(values), lanes: width / 4 }
     }
 
     #[inline(always)]
-    fn eliminate_single(&mut self, column: usize, end: usize, inverses: &mut [[f64; 2]]) -> Option<usize> {
-        let (stride, first) = (self.shape.stride(), column / 4 * 4);
-        let (own, later) = self.columns[column * stride..].split_at_mut(stride);
-        let inverse = 1.0
-            / self.growth.limit_pivot(
-                own[column],
-                #[inline(always)]
-                || {
-                    own[column + 1..]
-                        .iter()
-                        .fold(0.0, |largest, entry| if entry.abs() > largest { entry.abs() } else { largest })
-                },
-            );
-        inverses[column] = [inverse, 0.0];
-        let (own, scaled) = (lanes(&own[first..]), lanes_mut(&mut self.scaled[column * stride..][first..stride]));
-        scaled.iter_mut().zip(own).for_each(|(scaled, own)| *scaled = own.map(|entry| inverse * entry));
-        for other in column + 1..end {
-            let (factor, target) =
-                (scaled.as_flattened()[other - first], &mut later[(other - column - 1) * stride..][first..stride]);
-            for (target, own) in lanes_mut(target).iter_mut().zip(own) {
-                *target = std::array::from_fn(|row| target[row] - factor * own[row]);
-            }
-        }
-        (inverse.is_finite() && inverse != 0.0).then_some(usize::from(inverse < 0.0))
+    pub fn rows(self, [a, b, c, d]: [usize; 4], lanes: Range<usize>) -> [&'a [Lane]; 4] {
+        let row = |row: usize| &self.values[row * self.lanes + lanes.start..][..lanes.len()];
+        [row(a), row(b), row(c), row(d)]
     }
 
     #[inline(always)]
-    fn eliminate_pair(&mut self, column: usize, end: usize, inverses: &mut [[f64; 2]]) -> Option<usize> {
-        let (stride, first) = (self.shape.stride(), column / 4 * 4);
-        let (own, later) = self.columns[column * stride..].split_at_mut(2 * stride);
-        let (h, a, mut g) = (own[column], own[column + 1], own[stride + column + 1]);
-        let mut determinant = h * g - a * a;
-        if determinant.abs() < Growth::TINY * h.abs() && a.abs() < h.abs() {
-            // As at an active bound. The row then has a pivot of its own, after the variable's.
-            let (u, v) = (&own[column + 2..stride], &own[stride + column + 2..]);
-            let second = self.growth.limit_pivot(determinant / h, || max_of(u, v, |u, v| (v - a / h * u).abs()));
-            (g, determinant) = (g + (second - determinant / h), second * h);
-        }
-        let inverse = 1.0 / determinant;
-        let (p, q, r) = (g * inverse, -a * inverse, h * inverse);
-        (inverses[column], inverses[column + 1]) = ([p, q], [r, 0.0]);
-        let own = lanes(&own[first..stride]).iter().zip(lanes(&own[stride + first..]));
-        let (left, right) = self.scaled[column * stride..][..2 * stride].split_at_mut(stride);
-        for ((left, right), (u, v)) in
-            lanes_mut(&mut left[first..]).iter_mut().zip(lanes_mut(&mut right[first..])).zip(own.clone())
-        {
-            let (u, v) = (*u, *v);
-            *left = std::array::from_fn(|row| p * u[row] + q * v[row]);
-            *right = std::array::from_fn(|row| q * u[row] + r * v[row]);
-        }
-        left[column + 1] = 0.0;
-        for other in column + 2..end {
-            let (by_u, by_v, target) =
-                (left[other], right[other], &mut later[(other - column - 2) * stride..][first..stride]);
-            for (target, (u, v)) in lanes_mut(target).iter_mut().zip(own.clone()) {
-                *target = std::array::from_fn(|row| target[row] - by_u * u[row] - by_v * v[row]);
-            }
-        }
-        let negative = if inverse < 0.0 { 1 } else { 2 * usize::from(h < 0.0) };
-        ((p + q + r).is_finite() && inverse != 0.0).then_some(negative)
+    pub fn diagonal_block(self, lane: usize) -> [&'a Lane; 4] {
+        let block = &self.values[(4 * self.lanes + 1) * lane..][..=3 * self.lanes];
+        [&block[0], &block[self.lanes], &block[2 * self.lanes], &block[3 * self.lanes]]
     }
 }
 
-/// Writes the strip of an update that starts at column `first`, from a factored panel.
+/// Four numbers from `first`, with the last repeated where they reach `end`.
 #[inline(always)]
-pub fn write_strip(shape: Shape, columns: &[f64], scaled: &[f64], first: usize, strip: &mut [f64], has_fma: bool) {
-    let (stride, below) = (shape.stride(), shape.first_below() + first);
-    let (rows, count) = (stride - below, STRIP.min(shape.height - first));
-    if shape.is_large() {
-        let target = MatMut::from_column_major_slice_mut(&mut strip[..rows * count], rows, count);
-        return subtract_packed(target, Accum::Replace, columns, scaled, stride, shape.width, below);
+pub fn four(first: usize, end: usize) -> [usize; 4] {
+    [first, (first + 1).min(end - 1), (first + 2).min(end - 1), (first + 3).min(end - 1)]
+}
+
+/// D⁻¹ Uᵀ of some rows: the right operand of a product. Each tile has its lanes together, pivot by pivot.
+#[repr(align(64))]
+pub struct Packed([[Lane; 4 * MOST_LANES * TILE]; MOST_LANES.div_ceil(TILE)]);
+
+impl Packed {
+    pub fn new() -> Box<Self> {
+        Box::new(Self([[[0.0; 4]; 4 * MOST_LANES * TILE]; MOST_LANES.div_ceil(TILE)]))
     }
-    for own in (0..count).step_by(4) {
-        let (four, rows) = (lanes_mut(&mut strip[own * rows..][..4 * rows]), rows / 4);
-        let product = Product {
-            columns: &columns[below..],
-            scaled: &scaled[below + own..],
-            stride,
-            pivots: shape.width,
-            has_fma,
-        };
-        product.for_each_lane(
-            own / 4..rows,
-            #[inline(always)]
-            |lane, sums| sums.into_iter().enumerate().for_each(|(column, sum)| four[column * rows + lane] = sum),
-        );
+
+    /// Fills lane `index` of `count` from four rows, which are given for the lanes from `first` on.
+    #[inline(always)]
+    fn set<S: Simd>(&mut self, simd: S, [index, count]: [usize; 2], source: Panel, first: usize, rows: [&[Lane]; 4]) {
+        let (step, tile) = (TILE.min(count - index / TILE * TILE), &mut self.0[index / TILE][index % TILE..]);
+        for (lane, (((&a, &b), &c), &d)) in rows[0].iter().zip(rows[1]).zip(rows[2]).zip(rows[3]).enumerate() {
+            let u = Vector::transpose([simd.load(a), simd.load(b), simd.load(c), simd.load(d)]);
+            let (block, own) = (source.diagonal_block(first + lane), &mut tile[4 * lane * step..][..=3 * step]);
+            for pivot in 0..4 {
+                let mut scaled = simd.splat(block[pivot][pivot]) * u[pivot];
+                if pivot > 0 {
+                    scaled = simd.splat(block[pivot - 1][pivot]).mul_add(u[pivot - 1], scaled);
+                }
+                if pivot < 3 {
+                    scaled = simd.splat(block[pivot][pivot + 1]).mul_add(u[pivot + 1], scaled);
+                }
+                own[pivot * step] = scaled.lane();
+            }
+        }
     }
 }
 
-/// Four columns of -L·D·Lᵀ: those of the first four rows of `scaled`.
-struct Product<'a> {
-    columns: &'a [f64],
-    scaled: &'a [f64],
-    stride: usize,
-    pivots: usize,
-    has_fma: bool,
-}
-
-impl Product<'_> {
-    /// Three lanes at a time fill the vector registers. Only in a tall front is arithmetic what takes the time.
-    #[inline(always)]
-    fn for_each_lane(&self, mut lanes: Range<usize>, mut take: impl FnMut(usize, [Lane; 4])) {
-        const TALL: usize = 128;
-        let is_fused = self.has_fma && self.stride >= TALL;
-        while lanes.start + 3 <= lanes.end {
-            let [first, second, third] =
-                if is_fused { self.tile::<3, true>(lanes.start) } else { self.tile::<3, false>(lanes.start) };
-            take(lanes.start, first);
-            take(lanes.start + 1, second);
-            take(lanes.start + 2, third);
-            lanes.start += 3;
-        }
-        for lane in lanes {
-            take(lane, self.tile::<1, false>(lane)[0]);
-        }
-    }
-
-    #[inline(always)]
-    fn tile<const N: usize, const FUSED: bool>(&self, lane: usize) -> [[Lane; 4]; N] {
-        let mut sums = [[[0.0; 4]; 4]; N];
-        for start in (0..self.pivots).map(|pivot| pivot * self.stride) {
-            let (left, right) = (lanes(&self.columns[start + 4 * lane..][..4 * N]), &self.scaled[start..start + 4]);
-            for column in 0..4 {
-                for (sums, left) in sums.iter_mut().zip(left) {
-                    let (sum, factor) = (sums[column], -right[column]);
-                    sums[column] = std::array::from_fn(
-                        #[inline(always)]
-                        |row| {
-                            if FUSED { factor.mul_add(left[row], sum[row]) } else { sum[row] + factor * left[row] }
-                        },
-                    );
+/// Four rows times a tile of packed lanes.
+#[inline(always)]
+fn product<S: Simd, const N: usize>(simd: S, rows: [&[Lane]; 4], tile: &[Lane]) -> [[S::Vector; 4]; N] {
+    let (count, mut sums) = (rows[0].len(), [[simd.splat(0.0); 4]; N]);
+    let tile = &tile.as_chunks::<N>().0.as_chunks::<4>().0[..count];
+    let rows = [rows[0], &rows[1][..count], &rows[2][..count], &rows[3][..count]];
+    for (lane, tile) in tile.iter().enumerate() {
+        for (pivot, right) in tile.iter().enumerate() {
+            for (row, entries) in rows.iter().enumerate() {
+                let left = simd.splat(entries[lane][pivot]);
+                for (sums, &right) in sums.iter_mut().zip(right) {
+                    sums[row] = left.mul_add(simd.load(right), sums[row]);
                 }
             }
         }
-        sums
+    }
+    sums
+}
+
+/// Subtracts four vectors from their places. One that is repeated counts once.
+#[inline(always)]
+fn subtract<S: Simd>(simd: S, target: &mut [Lane], [a, b, c, d]: [usize; 4], sums: [S::Vector; 4]) {
+    let old = [simd.load(target[a]), simd.load(target[b]), simd.load(target[c]), simd.load(target[d])];
+    for (row, place) in [a, b, c, d].into_iter().enumerate() {
+        target[place] = (old[row] - sums[row]).lane();
     }
 }
 
-/// -L·D·Lᵀ of the first `pivots`, from row and column `first`.
-fn subtract_packed(
-    target: MatMut<f64>,
-    old: Accum,
-    columns: &[f64],
-    scaled: &[f64],
-    stride: usize,
-    pivots: usize,
-    first: usize,
+/// Subtracts from another panel the part of U D⁻¹ Uᵀ that lies in its columns. `rows` are the rows there of this
+/// panel's last rows, and `target` begins at row `first`.
+///
+/// The right operand is packed as the target's lanes are, with zeros for the columns that this panel lacks. So every
+/// result is a whole lane of the target, and nothing is scattered number by number.
+#[inline(always)]
+pub fn update<S: Simd>(
+    simd: S,
+    source: Panel,
+    rows: &[u32],
+    (target, width, first): (&mut [f64], usize, usize),
+    packed: &mut Packed,
 ) {
-    let from = |values, rows| MatRef::from_column_major_slice(values, stride, pivots).subrows(first, rows);
-    let (left, right) =
-        (from(&columns[..stride * pivots], target.nrows()), from(&scaled[..stride * pivots], target.ncols()));
-    matmul(target, old, left, right.transpose(), -1.0, Par::Seq);
+    static ZEROS: [Lane; MOST_LANES] = [[0.0; 4]; MOST_LANES];
+    let before = |row: usize| rows.partition_point(|&own| (own as usize) < row);
+    let is_whole = first == 0 && rows[rows.len() - 1] as usize * width < target.len();
+    let wanted = if is_whole { 0..rows.len() } else { before(first)..before(first + target.len() / width) };
+    if wanted.is_empty() {
+        return;
+    }
+    let below = Panel { values: &source.values[source.values.len() - rows.len() * source.lanes..], ..source };
+
+    // The lanes that it reaches, each with the row that goes to each of its columns.
+    let (mut reached, mut members, mut count) = ([0; MOST_LANES], [[u8::MAX; 4]; MOST_LANES], 0);
+    let mut last = usize::MAX;
+    for (row, column) in rows[..wanted.end].iter().map(|&row| row as usize).take_while(|&row| row < width).enumerate() {
+        (count, last) = (count + usize::from(last != column / 4), column / 4);
+        (reached[count - 1], members[count - 1][column % 4]) = (last, row as u8);
+    }
+    for (index, &[a, b, c, d]) in members[..count].iter().enumerate() {
+        let row = |member: u8| {
+            let (values, start) = if member == u8::MAX { (&ZEROS[..], 0) } else { (below.values, usize::from(member)) };
+            &values[start * source.lanes..][..source.lanes]
+        };
+        packed.set(simd, [index, count], source, 0, [row(a), row(b), row(c), row(d)]);
+    }
+
+    for start in wanted.clone().step_by(4) {
+        let own @ [a, b, c, d] = four(start, wanted.end);
+        let (left, place) = (below.rows(own, 0..source.lanes), |row: usize| rows[row] as usize - first);
+        if width < 4 {
+            let [sums] = product::<S, 1>(simd, left, &packed.0[0]);
+            for (row, sum) in (start..wanted.end).zip(sums) {
+                let entries = &mut target[place(row) * width..][..width];
+                entries.iter_mut().zip(sum.lane()).for_each(|(entry, sum)| *entry -= sum);
+            }
+            continue;
+        }
+        let places = [place(a) * (width / 4), place(b) * (width / 4), place(c) * (width / 4), place(d) * (width / 4)];
+        for (lanes, tile) in reached[..count].chunks(TILE).zip(&packed.0) {
+            if 4 * lanes[0] > rows[d] as usize {
+                break;
+            }
+            by_lanes!(lanes.len(), update_tile(simd, left, tile, lanes_mut(target), places, lanes));
+        }
+    }
 }
 
 #[inline(always)]
-fn lanes(values: &[f64]) -> &[Lane] {
-    values.as_chunks().0
+fn update_tile<S: Simd, const N: usize>(
+    simd: S,
+    left: [&[Lane]; 4],
+    tile: &[Lane],
+    target: &mut [Lane],
+    [a, b, c, d]: [usize; 4],
+    lanes: &[usize],
+) {
+    let sums = product::<S, N>(simd, left, tile);
+    for (&sums, &lane) in sums.iter().zip(&lanes[..N]) {
+        subtract(simd, target, [a + lane, b + lane, c + lane, d + lane], sums);
+    }
 }
 
+/// Factors a panel that has had all its updates. `is_paired` has an entry for each column.
 #[inline(always)]
-fn lanes_mut(values: &mut [f64]) -> &mut [Lane] {
-    values.as_chunks_mut().0
+pub fn factor<S: Simd>(simd: S, panel: &mut [Lane], is_paired: &[bool], packed: &mut Packed, pivots: &mut Pivots) {
+    let lanes = is_paired.len() / 4;
+    for (lane, is_paired) in is_paired.as_chunks::<4>().0.iter().enumerate() {
+        // A tile takes the earlier tiles at once, and then each lane takes the earlier ones of its tile.
+        let (known, count) = match lane % TILE {
+            0 => (0..lane, TILE.min(lanes - lane)),
+            within => (lane - within..lane, 1),
+        };
+        if !known.is_empty() {
+            by_lanes!(count, catch_up(simd, panel, lanes, known, packed));
+        }
+        eliminate(simd, &mut panel[(4 * lanes + 1) * lane..], lanes, is_paired, pivots);
+    }
+}
+
+/// Applies the `known` lanes of a panel to the next N.
+#[inline(always)]
+fn catch_up<S: Simd, const N: usize>(
+    simd: S,
+    panel: &mut [Lane],
+    lanes: usize,
+    known: Range<usize>,
+    packed: &mut Packed,
+) {
+    let (source, end) = (Panel { values: panel, lanes }, panel.len() / lanes);
+    for index in 0..N {
+        let rows = source.rows(four(4 * (known.end + index), end), known.clone());
+        packed.set(simd, [index, N], source, known.start, rows);
+    }
+    for start in (4 * known.end..end).step_by(4) {
+        let own @ [a, b, c, d] = four(start, end);
+        let sums = product::<S, N>(simd, Panel { values: panel, lanes }.rows(own, known.clone()), &packed.0[0]);
+        for (&sums, lane) in sums.iter().zip(known.end..) {
+            subtract(simd, panel, [a * lanes + lane, b * lanes + lane, c * lanes + lane, d * lanes + lane], sums);
+        }
+    }
+}
+
+/// Eliminates the pivots of one lane within that lane. Its rows are every `step`th of `rows`, from the diagonal down.
+#[inline(always)]
+fn eliminate<S: Simd>(simd: S, rows: &mut [Lane], step: usize, is_paired: &[bool; 4], pivots: &mut Pivots) {
+    let mut column = 0;
+    while column < 4 {
+        let last = (column + usize::from(is_paired[column])).min(3);
+        let (block, later) = rows.split_at_mut(((last + 1) * step).min(rows.len()));
+        let below = later.iter().step_by(step);
+        let [p, q, r] = if last == column {
+            [pivots.invert_single(block[column * step][column], below.map(|row| row[column])), 0.0, 0.0]
+        } else {
+            let own = [block[column * step][column], block[last * step][column], block[last * step][last]];
+            pivots.invert_pair(own, below.map(|row| [row[column], row[last]]))
+        };
+        block[last * step][column] = 0.0;
+        block[last * step][last] = r;
+        block[column * step][last] = q;
+        block[column * step][column] = p;
+        if last == 3 {
+            break;
+        }
+        block[last * step][last + 1] = 0.0;
+
+        let (mut by_first, mut by_last) = ([0.0; 4], [0.0; 4]);
+        for (other, row) in (last + 1..4).zip(later.iter().step_by(step)) {
+            (by_first[other], by_last[other]) = (p * row[column] + q * row[last], q * row[column] + r * row[last]);
+        }
+        let (first_factor, last_factor) = (simd.load(by_first), simd.load(by_last));
+        for row in later.iter_mut().step_by(step) {
+            let change = simd.splat(row[column]).mul_add(first_factor, simd.splat(row[last]) * last_factor);
+            *row = (simd.load(*row) - change).lane();
+        }
+        for (other, row) in (last + 1..4).zip(later.iter_mut().step_by(step)) {
+            (row[last], row[column]) = (by_last[other], by_first[other]);
+        }
+        column = last + 1;
+    }
 }

@@ -1,35 +1,39 @@
-//! The fast factorisation: a multifrontal LDLᵀ with static pivoting, in one order for all iterations.
+//! The fast factorisation: a supernodal LDLᵀ with static pivoting, in one order for all iterations.
 //!
 //! A variable and its paired row form a 2×2 pivot `[h a; a -δ]`, in which both h and δ may vanish. The symbolic
 //! analysis goes through `pairing`, `graph`, `ordering`, `amalgamation`, `schedule` and `symbolic`. The numerical
-//! factorisation is in `fronts`, and the triangular solves are in `substitution`.
+//! factorisation is in `numeric`, with the arithmetic in `simplicial`, `dense` and `pivot`. The triangular solves are in `substitution`.
 
+mod addresses;
 mod amalgamation;
 mod dense;
-mod fronts;
 mod graph;
+mod numeric;
 mod ordering;
 mod pairing;
+mod pivot;
 mod schedule;
+mod simplicial;
 mod substitution;
 mod symbolic;
 #[cfg(test)]
 mod tests;
 mod tree;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 
 use anyhow::{Context as _, Result};
-use fronts::{Context, NumericFactor, Output, Workspace};
 use graph::Graph;
+use numeric::{Context, NumericFactor, Workspace};
+use pivot::Pivots;
 use schedule::Schedule;
 use symbolic::SymbolicFactor;
 
 use super::factorisation::{Factorisation, Regularisation};
 use super::matrix::KktMatrix;
+use crate::base::simd::with_simd;
 use crate::base::sparse::NONE;
 use crate::base::threads::{Direction, Threads};
-use crate::base::vector::vectorised;
 
 /// An unpaired diagonal is at least this large in the factor. Refinement removes the difference.
 const SMALLEST_UNPAIRED: f64 = 1e-10;
@@ -40,7 +44,7 @@ pub struct FixedOrder {
     pub entries: usize,
     symbolic: SymbolicFactor,
     /// For each task.
-    numeric: Vec<NumericFactor>,
+    numeric: Vec<RwLock<NumericFactor>>,
     /// As many as there have been threads at work.
     workspaces: Mutex<Vec<Workspace>>,
     /// Each task's vector, one after the other, and the place in them of each unknown.
@@ -56,20 +60,24 @@ impl FixedOrder {
         let tree = ordering::order(matrix, &graph, threads);
         let (entries, work, schedule) = (tree.entries(), tree.work(), Schedule::new(&tree));
         drop(tree);
-        log::debug!("{} tasks with a parallelism of {:.1}", schedule.task_ends.len(), schedule.parallelism);
-        let symbolic = SymbolicFactor::new(matrix, graph, schedule);
-        let (size, fronts) = (matrix.size(), symbolic.fronts.len() - 1);
-        let stored = size + symbolic.tasks.iter().map(|task| task.values).sum::<usize>();
+        let symbolic = SymbolicFactor::new(matrix, graph, schedule)?;
+        let (size, supernodes) = (matrix.size(), symbolic.supernodes.len() - 1);
+        let stored: usize = symbolic.tasks.iter().map(|task| task.values).sum();
+        log::debug!("{} tasks with a parallelism of {:.1}", symbolic.tasks.len(), symbolic.parallelism());
         log::debug!(
-            "{size} unknowns in {fronts} fronts: {entries} entries, {stored} stored, {work:.1e} multiplications"
+            "{size} unknowns in {supernodes} supernodes: {entries} entries, {stored} stored, {work:.1e} multiplications"
         );
 
-        let numeric = symbolic.tasks.iter().map(NumericFactor::new).collect::<Option<_>>();
+        let numeric =
+            symbolic.tasks.iter().map(|task| NumericFactor::new(task).map(RwLock::new)).collect::<Option<_>>();
         let numeric = numeric.context("the factor of the linear system does not fit in memory")?;
         let (mut slots, mut length) = (vec![0; size], 0);
         for task in &symbolic.tasks {
             let unknowns = symbolic.unknowns[task.positions.clone()].iter();
-            unknowns.zip(length..).for_each(|(&unknown, slot)| slots[unknown as usize] = slot as u32);
+            unknowns
+                .zip(length..)
+                .filter(|own| *own.0 != NONE)
+                .for_each(|(&unknown, slot)| slots[unknown as usize] = slot as u32);
             length += task.vector_length();
         }
         Ok(Self {
@@ -91,30 +99,30 @@ impl FixedOrder {
         regularisation: Regularisation,
         growth_limit: f64,
     ) -> (Option<usize>, f64) {
-        let (symbolic, workspaces) = (&self.symbolic, &self.workspaces);
+        let Self { symbolic, numeric, workspaces, threads, .. } = &*self;
         let least_row = SMALLEST_UNPAIRED * if regularisation.has_stiff_rows { 1e-3 } else { 1.0 };
-        let context = Context {
-            symbolic,
-            matrix,
-            floor: regularisation.dual_floor,
-            least_row,
-            growth_limit,
-            threads: &self.threads,
+        let of_tasks = |tasks: &mut dyn Iterator<Item = usize>| {
+            let mut pivots = Pivots { growth_limit, ..Pivots::default() };
+            tasks.for_each(|task| pivots.include(read(&numeric[task]).pivots));
+            pivots
         };
-        let results: Vec<_> = self.numeric.iter_mut().map(|factor| Mutex::new((factor, Output::default()))).collect();
-        let take = |task: usize| std::mem::take(&mut lock(&results[task]).1);
-        self.threads.traverse(&symbolic.task_parents, Direction::LeavesFirst, |index| {
-            let (task, mut workspace) = (&symbolic.tasks[index], lock(workspaces).pop().unwrap_or_default());
-            let inputs: Vec<Output> = task.children.iter().copied().map(take).collect();
-            let (factor, output) = &mut *lock(&results[index]);
-            *output = factor.factor(context, task, &inputs, &mut workspace);
+        threads.traverse(&symbolic.task_parents, Direction::LeavesFirst, |task| {
+            let pivots = of_tasks(&mut symbolic.tasks[task].children.iter().copied());
+            let below: Vec<_> = numeric[task - symbolic.tasks[task].descendants..task].iter().map(read).collect();
+            let finished = &below.iter().map(|factor| factor.values()).collect::<Vec<_>>();
+            let context =
+                Context { symbolic, matrix, floor: regularisation.dual_floor, least_row, threads, finished, task };
+            let mut workspace = lock(workspaces).pop().unwrap_or_else(|| Workspace::new(symbolic));
+            numeric[task].write().unwrap_or_else(PoisonError::into_inner).factor(context, pivots, &mut workspace);
             lock(workspaces).push(workspace);
         });
-        let roots: Vec<Output> =
-            (0..results.len()).filter(|&task| symbolic.task_parents[task] == NONE).map(take).collect();
-        let negative = roots.iter().map(|root| root.negative).sum::<Option<usize>>();
-        (negative.map(|negative| matrix.size() - negative), roots.iter().map(|root| root.growth).fold(0.0, f64::max))
+        let pivots = of_tasks(&mut (0..numeric.len()).filter(|&task| symbolic.task_parents[task] == NONE));
+        ((!pivots.is_singular).then(|| matrix.size() - pivots.negative), pivots.growth)
     }
+}
+
+fn read<T>(lock: &RwLock<T>) -> RwLockReadGuard<'_, T> {
+    lock.read().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// A panic in one task ends the whole factorisation, so nothing that it has left behind is used.
@@ -142,33 +150,28 @@ impl Factorisation for FixedOrder {
         self.threads.traverse(&symbolic.task_parents, Direction::LeavesFirst, |index| {
             let (task, x) = (&symbolic.tasks[index], &mut **lock(&vectors[index]));
             let unknowns = &symbolic.unknowns[task.positions.clone()];
-            x.iter_mut().zip(unknowns).for_each(|(x, &unknown)| *x = right_side[unknown as usize]);
+            x.iter_mut().zip(unknowns).for_each(|(x, &unknown)| *x = *right_side.get(unknown as usize).unwrap_or(&0.0));
             x[unknowns.len()..].fill(0.0);
             for (child, theirs) in task.children.iter().map(|&child| (&symbolic.tasks[child], lock(&vectors[child]))) {
                 child
-                    .boundary
+                    .boundary_in_parent
                     .iter()
                     .zip(&theirs[child.positions.len()..])
                     .for_each(|(&at, sum)| x[at as usize] += sum);
             }
-            vectorised(
-                #[inline(always)]
-                || substitution::forward(symbolic, task, &numeric[index].values, x),
-            );
+            let factor = read(&numeric[index]);
+            with_simd!(|simd| substitution::forward(simd, symbolic, task, factor.values(), x));
         });
         self.threads.traverse(&symbolic.task_parents, Direction::RootsFirst, |index| {
             let (task, x) = (&symbolic.tasks[index], &mut **lock(&vectors[index]));
-            substitution::divide(&numeric[index].inverses, x);
-            vectorised(
-                #[inline(always)]
-                || substitution::backward(symbolic, task, &numeric[index].values, x),
-            );
+            let factor = read(&numeric[index]);
+            with_simd!(|simd| substitution::backward(simd, symbolic, task, factor.values(), x));
             for (child, mut theirs) in
                 task.children.iter().map(|&child| (&symbolic.tasks[child], lock(&vectors[child])))
             {
                 theirs[child.positions.len()..]
                     .iter_mut()
-                    .zip(&child.boundary)
+                    .zip(&child.boundary_in_parent)
                     .for_each(|(own, &at)| *own = x[at as usize]);
             }
         });

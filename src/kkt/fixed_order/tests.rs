@@ -1,5 +1,7 @@
 //! The analysis against what it promises.
 
+use std::collections::BTreeSet;
+
 use super::graph::Graph;
 use super::schedule::Schedule;
 use super::tree::EliminationTree;
@@ -93,17 +95,56 @@ fn a_horizon_is_eliminated_backwards_whichever_way_it_is_numbered() {
     }
 }
 
+/// Asserts the inertia, and that a solve gives back a known vector.
+fn factored(matrix: &KktMatrix, threads: usize) -> FixedOrder {
+    let mut factor = FixedOrder::analyse(matrix, &Threads::new(threads)).unwrap();
+    assert_eq!(factor.factor(matrix, Regularisation::default()), Some(matrix.primal));
+    let wanted: Vec<f64> = (0..matrix.size()).map(|index| (index as f64).sin()).collect();
+    let (mut right_side, mut solution) = (wanted.clone(), vec![0.0; wanted.len()]);
+    matrix.multiply(&wanted, &mut right_side);
+    factor.solve(&right_side, &mut solution);
+    assert!(solution.iter().zip(&wanted).all(|(found, wanted)| (found - wanted).abs() < 1e-8));
+    factor
+}
+
 #[test]
-fn unknowns_with_no_neighbours_share_fronts() {
-    let size = 1000;
-    let diagonal: Vec<_> = (0..size).map(|index| (index, index, 1.0 + index as f64)).collect();
-    let (matrix, _) = analysed(&matrix((size, size), &diagonal), &matrix((0, size), &[]));
-    let mut factor = FixedOrder::analyse(&matrix, &Threads::new(1)).unwrap();
-    assert!(factor.symbolic.fronts.len() < size / 8);
-    assert_eq!(factor.factor(&matrix, Regularisation::default()), Some(size));
-    let mut solution = vec![0.0; size];
-    factor.solve(&vec![1.0; size], &mut solution);
-    assert!(solution.iter().zip(&diagonal).all(|(x, (_, _, pivot))| (x * pivot - 1.0).abs() < 1e-15));
+fn every_mix_of_single_pivots_and_pairs_in_dense_and_simplicial_supernodes_is_solved() {
+    let (mut random, mut widths, mut imports) = (fastrand::Rng::with_seed(4), BTreeSet::new(), 0);
+    for round in 0..60 {
+        let variables = if round < 56 { random.usize(2..200) } else { 1500 };
+        let (rows, reach, per_row) = (random.usize(..variables), random.usize(1..=variables), random.usize(1..5));
+        let mut draw = |count: usize| {
+            let mut entries: Vec<_> = (0..count).map(|row| (row, row, 10.0)).collect();
+            for row in (1..count).flat_map(|row| std::iter::repeat_n(row, per_row)) {
+                entries.push((row, row - random.usize(1..=reach.min(row)), 0.2 * random.f64()));
+            }
+            matrix((count, variables), &entries)
+        };
+        let (mut matrix, _) = analysed(&draw(variables), &draw(rows));
+        matrix.inequalities = variables + rows / 2..variables + rows;
+        matrix.diagonal[variables + rows / 2..].fill(-1.0);
+        let symbolic = factored(&matrix, 1 + round % 2).symbolic;
+        widths.extend((1..symbolic.supernodes.len()).map(|next| symbolic.positions(next - 1).len()));
+        imports += symbolic.tasks.iter().map(|task| task.imports.len()).sum::<usize>();
+    }
+    assert!([1, 2, 4, 8, 12, 48].iter().all(|width| widths.contains(width)) && imports > 0, "{widths:?} {imports}");
+}
+
+#[test]
+fn a_dense_matrix_has_wide_supernodes_and_a_band_few_zeros() {
+    let stored = |size: usize, band: usize| {
+        let columns = |row: usize| (row.saturating_sub(band)..=row).map(move |column| (row, column));
+        let entries =
+            (0..size).flat_map(columns).map(|(row, column)| (row, column, if row == column { 1e3 } else { 1.0 }));
+        let (matrix, _) = analysed(&matrix((size, size), &entries.collect::<Vec<_>>()), &matrix((0, size), &[]));
+        let FixedOrder { symbolic, entries, .. } = factored(&matrix, 1);
+        (
+            symbolic.supernodes.len(),
+            symbolic.tasks.iter().map(|task| task.values).sum::<usize>() as f64 / entries as f64,
+        )
+    };
+    assert!(stored(480, 480).0 < 30);
+    assert!([2, 15, 40].into_iter().all(|band| stored(2000, band).1 < 1.6));
 }
 
 #[test]
@@ -119,22 +160,7 @@ fn many_variables_in_a_few_shared_rows_need_little_room_and_are_solved() {
         // As inequalities, the rows are paired with nothing.
         matrix.inequalities = variables..variables + rows;
         matrix.diagonal[variables..].fill(-1.0);
-        let mut factor = FixedOrder::analyse(&matrix, &Threads::new(1)).unwrap();
-        // A task's output waits until its parent is done.
-        let (tasks, mut outputs, mut waiting) = (&factor.symbolic.tasks, 0, 0);
-        for task in tasks {
-            waiting = waiting.max(outputs + task.stacks.iter().sum::<usize>());
-            outputs += task.stacks[2];
-            outputs -= task.children.iter().map(|&child| tasks[child].stacks[2]).sum::<usize>();
-        }
-        let all_at_once = variables as f64 * (density * rows as f64).powi(2);
-        assert!((waiting as f64) < 0.4 * all_at_once, "{waiting} of {all_at_once}");
-
-        assert_eq!(factor.factor(&matrix, Regularisation::default()), Some(variables));
-        let wanted: Vec<f64> = (0..matrix.size()).map(|index| (index as f64).sin()).collect();
-        let (mut right_side, mut solution) = (wanted.clone(), vec![0.0; wanted.len()]);
-        matrix.multiply(&wanted, &mut right_side);
-        factor.solve(&right_side, &mut solution);
-        assert!(solution.iter().zip(&wanted).all(|(found, wanted)| (found - wanted).abs() < 1e-9));
+        let stored: usize = factored(&matrix, 1).symbolic.tasks.iter().map(|task| task.values).sum();
+        assert!(stored < 4 * entries.len(), "{stored} for {}", entries.len());
     }
 }
