@@ -11,7 +11,7 @@ use anyhow::Result;
 
 use super::descent::{Backtracking, Descent};
 use super::direction::{Curvature, NewtonSystem};
-use super::iterate::{Direction, State};
+use super::iterate::{Direction, Phase, State};
 use super::penalty::Penalty;
 use crate::base::vector::{norm_1, norm_max};
 
@@ -29,7 +29,9 @@ pub fn review_penalty(rho: &mut f64, state: &State, direction: &Direction, wante
     const GROWTH: f64 = 1e4;
     // A direction that leaves more than this part is not taken, and a tenth of it raises ρ for the next.
     const MOST_LEFT: f64 = 1e-2;
-    let harmless = 1e-2 * wanted * (state.nlp.rows().max(1) as f64).sqrt();
+    // Where a conic problem has no interior, λ diverges if the violation falls faster than μ.
+    let part = if state.phase == Phase::Conic { 1.0 } else { 1e-2 };
+    let harmless = part * wanted * (state.nlp.rows().max(1) as f64).sqrt();
     let left = norm_1(&direction.lambda) / *rho / state.point().violation.max(harmless);
     let is_feasible = state.errors().violation <= tol;
     if left > 0.1 * MOST_LEFT && *rho < Penalty::LARGEST_RHO {

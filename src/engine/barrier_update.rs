@@ -44,7 +44,7 @@ impl BarrierUpdate {
     pub fn review(&mut self, state: &State, target: f64) {
         // κ_ε: a barrier problem is solved when its error is this many times μ.
         const BARRIER_TOLERANCE: f64 = 10.0;
-        self.smallest = target / (BARRIER_TOLERANCE + 1.0);
+        self.smallest = last_mu(state, target, BARRIER_TOLERANCE);
         if state.barrier().len() == 0 {
             self.mu = self.smallest;
             return;
@@ -117,4 +117,14 @@ impl BarrierUpdate {
             if beta > 0.0 && state.phase != Phase::Conic { state.errors().stationarity.min(self.mu) } else { 0.0 };
         (centring * mean).max(floor).min(self.largest).max(self.smallest)
     }
+}
+
+/// The μ whose barrier problem meets the `target`. The stopping test limits the duality gap, μ times the number of bounds,
+/// beside the objective too, so many bounds need less. That part goes by powers of two, which leaves μ at rest.
+fn last_mu(state: &State, target: f64, barrier_tolerance: f64) -> f64 {
+    // As a multiple of the target: a tenth of what the test allows.
+    const RELATIVE_GAP: f64 = 100.0;
+    let usual = target / (barrier_tolerance + 1.0);
+    let wanted = RELATIVE_GAP * target * state.objective_size() / state.barrier().degree().max(1) as f64;
+    usual * (wanted / usual).log2().floor().exp2().max(1e-4).min(1.0)
 }

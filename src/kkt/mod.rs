@@ -66,6 +66,8 @@ pub struct Kkt {
     pivot_until: usize,
     /// How often the fixed order has been abandoned in this solve.
     failures: u32,
+    /// The factorisations of a quasi-definite matrix whose refinement has stalled.
+    stalls: Vec<usize>,
     right_side: Vec<f64>,
     solution: Vec<f64>,
     /// Whether numerical pivoting is affordable, as far as is known.
@@ -98,6 +100,7 @@ impl Kkt {
             beta: 0.0,
             pivot_until: 0,
             failures: 0,
+            stalls: Vec::new(),
             right_side: vec![0.0; matrix.size()],
             solution: vec![0.0; matrix.size()],
             effort: Effort::default(),
@@ -113,6 +116,7 @@ impl Kkt {
         self.solver.reset_dual_floor();
         self.solver.mark_order_stale();
         (self.pivot_until, self.failures) = (0, 0);
+        self.stalls.clear();
         self.effort = Effort::default();
     }
 
@@ -213,8 +217,9 @@ impl Kkt {
         add_scaled(of_cone_rows, 1.0, &of_cones);
 
         let mut convexity = Convexity::Convex;
-        let mut is_inaccurate =
-            self.solve_condensed(accuracy) > ACCEPTABLE_RESIDUAL_RATIO && !self.solver.is_pivoting();
+        let mut is_inaccurate = self.solve_condensed(accuracy) > ACCEPTABLE_RESIDUAL_RATIO
+            && !self.solver.is_pivoting()
+            && !self.tolerates_stall();
         if is_inaccurate
             && (std::mem::take(&mut self.matrix.is_quasi_definite) || self.solver.is_order_stale())
             && self.solver.analyse(&self.matrix, &mut self.effort).is_ok()
@@ -249,6 +254,18 @@ impl Kkt {
         add_scaled(&mut of_slacks[bounded..], 1.0, &from_rows);
         dual.copy_from_slice(&self.solution[rows]);
         convexity
+    }
+
+    /// Near a degenerate solution a quasi-definite matrix is singular but for rounding. No other order does better then,
+    /// and the regularised step serves for the last few iterations. Only a variable with no curvature needs a pair.
+    fn tolerates_stall(&mut self) -> bool {
+        const MOST_STALLS: usize = 8;
+        if !self.matrix.is_quasi_definite || (0..self.variables).any(|index| self.matrix.pivot(index) == 0.0) {
+            return false;
+        }
+        self.stalls.push(self.effort.factorisations.count);
+        self.stalls.dedup();
+        self.stalls.len() <= MOST_STALLS
     }
 
     /// Factors again in the fixed order. Returns whether that gives an accurate solution.

@@ -5,6 +5,9 @@ use super::{NewtonSystem, RightSide};
 use crate::base::vector::{add_scaled, scale};
 use crate::engine::iterate::{Direction, Phase, State};
 
+/// A factorisation with the multiplications of this many solves, as in three dimensions.
+const VERY_DEAR: f64 = 100.0;
+
 /// A direction, and whether it has a corrector in it. If so it need not be one of descent, and gets only one trial.
 pub struct Corrected {
     pub direction: Direction,
@@ -16,7 +19,8 @@ pub fn solve(state: &State, system: &mut NewtonSystem, affine: &Direction, mu: f
     // Mehrotra's direction must allow this part of the affine-scaling step.
     const KEPT_LENGTH: f64 = 0.9;
     // A step of this length is not worth another solve.
-    let long_enough = if state.phase == Phase::Conic { 0.9 } else { 0.7 };
+    let long_enough =
+        if state.phase == Phase::Conic || system.kkt.solves_per_factorisation() >= VERY_DEAR { 0.9 } else { 0.7 };
     let right = RightSide::at(state, mu);
     // The term Δgap · Δz belongs to a whole affine-scaling step, and overshoots if the bounds allow only a short one.
     let weight = (2.0 * affine.longest()).min(1.0);
@@ -51,7 +55,8 @@ fn most_correctors(system: &NewtonSystem, phase: Phase) -> usize {
         _ if system.beta() > 0.0 && phase != Phase::Conic => 0,
         ..3.0 => 1,
         3.0..15.0 => 2,
-        _ => 3,
+        15.0..VERY_DEAR => 3,
+        _ => 5,
     }
 }
 

@@ -12,6 +12,7 @@ mod numeric;
 mod ordering;
 mod pairing;
 mod pivot;
+mod regularisation;
 mod schedule;
 mod simplicial;
 mod substitution;
@@ -26,6 +27,7 @@ use anyhow::{Context as _, Result};
 use graph::Graph;
 use numeric::{Context, NumericFactor, Workspace};
 use pivot::Pivots;
+use regularisation::Floors;
 use schedule::Schedule;
 use symbolic::SymbolicFactor;
 
@@ -34,9 +36,6 @@ use super::matrix::KktMatrix;
 use crate::base::simd::with_simd;
 use crate::base::sparse::NONE;
 use crate::base::threads::{Direction, Threads};
-
-/// An unpaired diagonal is at least this large in the factor. Refinement removes the difference.
-const SMALLEST_UNPAIRED: f64 = 1e-10;
 
 pub struct FixedOrder {
     /// The ratio of the multiplications of a factorisation to those of a solve.
@@ -100,7 +99,7 @@ impl FixedOrder {
         growth_limit: f64,
     ) -> (Option<usize>, f64) {
         let Self { symbolic, numeric, workspaces, threads, .. } = &*self;
-        let least_row = SMALLEST_UNPAIRED * if regularisation.has_stiff_rows { 1e-3 } else { 1.0 };
+        let floors = &Floors::new(matrix, regularisation);
         let of_tasks = |tasks: &mut dyn Iterator<Item = usize>| {
             let mut pivots = Pivots { growth_limit, ..Pivots::default() };
             tasks.for_each(|task| pivots.include(read(&numeric[task]).pivots));
@@ -110,8 +109,7 @@ impl FixedOrder {
             let pivots = of_tasks(&mut symbolic.tasks[task].children.iter().copied());
             let below: Vec<_> = numeric[task - symbolic.tasks[task].descendants..task].iter().map(read).collect();
             let finished = &below.iter().map(|factor| factor.values()).collect::<Vec<_>>();
-            let context =
-                Context { symbolic, matrix, floor: regularisation.dual_floor, least_row, threads, finished, task };
+            let context = Context { symbolic, matrix, floors, threads, finished, task };
             let mut workspace = lock(workspaces).pop().unwrap_or_else(|| Workspace::new(symbolic));
             numeric[task].write().unwrap_or_else(PoisonError::into_inner).factor(context, pivots, &mut workspace);
             lock(workspaces).push(workspace);

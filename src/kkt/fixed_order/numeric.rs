@@ -3,13 +3,12 @@
 
 use std::ops::Range;
 
-use super::SMALLEST_UNPAIRED;
 use super::dense::{self, Packed, Panel};
 use super::pivot::Pivots;
+use super::regularisation::Floors;
 use super::simplicial;
 use super::symbolic::{LEAST_SHARED_WORK, SymbolicFactor, Task, Update};
 use crate::base::simd::{Simd, lanes_mut, with_simd};
-use crate::base::sparse::NONE;
 use crate::base::threads::Threads;
 use crate::kkt::matrix::KktMatrix;
 
@@ -37,10 +36,7 @@ struct Scratch {
 pub struct Context<'a> {
     pub symbolic: &'a SymbolicFactor,
     pub matrix: &'a KktMatrix,
-    /// The least δ.
-    pub floor: f64,
-    /// The same for an unpaired row.
-    pub least_row: f64,
+    pub floors: &'a Floors,
     pub threads: &'a Threads,
     /// The panels of the tasks below this one, which are the ones just before it.
     pub finished: &'a [&'a [f64]],
@@ -91,23 +87,16 @@ impl Context<'_> {
 
     /// Puts in the panels the matrix's entries, and what the simplicial supernodes of other tasks have left for them.
     fn load(self, values: &mut [f64]) {
-        let (Self { symbolic, matrix, floor, .. }, task) = (self, &self.symbolic.tasks[self.task]);
+        let (Self { symbolic, matrix, floors, .. }, task) = (self, &self.symbolic.tasks[self.task]);
         values.fill(0.0);
         let lower = matrix.lower.data();
         for &[source, address] in &symbolic.entries[task.entries.clone()] {
             values[address as usize] = lower[source as usize];
         }
-        let (smallest, most) = ((10.0 * floor).max(SMALLEST_UNPAIRED), [-floor.max(self.least_row), -floor]);
         let kinds = symbolic.unknowns[task.positions.clone()].iter().zip(&symbolic.is_paired[task.positions.clone()]);
         for ((&unknown, &is_paired), &address) in kinds.zip(&symbolic.diagonal[task.positions.clone()]) {
-            let pivot = &mut values[address as usize];
-            let sum = *pivot + matrix.diagonal.get(unknown as usize).unwrap_or(&1.0);
-            let most = most[usize::from(is_paired)];
-            *pivot = match unknown as usize >= matrix.primal && unknown != NONE {
-                true if sum > most => most,
-                false if !is_paired && sum.abs() < smallest => smallest,
-                _ => sum,
-            };
+            let (pivot, own) = (&mut values[address as usize], matrix.diagonal.get(unknown as usize));
+            *pivot = own.map_or(1.0, |own| floors.raise(unknown as usize, is_paired, *pivot + own));
         }
         for import in &task.imports {
             let sums = &self.finished[self.finished.len() + import.task - self.task][import.first..];

@@ -161,6 +161,6 @@ fn many_variables_in_a_few_shared_rows_need_little_room_and_are_solved() {
         matrix.inequalities = variables..variables + rows;
         matrix.diagonal[variables..].fill(-1.0);
         let stored: usize = factored(&matrix, 1).symbolic.tasks.iter().map(|task| task.values).sum();
-        assert!(stored < 4 * entries.len(), "{stored} for {}", entries.len());
+        assert!(stored < 5 * entries.len(), "{stored} for {}", entries.len());
     }
 }

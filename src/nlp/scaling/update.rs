@@ -89,7 +89,9 @@ impl Scaling {
             false => 0.0,
         });
         for (size, &old) in variables.iter_mut().zip(&self.sizes.variables) {
-            *size = unless_near(if at_rest { *size } else { size.max(old) }, old);
+            // In a conic problem, one that has fallen this far is zero at the solution.
+            let may_shrink = at_rest && !(model.is_conic && *size < 1e-8 * old);
+            *size = unless_near(if may_shrink { *size } else { size.max(old) }, old);
         }
 
         let mut functions = sizes::of_functions(model, layout, x, &variables);
