@@ -150,7 +150,7 @@ impl Context<'_> {
         if !is_shared {
             return apply(scratch, 0, panel);
         }
-        let rows = (panel.len() / width).div_ceil(2 * self.threads.count()).max(16);
+        let rows = (panel.len() / width).div_ceil(self.threads.count()).max(16);
         let parts = panel.chunks_mut(rows * width).enumerate().rev().collect();
         self.threads.map(parts, |(number, part)| apply(&mut Scratch::new(), number * rows, part));
     }

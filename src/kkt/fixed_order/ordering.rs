@@ -12,33 +12,41 @@ use crate::base::sparse::{self, Rows};
 use crate::base::threads::Threads;
 use crate::kkt::matrix::KktMatrix;
 
+/// AMD's own default.
+const USUAL_DENSE: f64 = 10.0;
+
 pub fn order(matrix: &KktMatrix, graph: &Graph, threads: &Threads) -> EliminationTree {
     // Each search is made if one factorisation has this many multiplications per edge. It then costs about as much as
     // a few factorisations.
     const WORK_FOR_MINIMUM_FILL: f64 = 400.0;
     const WORK_FOR_DISSECTION: f64 = 40_000.0;
-    const WORK_PER_VISIT: f64 = 30.0;
+    const WORK_PER_VISIT: f64 = 80.0;
     // From this many entries in the factor, a time horizon is eliminated from both ends, for two threads to share.
     const LEAST_HALVED_ENTRIES: usize = 30_000;
     // The part of a reversed horizon that keeps its direction. It carries the turn past any side branches.
     const UNREVERSED_PART: f64 = 0.02;
-    let mut tree = EliminationTree::new(graph, minimum_degree(graph));
+    // A search revisits a node's neighbours whenever one of them is eliminated, so a few of high degree make it slow.
+    // Those are put last at first, which is mostly where they belong.
+    const VISITS_PER_EDGE: f64 = 100.0;
+    const HIGH_DEGREE: f64 = 5.0;
+    let visits: f64 = (0..graph.nodes() as u32).map(|node| (graph.neighbours(node).len() as f64).powi(2)).sum();
+    let (edges, nodes) = (graph.edges() as f64, graph.nodes().max(1) as f64);
+    let is_slow = visits > VISITS_PER_EDGE * edges.max(10_000.0);
+    let high = (HIGH_DEGREE * 2.0 * edges / nodes / nodes.sqrt()).min(USUAL_DENSE);
+    let mut tree = EliminationTree::new(graph, minimum_degree(graph, if is_slow { high } else { USUAL_DENSE }));
     if graph.edges() > graph.nodes() * graph.nodes() / 20 {
         return tree;
     }
-    type Search = fn(&CscPattern) -> Option<Vec<i32>>;
-    let searches: [(f64, Search); 2] = [
-        (WORK_FOR_MINIMUM_FILL, |pattern| feral_amf::amf_order(pattern).ok()),
-        (WORK_FOR_DISSECTION, |pattern| feral_metis::metis_order(pattern).ok()),
+    type Search = fn(&Graph) -> Option<Vec<u32>>;
+    let searches: [(f64, Search); 3] = [
+        (if is_slow { 0.0 } else { f64::INFINITY }, |graph| Some(minimum_degree(graph, USUAL_DENSE))),
+        (WORK_FOR_MINIMUM_FILL, |graph| by_feral(graph, |pattern| feral_amf::amf_order(pattern).ok())),
+        (WORK_FOR_DISSECTION, |graph| by_feral(graph, |pattern| feral_metis::metis_order(pattern).ok())),
     ];
-    // A search revisits a node's neighbours whenever one of them is eliminated.
-    let visits: f64 = (0..graph.nodes() as u32).map(|node| (graph.neighbours(node).len() as f64).powi(2)).sum();
-    let worthwhile = searches
-        .into_iter()
-        .filter(|(least_work, _)| tree.work() > (least_work * graph.edges() as f64).max(WORK_PER_VISIT * visits))
-        .collect();
-    let found =
-        threads.map(worthwhile, |(_, search)| by_feral(graph, search).map(|nodes| EliminationTree::new(graph, nodes)));
+    let is_worthwhile =
+        |(least_work, _): &(f64, Search)| tree.work() > (least_work * edges).max(WORK_PER_VISIT * visits);
+    let worthwhile = searches.into_iter().filter(is_worthwhile).collect();
+    let found = threads.map(worthwhile, |(_, search)| search(graph).map(|nodes| EliminationTree::new(graph, nodes)));
     for other in found.into_iter().flatten() {
         tree = if other.work() < tree.work() { other } else { tree };
     }
@@ -49,12 +57,19 @@ pub fn order(matrix: &KktMatrix, graph: &Graph, threads: &Threads) -> Eliminatio
     part.and_then(|part| tree.rotated_order(graph, part)).map_or(tree, |nodes| EliminationTree::new(graph, nodes))
 }
 
-fn minimum_degree(graph: &Graph) -> Vec<u32> {
+/// Nodes with more than `dense` √n neighbours come last.
+fn minimum_degree(graph: &Graph, dense: f64) -> Vec<u32> {
     let size = graph.nodes();
     let pattern = SymbolicSparseColMatRef::new_checked(size, size, &graph.starts, None, &graph.neighbours);
     let (mut nodes, mut positions) = (vec![0u32; size], vec![0u32; size]);
     let mut memory = MemBuffer::new(amd::order_scratch::<u32>(size, graph.neighbours.len()));
-    match amd::order(&mut nodes, &mut positions, pattern, Default::default(), MemStack::new(&mut memory)) {
+    match amd::order(
+        &mut nodes,
+        &mut positions,
+        pattern,
+        amd::Control { dense, ..Default::default() },
+        MemStack::new(&mut memory),
+    ) {
         Ok(_) => nodes,
         Err(_) => (0..size as u32).collect(),
     }
