@@ -17,7 +17,7 @@ def test_the_solver_is_found_on_the_path(name):
 
 
 def test_the_banner_names_the_linear_solver_in_the_words_of_ipopt():
-    assert ", running with linear solver multifrontal-ldlt.\n" in solve_to_optimum(every_multiplier())
+    assert ", running with linear solver supernodal-ldlt.\n" in solve_to_optimum(every_multiplier())
 
 
 @senses

@@ -10,6 +10,8 @@ pub trait Simd: Copy {
     type Vector: Vector;
     fn load(self, lane: Lane) -> Self::Vector;
     fn splat(self, value: f64) -> Self::Vector;
+    /// `a · b + c`
+    fn mul_add(self, a: f64, b: f64, c: f64) -> f64;
 }
 
 /// Four numbers in registers.
@@ -75,6 +77,12 @@ impl Simd for Portable {
     fn splat(self, value: f64) -> Array {
         Array([value; 4])
     }
+
+    /// On other processors the fused operation may be a call to the C library.
+    #[inline(always)]
+    fn mul_add(self, a: f64, b: f64, c: f64) -> f64 {
+        if cfg!(target_arch = "aarch64") { a.mul_add(b, c) } else { a * b + c }
+    }
 }
 
 impl Vector for Array {
@@ -85,12 +93,8 @@ impl Vector for Array {
 
     #[inline(always)]
     fn mul_add(self, factor: Self, term: Self) -> Self {
-        // Elsewhere the fused operation may be a call to the C library.
-        if !cfg!(target_arch = "aarch64") {
-            return self * factor + term;
-        }
-        let (a, b, c) = (self.0, factor.0, term.0);
-        Self([a[0].mul_add(b[0], c[0]), a[1].mul_add(b[1], c[1]), a[2].mul_add(b[2], c[2]), a[3].mul_add(b[3], c[3])])
+        let own = |at: usize| Portable.mul_add(self.0[at], factor.0[at], term.0[at]);
+        Self([own(0), own(1), own(2), own(3)])
     }
 
     #[inline(always)]
@@ -146,6 +150,11 @@ mod avx {
         #[inline(always)]
         fn splat(self, value: f64) -> Register {
             Register(self, self.avx._mm256_set1_pd(value))
+        }
+
+        #[inline(always)]
+        fn mul_add(self, a: f64, b: f64, c: f64) -> f64 {
+            a.mul_add(b, c)
         }
     }
 

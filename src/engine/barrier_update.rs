@@ -125,6 +125,6 @@ fn last_mu(state: &State, target: f64, barrier_tolerance: f64) -> f64 {
     // As a multiple of the target: a tenth of what the test allows.
     const RELATIVE_GAP: f64 = 100.0;
     let usual = target / (barrier_tolerance + 1.0);
-    let wanted = RELATIVE_GAP * target * state.objective_size() / state.barrier().degree().max(1) as f64;
-    usual * (wanted / usual).log2().floor().exp2().max(1e-4).min(1.0)
+    let wanted = (RELATIVE_GAP * target * state.objective_size()).max(usual) / state.barrier().degree().max(1) as f64;
+    usual * (wanted / usual).log2().floor().exp2().min(1.0)
 }

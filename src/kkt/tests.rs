@@ -55,7 +55,7 @@ fn convexity_and_steps_agree_with_dense_algebra() {
     let mut verdicts = Vec::new();
     for seed in 0..120 {
         let mut random = fastrand::Rng::with_seed(seed);
-        // The larger systems fill in, and so have fronts of many pivots.
+        // The larger systems fill in, and so have supernodes of many pivots.
         let (variables, per_row) = if seed % 10 == 0 { (120, 12) } else { (random.usize(2..25), 2) };
         let rows = random.usize(1..variables + 3);
         let slacks = random.usize(..=rows / 2);
@@ -170,7 +170,7 @@ pub fn mesh(side: usize) -> (Matrix, Matrix) {
 }
 
 #[test]
-fn a_mesh_with_wide_fronts_is_solved_accurately_without_pivoting() {
+fn a_mesh_with_wide_supernodes_is_solved_accurately_without_pivoting() {
     let (hessian, jacobian) = mesh(110);
     let (mut kkt, diagonal) = (loaded(&hessian, &jacobian, 0), vec![0.0; hessian.rows()]);
     assert_eq!(kkt.factor(&diagonal, 0.0, |_| 1e-8).unwrap(), Convexity::Convex);

@@ -129,7 +129,7 @@ impl<'a> Report<'a> {
             self.write(Level::Problem, "lqp: nonlinear optimisation by the linearized quadratic penalty method\n");
         }
         // Pyomo's `has_linear_solver` looks for the words "running with linear solver".
-        self.write(Level::Problem, &format!("This is {SOLVER}, running with linear solver multifrontal-ldlt.\n\n"));
+        self.write(Level::Problem, &format!("This is {SOLVER}, running with linear solver supernodal-ldlt.\n\n"));
         let choices = settings.choices.iter();
         if settings.options.print_user_options {
             let rows =

@@ -119,8 +119,8 @@ impl Context<'_> {
                 self.gather(index, due, earlier, &mut own[..length], workspace);
             }
             match width {
-                1 => simplicial::eliminate::<1>(own, rows.len(), &mut addresses, &mut pivots),
-                2 => simplicial::eliminate::<2>(own, rows.len(), &mut addresses, &mut pivots),
+                1 => simplicial::eliminate::<1>(simd, own, rows.len(), &mut addresses, &mut pivots),
+                2 => simplicial::eliminate::<2>(simd, own, rows.len(), &mut addresses, &mut pivots),
                 _ => {
                     let (panel, packed) = (lanes_mut(&mut own[..length]), &mut workspace.scratch.packed);
                     dense::factor(simd, panel, &symbolic.is_paired[positions], packed, &mut pivots);

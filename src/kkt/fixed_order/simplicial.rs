@@ -4,6 +4,7 @@
 //! has listed, so a short column costs little more than its multiplications.
 
 use super::pivot::Pivots;
+use crate::base::simd::Simd;
 
 type Row<const W: usize> = [f64; W];
 
@@ -23,7 +24,13 @@ macro_rules! by_height {
 /// Inverts the pivot, and subtracts U D⁻¹ Uᵀ column by column. `values` begin with the panel. The `addresses` count from
 /// its end, and lose those that are used.
 #[inline(always)]
-pub fn eliminate<const W: usize>(values: &mut [f64], height: usize, addresses: &mut &[u32], pivots: &mut Pivots) {
+pub fn eliminate<const W: usize>(
+    simd: impl Simd,
+    values: &mut [f64],
+    height: usize,
+    addresses: &mut &[u32],
+    pivots: &mut Pivots,
+) {
     by_height!(height, |height| {
         let (panel, later) = values.split_at_mut(W * (W + height));
         let (pivot, below) = panel.as_chunks_mut::<W>().0.split_at_mut(W);
@@ -38,7 +45,7 @@ pub fn eliminate<const W: usize>(values: &mut [f64], height: usize, addresses: &
             let (scaled, own);
             (scaled, (own, *addresses)) = (divide(pivot, below[column]), addresses.split_at(height - column));
             for row in column..height {
-                later[own[row - column] as usize] -= dot(below[row], scaled);
+                subtract_dot(simd, &mut later[own[row - column] as usize], below[row], scaled);
             }
         }
     });
@@ -46,7 +53,7 @@ pub fn eliminate<const W: usize>(values: &mut [f64], height: usize, addresses: &
 
 /// x[rows] -= U D⁻¹ x[first..]
 #[inline(always)]
-pub fn forward<const W: usize>(values: &[f64], rows: &[u32], first: usize, x: &mut [f64]) {
+pub fn forward<const W: usize>(simd: impl Simd, values: &[f64], rows: &[u32], first: usize, x: &mut [f64]) {
     by_height!(rows.len(), |height| {
         let (inverse, below) = values[..W * (W + height)].as_chunks::<W>().0.split_at(W);
         let mut own = [x[first]; W];
@@ -56,24 +63,32 @@ pub fn forward<const W: usize>(values: &[f64], rows: &[u32], first: usize, x: &m
         }
         let known = divide(inverse, own);
         for row in 0..height {
-            x[rows[row] as usize] -= dot(below[row], known);
+            subtract_dot(simd, &mut x[rows[row] as usize], below[row], known);
         }
     });
 }
 
 /// x[first..] = D⁻¹ (x[first..] - Uᵀ x[rows])
 #[inline(always)]
-pub fn backward<const W: usize>(values: &[f64], rows: &[u32], first: usize, x: &mut [f64]) {
+pub fn backward<const W: usize>(simd: impl Simd, values: &[f64], rows: &[u32], first: usize, x: &mut [f64]) {
     by_height!(rows.len(), |height| {
         let (inverse, below) = values[..W * (W + height)].as_chunks::<W>().0.split_at(W);
         let mut sums: Row<W> = x[first..first + W].as_chunks().0[0];
         // Backwards, so that the latest results are needed last.
         for row in (0..height).rev() {
             let known = x[rows[row] as usize];
-            sums.iter_mut().zip(below[row]).for_each(|(sum, entry)| *sum -= entry * known);
+            sums.iter_mut().zip(below[row]).for_each(|(sum, entry)| *sum = simd.mul_add(-entry, known, *sum));
         }
         x[first..first + W].copy_from_slice(&divide(inverse, sums));
     });
+}
+
+#[inline(always)]
+fn subtract_dot<const W: usize>(simd: impl Simd, target: &mut f64, a: Row<W>, b: Row<W>) {
+    *target = simd.mul_add(-a[0], b[0], *target);
+    if W == 2 {
+        *target = simd.mul_add(-a[W - 1], b[W - 1], *target);
+    }
 }
 
 #[inline(always)]

@@ -14,8 +14,8 @@ pub fn forward<S: Simd>(simd: S, symbolic: &SymbolicFactor, task: &Task, values:
     for pair in symbolic.supernodes[task.supernodes.start..=task.supernodes.end].windows(2) {
         let (first, width, rows, values) = parts(symbolic, task, values, pair);
         match width {
-            1 => simplicial::forward::<1>(values, rows, first, x),
-            2 => simplicial::forward::<2>(values, rows, first, x),
+            1 => simplicial::forward::<1>(simd, values, rows, first, x),
+            2 => simplicial::forward::<2>(simd, values, rows, first, x),
             4 => forward_dense(simd, Panel::new(values, 4), rows, first, x, &mut scaled),
             8 => forward_dense(simd, Panel::new(values, 8), rows, first, x, &mut scaled),
             _ => forward_dense(simd, Panel::new(values, width), rows, first, x, &mut scaled),
@@ -29,8 +29,8 @@ pub fn backward<S: Simd>(simd: S, symbolic: &SymbolicFactor, task: &Task, values
     for pair in symbolic.supernodes[task.supernodes.start..=task.supernodes.end].windows(2).rev() {
         let (first, width, rows, values) = parts(symbolic, task, values, pair);
         match width {
-            1 => simplicial::backward::<1>(values, rows, first, x),
-            2 => simplicial::backward::<2>(values, rows, first, x),
+            1 => simplicial::backward::<1>(simd, values, rows, first, x),
+            2 => simplicial::backward::<2>(simd, values, rows, first, x),
             4 => backward_dense(simd, Panel::new(values, 4), rows, first, x),
             8 => backward_dense(simd, Panel::new(values, 8), rows, first, x),
             _ => backward_dense(simd, Panel::new(values, width), rows, first, x),

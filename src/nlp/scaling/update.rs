@@ -88,9 +88,9 @@ impl Scaling {
             false if function == objective => objective_share,
             false => 0.0,
         });
-        for (size, &old) in variables.iter_mut().zip(&self.sizes.variables) {
+        for ((size, &old), first) in variables.iter_mut().zip(&self.sizes.variables).zip(&typical.variables) {
             // In a conic problem, one that has fallen this far is zero at the solution.
-            let may_shrink = at_rest && !(model.is_conic && *size < 1e-8 * old);
+            let may_shrink = at_rest && !(model.is_conic && *size < 1e-8 * first);
             *size = unless_near(if may_shrink { *size } else { size.max(old) }, old);
         }
 
