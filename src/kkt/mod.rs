@@ -259,13 +259,14 @@ impl Kkt {
     /// Near a degenerate solution a quasi-definite matrix is singular but for rounding. No other order does better then,
     /// and the regularised step serves for the last few iterations. Only a variable with no curvature needs a pair.
     fn tolerates_stall(&mut self) -> bool {
-        const MOST_STALLS: usize = 8;
+        // More are borne where a factorisation is dear, as the other orders fill several times as much.
+        const MOST_STALLS: f64 = 8.0;
         if !self.matrix.is_quasi_definite || (0..self.variables).any(|index| self.matrix.pivot(index) == 0.0) {
             return false;
         }
         self.stalls.push(self.effort.factorisations.count);
         self.stalls.dedup();
-        self.stalls.len() <= MOST_STALLS
+        self.stalls.len() as f64 <= MOST_STALLS.max(self.solves_per_factorisation())
     }
 
     /// Factors again in the fixed order. Returns whether that gives an accurate solution.

@@ -199,3 +199,43 @@ fn rounding_after_tiny_pivots_is_not_taken_for_negative_curvature() {
         assert_eq!((verdict, kkt.solver.is_pivoting()), (Convexity::Convex, false), "case {case}");
     }
 }
+
+/// The balances of a ring of arcs, which sum to zero, as a linear program has them.
+fn ring(size: usize) -> Kkt {
+    let entries: Vec<_> = (0..size).flat_map(|arc| [(arc, arc, 1.0), ((arc + 1) % size, arc, -1.0)]).collect();
+    let mut kkt = loaded(&matrix((size, size), &[]), &matrix((size, size), &entries), 0);
+    kkt.begin(std::iter::repeat(false), true);
+    kkt
+}
+
+#[test]
+fn the_rows_of_a_linear_program_are_regularised_in_proportion_to_their_terms() {
+    let mut random = fastrand::Rng::with_seed(5);
+    for _ in 0..20 {
+        let (mut kkt, diagonal) = (ring(30), (0..30).map(|_| 1e-10 * (1.0 + random.f64())).collect::<Vec<_>>());
+        assert_eq!(kkt.factor(&diagonal, 0.0, |_| 1e-20).unwrap(), Convexity::Convex);
+        assert_eq!(kkt.effort.factorisations.count, 1);
+    }
+    // Where the variable is at its bound, the row's pivot is far below any fixed floor.
+    let mut kkt = ring(30);
+    kkt.factor(&[1e14; 30], 0.0, |_| 1e-20).unwrap();
+    let (mut d, mut y) = (vec![0.0; 30], vec![0.0; 30]);
+    (y[0], y[1]) = (1.0, -1.0);
+    kkt.solve(&mut d, &mut y, None);
+    assert!((d[0] - d[29] - 1.0).abs() < 1e-3, "{d:?}");
+}
+
+#[test]
+fn a_linear_program_keeps_its_order_through_a_few_stalls_and_no_more() {
+    let mut kkt = ring(30);
+    let mut analyses_after = |count: usize| {
+        for _ in 0..count {
+            // The balances contradict each other, so refinement cannot succeed.
+            kkt.factor(&[1e-9; 30], 0.0, |_| 0.0).unwrap();
+            kkt.solve(&mut [0.0; 30], &mut [1.0; 30], ACCURACY);
+        }
+        kkt.effort.analyses.count
+    };
+    assert_eq!(analyses_after(5), 1);
+    assert!(analyses_after(5) > 1);
+}

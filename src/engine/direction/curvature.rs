@@ -57,8 +57,11 @@ pub fn break_symmetry(state: &State, system: &mut NewtonSystem, direction: &Dire
 /// Whether the factors of the last step are enough to tell, which saves a factorisation.
 fn is_plainly_strict(state: &State, system: &mut NewtonSystem) -> bool {
     // The last factors are a little way off, and they raise tiny pivots.
-    let is_clear = |least: f64, flat: f64| least > (1e3 * flat).max(1e-9);
     let step = state.last_step;
+    // A fit's last step starts beside the floor of any level valley, where the curvature along that is not yet zero.
+    let bend =
+        if state.nlp.fit().is_least_squares { 10.0 * step.norm * norm_max(state.nlp.hessian().data()) } else { 0.0 };
+    let is_clear = |least: f64, flat: f64| least > (1e3 * flat).max(1e-9).max(bend);
     let is_near = step.length * step.norm <= norm_max(&state.point().w).max(1.0);
     if !(system.beta() == 0.0 && step.kind != StepKind::Start && is_near) {
         return false;

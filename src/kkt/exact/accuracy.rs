@@ -16,7 +16,7 @@ impl Exact {
     /// Jacobian entries that are only rounding error can mislead the equilibration, and a small normwise residual may
     /// then hide a wrong unknown. So the componentwise backward error is checked too.
     pub(super) fn solve_accurately(&mut self) -> bool {
-        const MOST_CORRECTIONS: usize = 3;
+        const MOST_CORRECTIONS: usize = 5;
         let size = self.size_of_right_side();
         self.solve_scaled(None);
         let (mut residual, mut is_componentwise_small) = self.residual(size);
@@ -80,13 +80,20 @@ impl Exact {
     /// Also returns whether the componentwise backward error is small.
     fn residual(&self, size: f64) -> (Vec<f64>, bool) {
         const COMPONENTWISE_TOLERANCE: f64 = 1e-7;
-        // A floor, relative to the right side, for equations whose terms should all be 0.
+        // A floor, relative to the right side, for equations whose terms should all be 0. It is to hold in the user's
+        // units too, so it falls with the spread of the variables' factors.
         const NORMWISE_FLOOR: f64 = 1e-28;
         let (mut residual, terms) = self.matrix.product_and_terms(&self.solution);
         residual.iter_mut().zip(&self.right_side).for_each(|(entry, right)| *entry = right - *entry);
+        // Correcting the rounding error of a large equation would only disturb the small ones.
+        let rounded =
+            residual.iter_mut().zip(&terms).filter(|(entry, terms)| entry.abs() < 4.0 * f64::EPSILON * **terms);
+        rounded.for_each(|(entry, _)| *entry = 0.0);
+        let units = &self.natural[..self.matrix.primal];
+        let least = units.iter().copied().fold(f64::INFINITY, f64::min);
         let is_componentwise_small =
             max_of(&residual, &terms, |entry, terms| entry.abs() - COMPONENTWISE_TOLERANCE * terms)
-                <= NORMWISE_FLOOR * size;
+                <= NORMWISE_FLOOR * size * least / norm_max(units);
         (residual, is_componentwise_small)
     }
 }

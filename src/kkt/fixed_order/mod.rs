@@ -1,8 +1,8 @@
 //! The fast factorisation: a supernodal LDLᵀ with static pivoting, in one order for all iterations.
 //!
-//! A variable and its paired row form a 2×2 pivot `[h a; a -δ]`, in which both h and δ may vanish. The symbolic
-//! analysis goes through `pairing`, `graph`, `ordering`, `amalgamation`, `schedule` and `symbolic`. The numerical
-//! factorisation is in `numeric`, with the arithmetic in `simplicial`, `dense` and `pivot`. The triangular solves are in `substitution`.
+//! A variable and its paired row form a 2×2 pivot `[h a; a -δ]`, in which both h and δ may vanish. The analysis goes
+//! through `pairing`, `graph`, `ordering`, `amalgamation`, `schedule`, `symbolic` and `addresses`. The factorisation is in
+//! `numeric`, with its arithmetic in `simplicial`, `dense` and `pivot`, and the triangular solves are in `substitution`.
 
 mod addresses;
 mod amalgamation;

@@ -164,3 +164,16 @@ fn many_variables_in_a_few_shared_rows_need_little_room_and_are_solved() {
         assert!(stored < 5 * entries.len(), "{stored} for {}", entries.len());
     }
 }
+
+#[test]
+fn nodes_of_high_degree_come_last() {
+    // Each hub has its own leaves, and meets the next.
+    let (hubs, leaves) = (40, 300);
+    let mut entries: Vec<_> = (1..hubs).map(|hub| (hub, hub - 1, 1.0)).collect();
+    entries.extend((0..hubs * leaves).map(|leaf| (hubs + leaf, leaf / leaves, 1.0)));
+    let size = hubs * (leaves + 1);
+    let (matrix, graph) = analysed(&matrix((size, size), &entries), &matrix((0, size), &[]));
+    let tree = ordering::order(&matrix, &graph, &Threads::new(1));
+    assert!(tree.nodes[size - hubs..].iter().all(|&node| (node as usize) < hubs));
+    assert!(tree.entries() < 2 * size + hubs * hubs);
+}

@@ -26,7 +26,8 @@ pub fn rows(system: &mut System, functions: &mut dyn Functions) -> Vec<usize> {
         let (down, up) = (point.bounds[item].lower - point.values[item], point.bounds[item].upper - point.values[item]);
         (item, if down.abs() < up.abs() { down } else { up })
     };
-    let first = system.step(&RightSide { shifts: active.map(to_bound).collect(), stationarity: Vec::new() });
+    let mut first = system.step(&RightSide { shifts: active.map(to_bound).collect(), stationarity: Vec::new() });
+    drop_noise(&mut first, &system.units());
 
     let point = &system.point;
     functions.evaluate(&stretched(&point.values, &first));
@@ -76,6 +77,13 @@ pub fn flat_variables(system: &mut System, functions: &mut dyn Functions) -> Vec
     let is_slow = slow_variables(system, [&first, &second], |largest| 2e-2 * largest);
     let moves = |variable: usize| second[variable].abs() > ROUNDING * system.point.values[variable].abs();
     (0..n).filter(|&variable| is_slow[variable] && moves(variable)).collect()
+}
+
+/// An entry below the accuracy of the solve may still be large in the user's units, where its curvature would count.
+fn drop_noise(step: &mut [f64], units: &[f64]) {
+    const ACCURACY: f64 = 1e-10;
+    let least = ACCURACY * max_of(step, units, |step, unit| step.abs() / unit);
+    step.iter_mut().zip(units).filter(|(step, unit)| step.abs() < least * **unit).for_each(|(step, _)| *step = 0.0);
 }
 
 fn stretched(values: &[f64], step: &[f64]) -> Vec<f64> {
