@@ -1,6 +1,7 @@
 """The result code, and the point that goes with it, when there is no optimum to report."""
 
 import math
+import random
 import re
 import subprocess
 from pathlib import Path
@@ -76,6 +77,13 @@ SLOW_OR_SUDDEN = {
 @pytest.mark.parametrize("name", SLOW_OR_SUDDEN)
 def test_slow_growth_and_poles_are_unbounded(name):
     assert ending(SLOW_OR_SUDDEN[name]()) == 300
+
+
+def test_the_way_out_along_a_hyperbola_is_found_from_any_start():
+    draw = random.Random(1)
+    for _ in range(12):
+        start, product = [10 ** draw.uniform(-1, 1) for _ in "xy"], 10 ** draw.uniform(-1, 1)
+        assert ending(build(start, lambda x, _: -x, lambda x, y, c=product: [x * y == c], (0, None))) == 300
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,16 @@ impl<'a> Monitor<'a> {
     }
 
     pub fn has_objective_plunged(&self) -> bool {
-        self.objectives.is_some_and(|(first, last)| last < -1e10 * first.abs().max(1.0))
+        self.has_objective_fallen(1e10)
+    }
+
+    /// Whether a feasible point here would show the problem to be unbounded.
+    pub fn has_objective_diverged(&self) -> bool {
+        self.has_objective_fallen(1e3 * self.options.diverging_iterates_tol.max(1e20))
+    }
+
+    fn has_objective_fallen(&self, factor: f64) -> bool {
+        self.objectives.is_some_and(|(first, last)| last < -factor * first.abs().max(1.0))
     }
 
     /// `Solved` or `Acceptable`, if any iterate has been that.

@@ -187,6 +187,10 @@ impl<'a, 'p, 'm> PrimalDual<'a, 'p, 'm> {
         if let Some(failure) = self.interior.progress.take_failure() {
             return Ok(Err(failure));
         }
+        // Further steps away from the constraints would soon leave no feasible point that has digits.
+        if self.monitor.has_objective_diverged() && !self.state.is_feasible(self.options.acceptable_tol) {
+            return Ok(Err(Failure::ShortSteps));
+        }
         // 2. Scale again if the sizes have moved far.
         self.rescale(false);
         // 3. Choose the mode of μ.
