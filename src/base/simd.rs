@@ -24,7 +24,8 @@ pub trait Vector: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = 
 
 /// Evaluates the body with the best [`Simd`] of this processor. Only code that is inlined into the body gains.
 macro_rules! with_simd {
-    (|$simd:ident| $body:expr) => {
+    (|$simd:ident| $body:expr) => {{
+        #[allow(unused_labels)]
         'chosen: {
             #[cfg(target_arch = "x86_64")]
             if let Some($simd) = pulp::x86::V3::try_new() {
@@ -37,7 +38,7 @@ macro_rules! with_simd {
             let $simd = $crate::base::simd::Portable;
             $body
         }
-    };
+    }};
 }
 pub(crate) use with_simd;
 
