@@ -84,8 +84,13 @@ impl<'a> Monitor<'a> {
     }
 
     /// Whether a feasible point here would show the problem to be unbounded.
-    pub fn has_objective_diverged(&self) -> bool {
-        self.has_objective_fallen(1e3 * self.options.diverging_iterates_tol.max(1e20))
+    pub fn has_diverged(&self, state: &mut State) -> bool {
+        let far = 1e3 * self.options.diverging_iterates_tol.max(1e20);
+        self.has_objective_fallen(far) && {
+            let w = state.point().w.clone();
+            let (point, typical) = state.nlp.user_point(&w);
+            point.x.iter().zip(&typical.variables).any(|(x, size)| x.abs() > far * size.max(1.0))
+        }
     }
 
     fn has_objective_fallen(&self, factor: f64) -> bool {

@@ -188,7 +188,7 @@ impl<'a, 'p, 'm> PrimalDual<'a, 'p, 'm> {
             return Ok(Err(failure));
         }
         // Further steps away from the constraints would soon leave no feasible point that has digits.
-        if self.monitor.has_objective_diverged() && !self.state.is_feasible(self.options.acceptable_tol) {
+        if self.monitor.has_diverged(self.state) && !self.state.is_feasible(self.options.acceptable_tol) {
             return Ok(Err(Failure::ShortSteps));
         }
         // 2. Scale again if the sizes have moved far.
