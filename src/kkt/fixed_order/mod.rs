@@ -7,6 +7,7 @@
 mod addresses;
 mod amalgamation;
 mod dense;
+mod dissection;
 mod graph;
 mod numeric;
 mod ordering;
@@ -56,7 +57,7 @@ impl FixedOrder {
     /// The symbolic analysis. The 2×2 pivots are chosen from the matrix's present values.
     pub fn analyse(matrix: &KktMatrix, threads: &Threads) -> Result<Self> {
         let graph = Graph::new(matrix, &pairing::pair(matrix));
-        let tree = ordering::order(matrix, &graph, threads);
+        let tree = ordering::order(matrix, &graph);
         let (entries, work, schedule) = (tree.entries(), tree.work(), Schedule::new(&tree));
         drop(tree);
         let symbolic = SymbolicFactor::new(matrix, graph, schedule)?;
@@ -92,14 +93,8 @@ impl FixedOrder {
     }
 
     /// Returns the number of positive eigenvalues, and the largest element growth.
-    fn factor_within(
-        &mut self,
-        matrix: &KktMatrix,
-        regularisation: Regularisation,
-        growth_limit: f64,
-    ) -> (Option<usize>, f64) {
+    fn factor_within(&mut self, matrix: &KktMatrix, floors: &Floors, growth_limit: f64) -> (Option<usize>, f64) {
         let Self { symbolic, numeric, workspaces, threads, .. } = &*self;
-        let floors = &Floors::new(matrix, regularisation);
         let of_tasks = |tasks: &mut dyn Iterator<Item = usize>| {
             let mut pivots = Pivots { growth_limit, ..Pivots::default() };
             tasks.for_each(|task| pivots.include(read(&numeric[task]).pivots));
@@ -133,12 +128,13 @@ impl Factorisation for FixedOrder {
     fn factor(&mut self, matrix: &KktMatrix, regularisation: Regularisation) -> Option<usize> {
         // Element growth up to this leaves four correct digits in an entry of size 1.
         const MOST_GROWTH: f64 = 1e12;
-        let (positive, growth) = self.factor_within(matrix, regularisation, f64::INFINITY);
+        let floors = &Floors::new(matrix, regularisation);
+        let (positive, growth) = self.factor_within(matrix, floors, f64::INFINITY);
         let is_in_doubt = growth > MOST_GROWTH && 50.0 * f64::EPSILON * growth > regularisation.primal;
         if positive == Some(matrix.primal) || !is_in_doubt {
             return positive;
         }
-        self.factor_within(matrix, regularisation, MOST_GROWTH).0.filter(|&count| count == matrix.primal).or(positive)
+        self.factor_within(matrix, floors, MOST_GROWTH).0.filter(|&count| count == matrix.primal).or(positive)
     }
 
     fn solve(&mut self, right_side: &[f64], solution: &mut [f64]) {

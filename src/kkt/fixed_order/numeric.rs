@@ -111,7 +111,7 @@ impl Context<'_> {
         for index in task.supernodes.clone() {
             let (positions, rows) = (symbolic.positions(index), symbolic.rows(index));
             let (earlier, own) = values.split_at_mut(symbolic.supernodes[index].values as usize);
-            let (width, length) = (positions.len(), positions.len() * (positions.len() + rows.len()));
+            let (width, length) = (positions.len(), symbolic.panel_length(index));
             if updates.first().is_some_and(|update| update.target as usize == index) {
                 let due;
                 (due, updates) =
@@ -169,7 +169,7 @@ impl Context<'_> {
         let (task, all_rows) = (&symbolic.tasks[usize::from(update.task)], symbolic.rows(source));
         let values = self.finished.get(self.finished.len() + usize::from(update.task) - self.task).unwrap_or(&earlier);
         let own_width = symbolic.positions(source).len();
-        let panel = &values[symbolic.supernodes[source].values as usize..][..own_width * (own_width + all_rows.len())];
+        let panel = &values[symbolic.supernodes[source].values as usize..][..symbolic.panel_length(source)];
         rows.clear();
         rows.extend(all_rows[update.first_row as usize..].iter().map(|&row| row_of[task.position(row)]));
         dense::update(simd, Panel::new(panel, own_width), rows, (target, width, first), packed);

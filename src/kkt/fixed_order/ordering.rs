@@ -6,55 +6,90 @@ use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 use feral_metis::CscPattern;
 
+use super::dissection;
 use super::graph::Graph;
 use super::tree::EliminationTree;
 use crate::base::sparse::{self, Rows};
-use crate::base::threads::Threads;
 use crate::kkt::matrix::KktMatrix;
 
 /// AMD's own default.
 const USUAL_DENSE: f64 = 10.0;
 
-pub fn order(matrix: &KktMatrix, graph: &Graph, threads: &Threads) -> EliminationTree {
-    // Each search is made if one factorisation has this many multiplications per edge. It then costs about as much as
-    // a few factorisations.
-    const WORK_FOR_MINIMUM_FILL: f64 = 400.0;
-    const WORK_FOR_DISSECTION: f64 = 40_000.0;
-    const WORK_PER_VISIT: f64 = 80.0;
+pub fn order(matrix: &KktMatrix, graph: &Graph) -> EliminationTree {
     // From this many entries in the factor, a time horizon is eliminated from both ends, for two threads to share.
     const LEAST_HALVED_ENTRIES: usize = 30_000;
     // The part of a reversed horizon that keeps its direction. It carries the turn past any side branches.
     const UNREVERSED_PART: f64 = 0.02;
+    let tree = with_least_work(graph);
+    let part = match tree.entries() >= LEAST_HALVED_ENTRIES {
+        _ if is_dense(graph) => None,
+        true => Some(0.5),
+        false => runs_forwards(matrix, graph, &tree.nodes).then_some(UNREVERSED_PART),
+    };
+    part.and_then(|part| tree.rotated_order(graph, part)).map_or(tree, |nodes| EliminationTree::new(graph, nodes))
+}
+
+fn with_least_work(graph: &Graph) -> EliminationTree {
+    // Each search is made if one factorisation has this many multiplications per edge. It then costs about as much as
+    // a few factorisations.
+    const WORK_FOR_MINIMUM_FILL: f64 = 400.0;
+    const WORK_FOR_LEVELS: f64 = 4_000.0;
+    const WORK_FOR_MULTILEVEL: f64 = 10_000.0;
+    const WORK_PER_VISIT: f64 = 80.0;
+    // Level structures that leave this part of the work have found a grid, where the other searches do no better.
+    const WORK_ON_GRID: f64 = 0.67;
     // A search revisits a node's neighbours whenever one of them is eliminated, so a few of high degree make it slow.
     // Those are put last at first, which is mostly where they belong.
     const VISITS_PER_EDGE: f64 = 100.0;
     const HIGH_DEGREE: f64 = 5.0;
     let visits: f64 = (0..graph.nodes() as u32).map(|node| (graph.neighbours(node).len() as f64).powi(2)).sum();
     let (edges, nodes) = (graph.edges() as f64, graph.nodes().max(1) as f64);
-    let is_slow = visits > VISITS_PER_EDGE * edges.max(10_000.0);
-    let high = (HIGH_DEGREE * 2.0 * edges / nodes / nodes.sqrt()).min(USUAL_DENSE);
-    let mut tree = EliminationTree::new(graph, minimum_degree(graph, if is_slow { high } else { USUAL_DENSE }));
-    if graph.edges() > graph.nodes() * graph.nodes() / 20 {
-        return tree;
+    let (is_slow, high_degree) = (visits > VISITS_PER_EDGE * edges.max(10_000.0), HIGH_DEGREE * 2.0 * edges / nodes);
+    let dense = if is_slow { (high_degree / nodes.sqrt()).min(USUAL_DENSE) } else { USUAL_DENSE };
+    let mut best = Best::of(graph, minimum_degree(graph, dense));
+    let pays = |best: &Best, per_edge: f64| best.work > (per_edge * edges).max(WORK_PER_VISIT * visits);
+    if is_dense(graph) {
+        return best.tree;
     }
-    type Search = fn(&Graph) -> Option<Vec<u32>>;
-    let searches: [(f64, Search); 3] = [
-        (if is_slow { 0.0 } else { f64::INFINITY }, |graph| Some(minimum_degree(graph, USUAL_DENSE))),
-        (WORK_FOR_MINIMUM_FILL, |graph| by_feral(graph, |pattern| feral_amf::amf_order(pattern).ok())),
-        (WORK_FOR_DISSECTION, |graph| by_feral(graph, |pattern| feral_metis::metis_order(pattern).ok())),
-    ];
-    let is_worthwhile =
-        |(least_work, _): &(f64, Search)| tree.work() > (least_work * edges).max(WORK_PER_VISIT * visits);
-    let worthwhile = searches.into_iter().filter(is_worthwhile).collect();
-    let found = threads.map(worthwhile, |(_, search)| search(graph).map(|nodes| EliminationTree::new(graph, nodes)));
-    for other in found.into_iter().flatten() {
-        tree = if other.work() < tree.work() { other } else { tree };
+    if is_slow && pays(&best, 0.0) {
+        best.consider(graph, Some(minimum_degree(graph, USUAL_DENSE)));
     }
-    let part = match tree.entries() >= LEAST_HALVED_ENTRIES {
-        true => Some(0.5),
-        false => runs_forwards(matrix, graph, &tree.nodes).then_some(UNREVERSED_PART),
-    };
-    part.and_then(|part| tree.rotated_order(graph, part)).map_or(tree, |nodes| EliminationTree::new(graph, nodes))
+    if best.work > WORK_FOR_LEVELS * edges {
+        let before = best.work;
+        best.consider(graph, dissection::order(graph, &best.tree, high_degree as usize));
+        if best.work < WORK_ON_GRID * before {
+            return best.tree;
+        }
+    }
+    if pays(&best, WORK_FOR_MINIMUM_FILL) {
+        best.consider(graph, by_feral(graph, |pattern| feral_amf::amf_order(pattern).ok()));
+    }
+    if pays(&best, WORK_FOR_MULTILEVEL) {
+        best.consider(graph, by_feral(graph, |pattern| feral_metis::metis_order(pattern).ok()));
+    }
+    best.tree
+}
+
+struct Best {
+    tree: EliminationTree,
+    work: f64,
+}
+
+impl Best {
+    fn of(graph: &Graph, nodes: Vec<u32>) -> Self {
+        let tree = EliminationTree::new(graph, nodes);
+        Self { work: tree.work(), tree }
+    }
+
+    fn consider(&mut self, graph: &Graph, nodes: Option<Vec<u32>>) {
+        if let Some(other) = nodes.map(|nodes| Self::of(graph, nodes)).filter(|other| other.work < self.work) {
+            *self = other;
+        }
+    }
+}
+
+fn is_dense(graph: &Graph) -> bool {
+    graph.edges() > graph.nodes() * graph.nodes() / 20
 }
 
 /// Nodes with more than `dense` √n neighbours come last.

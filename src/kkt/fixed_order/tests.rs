@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::graph::Graph;
 use super::schedule::Schedule;
 use super::tree::EliminationTree;
-use super::{FixedOrder, ordering, pairing};
+use super::{FixedOrder, dissection, ordering, pairing};
 use crate::base::sparse::{self, Matrix};
 use crate::base::threads::Threads;
 use crate::kkt::factorisation::{Factorisation, Regularisation};
@@ -25,7 +25,7 @@ fn the_heights_are_those_of_a_dense_elimination() {
         let mut draw =
             |rows: usize| (0..2 * rows).map(|entry| (entry / 2, random.usize(..=entry / 2), 1.0)).collect::<Vec<_>>();
         let (matrix, graph) = analysed(&matrix((20, 20), &draw(20)), &matrix((12, 20), &draw(12)));
-        let tree = ordering::order(&matrix, &graph, &Threads::new(1));
+        let tree = ordering::order(&matrix, &graph);
         let mut is_filled = [[false; 32]; 32];
         for (row, column) in sparse::coordinates(&matrix.lower) {
             (is_filled[row as usize][column as usize], is_filled[column as usize][row as usize]) = (true, true);
@@ -90,7 +90,7 @@ fn a_horizon_is_eliminated_backwards_whichever_way_it_is_numbered() {
     let backwards = matrix(forwards.shape(), &flipped);
     for (jacobian, early, late) in [(forwards, 100, 400), (backwards, 400, 100)] {
         let (matrix, graph) = analysed(&hessian, &jacobian);
-        let ranks = sparse::inverse(&ordering::order(&matrix, &graph, &Threads::new(1)).nodes);
+        let ranks = sparse::inverse(&ordering::order(&matrix, &graph).nodes);
         assert!(ranks[graph.node_of[late] as usize] < ranks[graph.node_of[early] as usize]);
     }
 }
@@ -173,7 +173,43 @@ fn nodes_of_high_degree_come_last() {
     entries.extend((0..hubs * leaves).map(|leaf| (hubs + leaf, leaf / leaves, 1.0)));
     let size = hubs * (leaves + 1);
     let (matrix, graph) = analysed(&matrix((size, size), &entries), &matrix((0, size), &[]));
-    let tree = ordering::order(&matrix, &graph, &Threads::new(1));
+    let tree = ordering::order(&matrix, &graph);
     assert!(tree.nodes[size - hubs..].iter().all(|&node| (node as usize) < hubs));
     assert!(tree.entries() < 2 * size + hubs * hubs);
+}
+
+#[test]
+fn a_cube_is_dissected_along_diagonal_planes() {
+    // One unknown, like a parameter of the equation, meets every point. Ten more meet none.
+    let (side, points) = (24usize, 24 * 24 * 24);
+    let mut entries: Vec<_> = (0..points).map(|point| (points, point, 1e-3)).collect();
+    for (point, stride) in (0..points).flat_map(|point| [1, side, side * side].map(|stride| (point, stride))) {
+        entries.extend((point / stride % side > 0).then(|| (point, point - stride, -1.0)));
+    }
+    let size = points + 11;
+    let (mut matrix, graph) = analysed(&matrix((size, size), &entries), &matrix((0, size), &[]));
+    // Minimum fill and multilevel dissection both have over 3e8.
+    let work = ordering::order(&matrix, &graph).work();
+    assert!(work < 2.3e8, "{work:e}");
+    matrix.diagonal.fill(7.0);
+    factored(&matrix, 2);
+}
+
+#[test]
+fn a_dissection_orders_every_node_once_or_gives_up() {
+    let (mut random, mut outcomes) = (fastrand::Rng::with_seed(5), BTreeSet::new());
+    for _ in 0..60 {
+        let (size, reach, per_row) = (random.usize(1..1500), random.usize(1..200), random.usize(1..4));
+        let rows = (1..size).flat_map(|row| std::iter::repeat_n(row, per_row));
+        let mut entries: Vec<_> = rows.map(|row| (row, row - random.usize(1..=reach.min(row)), 1.0)).collect();
+        entries.retain(|_| random.f64() < 0.8);
+        let (matrix, graph) = analysed(&matrix((size, size), &entries), &matrix((0, size), &[]));
+        let found = dissection::order(&graph, &ordering::order(&matrix, &graph), 8);
+        outcomes.insert(found.is_some());
+        if let Some(mut nodes) = found {
+            nodes.sort_unstable();
+            assert!(nodes.into_iter().eq(0..size as u32));
+        }
+    }
+    assert_eq!(outcomes.len(), 2);
 }
