@@ -143,3 +143,39 @@ def test_many_bounds_lower_the_last_mu_before_the_iterates_come_to_rest():
     log = solve_to_optimum(model)
     mus = [float(line.split()[4]) for line in log.splitlines() if re.match(r" *\d+ +\S+e[+-]", line)]
     assert mus[-1] < -10 and -9.0 not in mus
+
+
+def factorisations(log):
+    return int(re.search(r"^Number of factorisations += (\d+)$", log, re.MULTILINE)[1])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_convex_inequalities_need_no_inertia_correction(seed):
+    draw = random.Random(seed)
+    costs = [draw.uniform(-1, 1) for _ in range(10)]
+
+    def row(x):
+        terms = (draw.uniform(0.1, 2) * pyo.exp(draw.uniform(-1, 1) * v) + (v - draw.uniform(-1, 1)) ** 4 for v in x)
+        return sum(terms) <= 12
+
+    model = build(
+        [draw.uniform(-8, 8) for _ in costs],
+        lambda *x: sum(cost * v for cost, v in zip(costs, x, strict=True)),
+        lambda *x: [row(draw.sample(x, 4)) for _ in range(20)],
+        bounds=(-10, 10),
+    )
+    log = solve_to_optimum(model)
+    assert factorisations(log) == iterations(log) + 1
+
+
+def test_the_last_factors_of_a_tracking_problem_show_its_minimum_to_be_strict():
+    points = 200
+    step, target = 1 / points, [math.sin(7 * index / points) for index in range(points)]
+    model = build(
+        [0] * 2 * points,
+        lambda *x: step * sum((x[i] - target[i]) ** 2 + 1e-4 * x[points + i] ** 2 for i in range(points)),
+        lambda *x: [x[i] - (x[i - 1] if i else 0) == step * (x[points + i] - 1e-3 * x[i] ** 3) for i in range(points)],
+        bounds=(-4, 4),
+    )
+    log = solve_to_optimum(model)
+    assert factorisations(log) == iterations(log) + 1

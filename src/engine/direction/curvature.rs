@@ -55,21 +55,28 @@ pub fn break_symmetry(state: &State, system: &mut NewtonSystem, direction: &Dire
 }
 
 /// Whether the factors of the last step are enough to tell, which saves a factorisation.
-fn is_plainly_strict(state: &State, system: &mut NewtonSystem) -> bool {
-    // The last factors are a little way off, and they raise tiny pivots.
+fn is_plainly_strict(state: &mut State, system: &mut NewtonSystem) -> bool {
     let step = state.last_step;
-    // A fit's last step starts beside the floor of any level valley, where the curvature along that is not yet zero.
-    let bend =
-        if state.nlp.fit().is_least_squares { 10.0 * step.norm * norm_max(state.nlp.hessian().data()) } else { 0.0 };
-    let is_clear = |least: f64, flat: f64| least > (1e3 * flat).max(1e-9).max(bend);
     let is_near = step.length * step.norm <= norm_max(&state.point().w).max(1.0);
     if !(system.beta() == 0.0 && step.kind != StepKind::Start && is_near) {
         return false;
     }
-    state.nlp.has_linear_objective()
-        || inverse_iteration(state, system, 2).is_some_and(|(direction, least)| {
-            is_clear(least, flat_curvature(state, &direction)) || !concerns_objective(state, &direction)
-        })
+    if state.nlp.has_linear_objective() {
+        return true;
+    }
+    let Some((direction, least)) = inverse_iteration(state, system, 2) else { return false };
+    // The last factors are a little way off, and they raise tiny pivots.
+    let is_clear = least > (1e3 * flat_curvature(state, &direction)).max(1e-9);
+    // A fit's last step starts beside the floor of any level valley, where the curvature along that is not yet zero.
+    !concerns_objective(state, &direction)
+        || is_clear && (!state.nlp.fit().is_least_squares || least > 10.0 * change_in_hessian(state))
+}
+
+/// Since it was last evaluated. No eigenvalue has moved by much more (Weyl's inequality).
+fn change_in_hessian(state: &mut State) -> f64 {
+    let old = state.nlp.hessian().data().to_vec();
+    state.evaluate_hessian(1.0, false);
+    max_of(state.nlp.hessian().data(), &old, |new, old| (new - old).abs())
 }
 
 /// Factors with about the least β that gives the right inertia, so that the most negative curvature dominates the

@@ -126,8 +126,21 @@ impl<'a> State<'a> {
 
     /// Computes the Hessian of `objective_weight · f + λᵀF`, or the Gauss-Newton matrix of a fit.
     pub fn evaluate_hessian(&mut self, objective_weight: f64, is_gauss_newton: bool) {
-        let lambda = (!is_gauss_newton).then_some(&self.current.lambda[..]);
-        self.nlp.evaluate_hessian(&self.current.point.w, objective_weight, lambda);
+        let lambda = (!is_gauss_newton).then(|| self.signed_lambda());
+        self.nlp.evaluate_hessian(&self.current.point.w, objective_weight, lambda.as_deref());
+    }
+
+    /// λ and z take steps of different lengths, so an inequality's λ can have the sign that its z rules out. It is then
+    /// 0 here, or a convex constraint would make the model concave.
+    fn signed_lambda(&self) -> Vec<f64> {
+        let mut lambda = self.current.lambda.clone();
+        if self.phase == Phase::Interior && self.nlp.slacks() > 0 {
+            let mut net = vec![0.0; self.nlp.size()];
+            self.barrier.add_force(self.z(), 0.0, &mut net);
+            let of_slacks = lambda.iter_mut().rev().zip(net[self.nlp.variables()..].iter().rev());
+            of_slacks.for_each(|(lambda, net)| *lambda = if *lambda * net > 0.0 { 0.0 } else { *lambda });
+        }
+        lambda
     }
 
     /// What the stopping test allows in each entry of F.
