@@ -192,3 +192,40 @@ def test_an_answer_of_zero_needs_no_size_of_its_own(name):
     model = ZERO_AT_THE_ANSWER[name]()
     assert ending(model, max_iter=80) == 0
     assert point(model) == pytest.approx([0, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize("power", [6, 8])
+def test_a_least_norm_problem_with_faint_coefficients_is_solved_in_any_units(power):
+    weights, draw = [((index + 1) / 3000) ** power for index in range(3000)], random.Random(1)
+
+    def solved(units):
+        def total(x, exponent):
+            return sum(weight**exponent * unit * v for weight, unit, v in zip(weights, units, x, strict=True))
+
+        model = build(
+            [0] * len(units),
+            lambda *x: sum((unit * v) ** 2 for unit, v in zip(units, x, strict=True)),
+            lambda *x: [total(x, 1) == 1000, total(x, 0.5) == 1600],
+            bounds=(0, None),
+        )
+        assert iterations(solve_to_optimum(model)) <= 35
+        return pyo.value(model.objective)
+
+    assert solved([10 ** draw.uniform(-4, 4) for _ in weights]) == pytest.approx(solved([1] * 3000), rel=1e-6)
+
+
+def test_without_an_objective_the_first_feasible_point_ends_the_run_in_any_units():
+    draw, times = random.Random(4), [step / 50 for step in range(300)]
+    units = [10 ** draw.uniform(2, 7) for _ in times]
+
+    def peak(height, centre, width, time):
+        return height * pyo.exp(-((time - centre) ** 2) / width**2)
+
+    model = build(
+        [1.2, 3.3, 1.5],
+        lambda *_: 0,
+        lambda *x: [unit * peak(*x, t) == unit * peak(2, 3, 1, t) for t, unit in zip(times, units, strict=True)],
+        bounds=(0.1, 10),
+    )
+    assert iterations(solve_to_optimum(model)) <= 7
+    assert point(model) == pytest.approx([2, 3, 1])

@@ -53,7 +53,7 @@ impl Threads {
     }
 
     pub fn count(&self) -> usize {
-        if self.wanted == 1 { 1 } else { count(self.wanted) }
+        count(self.wanted)
     }
 
     /// Runs the jobs side by side, and begins them in order.
@@ -142,8 +142,12 @@ impl Threads {
 pub fn count(wanted: usize) -> usize {
     // Asking the system reads several files.
     static CORES: OnceLock<usize> = OnceLock::new();
-    let cores = *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from));
-    if wanted == 0 { cores } else { wanted.min(cores) }
+    let cores = || *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from));
+    match wanted {
+        0 => cores(),
+        1 => 1,
+        _ => wanted.min(cores()),
+    }
 }
 
 impl Helpers {

@@ -66,8 +66,8 @@ pub struct Kkt {
     pivot_until: usize,
     /// How often the fixed order has been abandoned in this solve.
     failures: u32,
-    /// The factorisations of a quasi-definite matrix whose refinement has stalled.
-    stalls: Vec<usize>,
+    /// How many factorisations of a quasi-definite matrix have had their refinement stall, and the last one's number.
+    stalls: (usize, usize),
     right_side: Vec<f64>,
     solution: Vec<f64>,
     /// Whether numerical pivoting is affordable, as far as is known.
@@ -100,7 +100,7 @@ impl Kkt {
             beta: 0.0,
             pivot_until: 0,
             failures: 0,
-            stalls: Vec::new(),
+            stalls: (0, 0),
             right_side: vec![0.0; matrix.size()],
             solution: vec![0.0; matrix.size()],
             effort: Effort::default(),
@@ -115,8 +115,7 @@ impl Kkt {
         self.matrix.unbounded.iter_mut().zip(unbounded).for_each(|(old, new)| *old = new);
         self.solver.reset_dual_floor();
         self.solver.mark_order_stale();
-        (self.pivot_until, self.failures) = (0, 0);
-        self.stalls.clear();
+        (self.pivot_until, self.failures, self.stalls) = Default::default();
         self.effort = Effort::default();
     }
 
@@ -264,9 +263,9 @@ impl Kkt {
         if !self.matrix.is_quasi_definite || (0..self.variables).any(|index| self.matrix.pivot(index) == 0.0) {
             return false;
         }
-        self.stalls.push(self.effort.factorisations.count);
-        self.stalls.dedup();
-        self.stalls.len() as f64 <= MOST_STALLS.max(self.solves_per_factorisation())
+        let ((count, last), number) = (self.stalls, self.effort.factorisations.count);
+        self.stalls = (count + usize::from(number != last), number);
+        self.stalls.0 as f64 <= MOST_STALLS.max(self.solves_per_factorisation())
     }
 
     /// Factors again in the fixed order. Returns whether that gives an accurate solution.

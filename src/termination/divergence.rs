@@ -18,7 +18,7 @@ pub fn is_unbounded(point: &Linearization, typical: &Sizes, tolerance: f64, dive
         point.violation(row) <= tolerance * size
     };
     let (objective, height) = (point.objective(), point.height());
-    let is_far = point.x.iter().zip(&typical.variables).any(|(x, size)| x.abs() > diverging * size.max(1.0));
+    let is_far = is_far(point, typical, diverging);
     let leads_down = |(variable, slope): (usize, f64)| {
         let (size, growth) = (point.x[variable].abs(), point.x[variable].abs() / typical.variables[variable]);
         let (change, notable) = (slope * size, FADED * typical.functions[objective]);
@@ -33,4 +33,9 @@ pub fn is_unbounded(point: &Linearization, typical: &Sizes, tolerance: f64, dive
         point.cone_violation(rows.clone()) <= tolerance * point.terms(rows.start).max(typical.functions[rows.start])
     };
     (height < OVERFLOWING || free.any(leads_down)) && (0..objective).all(is_met) && point.cone_spans().all(is_inside)
+}
+
+/// Whether a variable has passed `diverging` times its typical size, and `diverging` itself.
+pub fn is_far(point: &Linearization, typical: &Sizes, diverging: f64) -> bool {
+    point.x.iter().zip(&typical.variables).any(|(x, size)| x.abs() > diverging * size.max(1.0))
 }

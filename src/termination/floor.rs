@@ -53,9 +53,14 @@ pub fn hold_needed(point: &Linearization, vanishes: &[bool], limit: &mut [f64]) 
     let mut has_changed = false;
     for row in (0..point.objective()).filter(|&row| !vanishes[row]) {
         let least = NEEDED * point.terms(row).max(point.distance(row));
-        for (variable, slope) in point.slopes(row) {
-            if slope * (point.x[variable] - limit[variable]).abs() > least {
-                (limit[variable], has_changed) = (point.x[variable], true);
+        let change = |(variable, slope): (usize, f64)| slope * (point.x[variable] - limit[variable]).abs();
+        if point.slopes(row).map(change).sum::<f64>() > least {
+            // In a long sum no single term need be that large.
+            let share = least / point.slopes(row).count() as f64;
+            for (variable, slope) in point.slopes(row) {
+                if slope * (point.x[variable] - limit[variable]).abs() > share {
+                    (limit[variable], has_changed) = (point.x[variable], true);
+                }
             }
         }
     }

@@ -12,7 +12,7 @@ mod residuals;
 mod tests;
 mod tolerances;
 
-pub use divergence::is_unbounded;
+pub use divergence::{is_far, is_unbounded};
 pub use feasibility::Primal;
 pub use floor::{hold_needed, limit_point, vanishing};
 pub use linearization::Linearization;

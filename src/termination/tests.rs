@@ -9,14 +9,13 @@ fn model(objective: Expression, equations: Vec<Expression>) -> Model {
     equations.into_iter().fold(Model::starting_at(&[1.0, 1.0]).minimise(objective), Model::subject_to_zero)
 }
 
-/// The error at `point`, with these typical `sizes` and no curvature.
-fn error(model: &Model, point: &[f64], duals: &[f64], sizes: Sizes) -> KktError {
+fn linearized<R>(model: &Model, point: &[f64], work: impl FnOnce(Linearization) -> R) -> R {
     let mut functions = DagFunctions::new(model.into(), 1, &[], Order::First, &Threads::new(1));
     functions.evaluate(point);
     functions.differentiate();
     let ranges: Vec<Bounds> = model.constraints.iter().map(|row| row.bounds).collect();
     let (structure, values, jacobian) = (functions.structure(), functions.values(), functions.jacobian());
-    let linearization = Linearization {
+    work(Linearization {
         cones: &[],
         variables: &model.variables,
         ranges: &ranges,
@@ -25,11 +24,17 @@ fn error(model: &Model, point: &[f64], duals: &[f64], sizes: Sizes) -> KktError 
         x: point,
         values,
         jacobian,
-    };
+    })
+}
+
+/// The error at `point`, with these typical `sizes` and no curvature.
+fn error(model: &Model, point: &[f64], duals: &[f64], sizes: Sizes) -> KktError {
     let zeros = vec![0.0; point.len()];
     let curvature = &Curvature { diagonal: zeros.clone(), row_sums: zeros.clone() };
-    let primal = Primal { point: linearization, typical: &sizes, vanishes: &[], cancellation: &[], noise: &[] };
-    kkt_error(&primal, &Dual { of_rows: duals, of_bounds: &zeros, curvature, precision: ROUNDING })
+    linearized(model, point, |point| {
+        let primal = Primal { point, typical: &sizes, vanishes: &[], cancellation: &[], noise: &[] };
+        kkt_error(&primal, &Dual { of_rows: duals, of_bounds: &zeros, curvature, precision: ROUNDING })
+    })
 }
 
 fn ones(variables: usize, rows: usize) -> Sizes {
@@ -65,4 +70,14 @@ fn multipliers_that_cancel_excuse_no_slope() {
     let row = || x(0) + x(1) - 2.0;
     let repeated = model(x(0) * 3.0 + x(1), vec![row(), row()]);
     assert!(error(&repeated, &[1.0, 1.0], &[1e9 + 2.0, -1e9], ones(2, 2)).optimality > 1e-4);
+}
+
+#[test]
+fn a_long_sum_that_does_not_vanish_holds_its_small_terms() {
+    let count = 5000;
+    let total = (0..count).map(x).fold(Expression::from(-1.0), |sum, term| sum + term);
+    let model = Model::starting_at(&vec![0.0; count]).minimise(x(0) * x(0)).subject_to_zero(total);
+    let (point, mut limit) = (vec![1.0 / count as f64; count], vec![0.0; count]);
+    assert!(linearized(&model, &point, |linearization| hold_needed(&linearization, &[false, true], &mut limit)));
+    assert_eq!(limit, point);
 }

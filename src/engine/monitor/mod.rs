@@ -89,7 +89,7 @@ impl<'a> Monitor<'a> {
         self.has_objective_fallen(far) && {
             let w = state.point().w.clone();
             let (point, typical) = state.nlp.user_point(&w);
-            point.x.iter().zip(&typical.variables).any(|(x, size)| x.abs() > far * size.max(1.0))
+            termination::is_far(&point, typical, far)
         }
     }
 
@@ -105,7 +105,7 @@ impl<'a> Monitor<'a> {
     /// Reports a new iterate, which was reached with these weights. Returns the status if the run ends there.
     pub fn review(&mut self, state: &mut State, penalty: &Penalty) -> Option<Status> {
         // Without an objective every feasible point is optimal, with no multipliers.
-        if !state.nlp.has_objective() && state.errors().violation <= self.target() {
+        if !state.nlp.has_objective() && self.is_feasible(state) {
             state.clear_lambda();
             state.update_z(|z, gap| z.min(1e-3 * self.target() * gap.min(1.0 / gap)));
         }
@@ -143,6 +143,12 @@ impl<'a> Monitor<'a> {
         } else {
             limit.map(|limit| self.best_status().filter(|_| limit == Status::IterationLimit).unwrap_or(limit))
         }
+    }
+
+    /// The target may have fallen below the rounding error of the scaled rows, so the user's model has a say too.
+    fn is_feasible(&self, state: &mut State) -> bool {
+        let violation = state.errors().violation;
+        violation <= self.target() || violation <= self.options.tol && state.is_feasible(self.options.tol)
     }
 
     fn report(&mut self, state: &mut State, penalty: &Penalty, violation: f64) -> ControlFlow<()> {

@@ -27,8 +27,9 @@ impl Scaling {
         let variables = if keeps_units {
             x.iter().map(|value| if value.abs() > FAR { value.abs() } else { 1.0 }).collect()
         } else {
-            let known = infer_sizes(model, layout, &mut x);
-            sizes::of_variables(model, layout, &x, &known, |_| 0.0)
+            let (mut known, objective) = (infer_sizes(model, layout, &mut x), model.data.ranges.len());
+            let squares = if model.is_conic { sizes::limit_by_squares(model, &x, &mut known) } else { 0.0 };
+            sizes::of_variables(model, layout, &x, &known, |function| if function == objective { squares } else { 0.0 })
         };
         let variables = variables.into_iter().map(|size| power_of_two(size).unwrap_or(1.0)).collect();
         let mut scaling = Self {

@@ -40,6 +40,20 @@ pub fn of_variables(
     (0..known.len()).map(size).collect()
 }
 
+/// A variable that is faint in its rows would need a vast size to count there, which its square in the objective rules
+/// out. Lowers the `known` sizes until no square is far above their geometric mean, and returns that limit.
+pub fn limit_by_squares(model: &mut Original, x: &[f64], known: &mut [f64]) -> f64 {
+    const FAR: f64 = 16.0;
+    let diagonal = curvature::of_objective(model, x, known).diagonal;
+    let squares = diagonal.iter().zip(&*known).map(|(entry, size)| entry * size * size).filter(|own| own.is_normal());
+    let (count, sum) = squares.fold((0.0, 0.0), |(count, sum), square| (count + 1.0, sum + square.ln()));
+    let limit = finite(FAR * (sum / count).exp());
+    for ((size, entry), x) in known.iter_mut().zip(diagonal).zip(x).filter(|((_, entry), _)| *entry > 0.0) {
+        *size = size.min((limit / entry).sqrt()).max(x.abs().min(*size));
+    }
+    limit
+}
+
 /// The sizes of the functions when the variables have the given ones.
 pub fn of_functions(model: &mut Original, layout: &Layout, x: &[f64], sizes: &[f64]) -> Vec<f64> {
     // A row whose slopes are all tiny has this part of its distance from its bounds as its size.
