@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
 
 /// A thread that has nothing to do stays awake this long, as waking it takes a good part of a job.
-const VIGIL: Duration = Duration::from_micros(1500);
+const VIGIL: Duration = Duration::from_millis(10);
 
 thread_local! {
     static IS_IN_TASK: Cell<bool> = const { Cell::new(false) };
