@@ -105,9 +105,10 @@ impl LinearSolver {
     /// Chooses the 2×2 pivots and the elimination order from the matrix's present values.
     pub fn analyse(&mut self, matrix: &KktMatrix, effort: &mut Effort) -> Result<()> {
         const FRESH_FACTORISATIONS: usize = 10;
-        self.discard_order();
+        let earlier = self.factorisations.fixed_order.take();
+        self.floor_level = 0;
         self.fresh_for = FRESH_FACTORISATIONS;
-        let order = effort.analyses.record(|| FixedOrder::analyse(matrix, &self.threads))?;
+        let order = effort.analyses.record(|| FixedOrder::analyse(matrix, earlier, &self.threads))?;
         self.entries = self.factorisations.fixed_order.insert(order).entries;
         Ok(())
     }

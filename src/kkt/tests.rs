@@ -94,7 +94,7 @@ fn convexity_and_steps_agree_with_dense_algebra() {
 fn both_factorisations_give_the_inertia_and_the_solution() {
     let (hessian, jacobian) = mesh(12);
     let mut matrix = loaded(&hessian, &jacobian, 0).matrix;
-    let mut fixed_order = FixedOrder::analyse(&matrix, &Threads::new(1)).unwrap();
+    let mut fixed_order = FixedOrder::analyse(&matrix, None, &Threads::new(1)).unwrap();
     let mut pivoting = Pivoting::new(&matrix);
     let expected: Vec<f64> = (0..matrix.size()).map(|index| (index as f64).sin()).collect();
     let (mut right_side, mut solution) = (expected.clone(), vec![0.0; matrix.size()]);

@@ -184,12 +184,8 @@ impl<'a, 'p, 'm> PrimalDual<'a, 'p, 'm> {
     }
 
     fn interior_step(&mut self) -> Result<Result<(), Failure>> {
-        if let Some(failure) = self.interior.progress.take_failure() {
+        if let Some(failure) = self.take_failure() {
             return Ok(Err(failure));
-        }
-        // Further steps away from the constraints would soon leave no feasible point that has digits.
-        if self.monitor.has_diverged(self.state) && !self.state.is_feasible(self.options.acceptable_tol) {
-            return Ok(Err(Failure::ShortSteps));
         }
         // 2. Scale again if the sizes have moved far.
         self.rescale(false);

@@ -1,5 +1,6 @@
 //! Notices when interior-point steps are accepted but lead nowhere.
 
+use super::PrimalDual;
 use crate::engine::augmented_lagrangian::has_left_safeguard;
 use crate::engine::iterate::State;
 use crate::engine::line_search::Accepted;
@@ -65,8 +66,15 @@ impl Progress {
             Some(Failure::Stagnation)
         };
     }
+}
 
-    pub fn take_failure(&mut self) -> Option<Failure> {
-        self.failure.take()
+impl PrimalDual<'_, '_, '_> {
+    /// What the steps so far have shown, if anything.
+    pub(super) fn take_failure(&mut self) -> Option<Failure> {
+        self.interior.progress.failure.take().or_else(|| {
+            // Further steps away from the constraints would soon leave no feasible point that has digits.
+            let is_lost = self.monitor.has_diverged(self.state) && !self.state.is_feasible(self.options.acceptable_tol);
+            is_lost.then_some(Failure::ShortSteps)
+        })
     }
 }

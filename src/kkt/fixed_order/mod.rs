@@ -55,8 +55,15 @@ pub struct FixedOrder {
 
 impl FixedOrder {
     /// The symbolic analysis. The 2×2 pivots are chosen from the matrix's present values.
-    pub fn analyse(matrix: &KktMatrix, threads: &Threads) -> Result<Self> {
-        let graph = Graph::new(matrix, &pairing::pair(matrix));
+    ///
+    /// An `earlier` analysis of this pattern is kept if they are its own, as all else follows from them.
+    pub fn analyse(matrix: &KktMatrix, earlier: Option<Self>, threads: &Threads) -> Result<Self> {
+        let mates = pairing::pair(matrix);
+        if let Some(same) = earlier.filter(|earlier| earlier.symbolic.has_pairs(&mates)) {
+            return Ok(same);
+        }
+        let graph = Graph::new(matrix, &mates);
+        drop(mates);
         let tree = ordering::order(matrix, &graph);
         let (entries, work, schedule) = (tree.entries(), tree.work(), Schedule::new(&tree));
         drop(tree);

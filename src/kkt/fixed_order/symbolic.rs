@@ -133,6 +133,14 @@ impl SymbolicFactor {
         width * (width + self.rows(supernode).len())
     }
 
+    /// Whether these are its 2×2 pivots. `mates` has each unknown's partner, or `NONE`.
+    pub fn has_pairs(&self, mates: &[u32]) -> bool {
+        let paired = self.unknowns.iter().zip(&self.is_paired).filter(|own| *own.1).map(|own| *own.0);
+        let paired: Vec<u32> = paired.collect();
+        paired.len() == mates.iter().filter(|&&mate| mate != NONE).count()
+            && paired.as_chunks().0.iter().all(|&[variable, row]| mates[variable as usize] == row)
+    }
+
     /// In multiplications.
     pub fn work(&self, updates: &[Update]) -> u64 {
         let work = |update: &Update| {

@@ -49,7 +49,7 @@ fn the_solution_has_the_same_bits_on_any_number_of_threads() {
         matrix.diagonal[matrix.primal..].fill(-1e-8);
         let right_side: Vec<f64> = (0..matrix.size()).map(|index| (index as f64).sin()).collect();
         let [alone, shared] = [1, 2].map(|threads| {
-            let mut factor = FixedOrder::analyse(&matrix, &Threads::new(threads)).unwrap();
+            let mut factor = FixedOrder::analyse(&matrix, None, &Threads::new(threads)).unwrap();
             assert!(factor.symbolic.tasks.len() > 2, "nothing is shared");
             assert_eq!(factor.factor(&matrix, Regularisation::default()), Some(matrix.primal));
             let mut solution = vec![0.0; matrix.size()];
@@ -97,7 +97,7 @@ fn a_horizon_is_eliminated_backwards_whichever_way_it_is_numbered() {
 
 /// Asserts the inertia, and that a solve gives back a known vector.
 fn factored(matrix: &KktMatrix, threads: usize) -> FixedOrder {
-    let mut factor = FixedOrder::analyse(matrix, &Threads::new(threads)).unwrap();
+    let mut factor = FixedOrder::analyse(matrix, None, &Threads::new(threads)).unwrap();
     assert_eq!(factor.factor(matrix, Regularisation::default()), Some(matrix.primal));
     let wanted: Vec<f64> = (0..matrix.size()).map(|index| (index as f64).sin()).collect();
     let (mut right_side, mut solution) = (wanted.clone(), vec![0.0; wanted.len()]);
@@ -212,4 +212,16 @@ fn a_dissection_orders_every_node_once_or_gives_up() {
         }
     }
     assert_eq!(outcomes.len(), 2);
+}
+
+#[test]
+fn an_analysis_is_kept_only_while_the_pairs_stay() {
+    let hessian = matrix((2, 2), &[(0, 0, 1.0), (1, 1, 1.0)]);
+    let with_row = |first: f64, second: f64| analysed(&hessian, &matrix((1, 2), &[(0, 0, first), (0, 1, second)])).0;
+    let is_kept = |later: KktMatrix| {
+        // Only a factorisation makes a workspace.
+        let again = FixedOrder::analyse(&later, Some(factored(&with_row(9.0, 1.0), 1)), &Threads::new(1)).unwrap();
+        !again.workspaces.into_inner().unwrap().is_empty()
+    };
+    assert!(is_kept(with_row(5.0, 2.0)) && !is_kept(with_row(1.0, 9.0)));
 }
