@@ -229,3 +229,18 @@ def test_without_an_objective_the_first_feasible_point_ends_the_run_in_any_units
     )
     assert iterations(solve_to_optimum(model)) <= 7
     assert point(model) == pytest.approx([2, 3, 1])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_slope_that_vanishes_only_at_the_start_shows_no_vast_size(seed):
+    """Beale's function from (1, 1), where the slope in x is 0 or its rounding error."""
+    draw = random.Random(seed)
+    first, second, cost = 10 ** draw.uniform(-4, -3), 10 ** draw.uniform(1, 3), 10 ** draw.uniform(-7, 0)
+
+    def beale(x, y):
+        sides = enumerate([1.5, 2.25, 2.625], start=1)
+        return cost * sum((side - x / first * (1 - (y / second) ** power)) ** 2 for power, side in sides)
+
+    model = build([first, second * (1 + 2e-16 * seed)], beale)
+    solve_to_optimum(model)
+    assert point(model) == pytest.approx([3 * first, 0.5 * second], rel=1e-5)

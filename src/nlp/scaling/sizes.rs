@@ -22,6 +22,8 @@ pub fn of_variables(
 ) -> Vec<f64> {
     // A variable is at least this part of the move that would change one of its functions by that function's size.
     const LEAST_REACH: f64 = 0.1;
+    // A slope may vanish only here, so it is also taken with the others moved by this part of their sizes.
+    const NEARBY: f64 = 0.01;
     model.linearize(x);
     let (point, mut inverse_reach) = (model.point(), vec![0.0f64; known.len()]);
     let mut weights = vec![0.0; point.objective() + 1];
@@ -34,7 +36,8 @@ pub fn of_variables(
     }
     let curvature = curvature::of_sum(model, x, &weights, known);
     let size = |variable: usize| {
-        let reach = finite(1.0 / inverse_reach[variable].max(curvature.diagonal[variable].sqrt()));
+        let curved = curvature.diagonal[variable].sqrt().max(NEARBY * curvature.row_sums[variable]);
+        let reach = finite(1.0 / inverse_reach[variable].max(curved));
         known[variable].max((LEAST_REACH * reach).min(model.presolve.bounds[variable].largest_magnitude()))
     };
     (0..known.len()).map(size).collect()
