@@ -42,6 +42,10 @@ pub fn measure(primal: &Primal, dual: &Dual, row_rounding: &[f64]) -> Optimality
     const GAP_ALLOWANCE: f64 = 100.0;
     // Multipliers that cancel excuse no slope that, over its variable's size, is this many times the objective's.
     const LARGEST_TERMS: f64 = 1e3;
+    // A constraint with less than this share in a reduced cost does not hold the variable. Its size may be rounding
+    // error, so the variable can reach this many times as far.
+    const LEAST_SHARE: f64 = 1e-6;
+    const LOOSE: f64 = 1e10;
     let (point, typical, curvature) = (&primal.point, primal.typical, dual.curvature);
     let (size, is_ordinary) = (objective_size(primal, curvature), !has_run_off(primal, curvature));
     let (mut largest, mut gap, mut priced) = (0.0f64, 0.0, 0.0f64);
@@ -51,7 +55,7 @@ pub fn measure(primal: &Primal, dual: &Dual, row_rounding: &[f64]) -> Optimality
     let noise: f64 = primal.noise.iter().zip(weights).map(|(noise, weight)| noise * weight.abs()).sum();
 
     // Complementarity. A variable's reach is the move that changes one of its constraints by that constraint's size.
-    let mut reach = vec![f64::INFINITY; point.x.len()];
+    let ((costs, terms), mut reach) = (point.reduced_costs(dual.of_rows), vec![f64::INFINITY; point.x.len()]);
     for (row, (&range, &multiplier)) in point.ranges.iter().zip(dual.of_rows).enumerate() {
         let row_size = primal.size(row).max(typical.functions[row]);
         let room = if range == Bounds::FREE { 0.0 } else { room(point.values[row], range, multiplier) };
@@ -59,8 +63,9 @@ pub fn measure(primal: &Primal, dual: &Dual, row_rounding: &[f64]) -> Optimality
         let error =
             if multiplier.is_finite() { (multiplier.abs() * slack - noise).max(0.0) / size } else { f64::INFINITY };
         (largest, gap, priced) = (largest.max(error), gap + error, priced.max(multiplier.abs() * primal.size(row)));
-        if range != Bounds::FREE || multiplier != 0.0 {
-            point.slopes(row).for_each(|(variable, slope)| reach[variable] = reach[variable].min(row_size / slope));
+        for (variable, slope) in point.slopes(row).filter(|_| range != Bounds::FREE || multiplier != 0.0) {
+            let holds = slope * multiplier.abs() >= LEAST_SHARE * costs[variable].abs();
+            reach[variable] = reach[variable].min(row_size / slope * if holds { 1.0 } else { LOOSE });
         }
     }
 
@@ -71,7 +76,7 @@ pub fn measure(primal: &Primal, dual: &Dual, row_rounding: &[f64]) -> Optimality
     }
 
     // Stationarity. With the curvature alone this is MINPACK's test of the cosine between a residual and its slope.
-    let ((costs, terms), mut rounding) = (point.reduced_costs(dual.of_rows), Vec::with_capacity(point.x.len()));
+    let mut rounding = Vec::with_capacity(point.x.len());
     for (variable, (&cost, &x)) in costs.iter().zip(point.x).enumerate() {
         let row_sum = if is_ordinary { curvature.row_sums[variable] } else { 0.0 };
         rounding.push(ROUNDING * (terms[variable] + row_sum));

@@ -81,3 +81,12 @@ fn a_long_sum_that_does_not_vanish_holds_its_small_terms() {
     assert!(linearized(&model, &point, |linearization| hold_needed(&linearization, &[false, true], &mut limit)));
     assert_eq!(limit, point);
 }
+
+#[test]
+fn a_tiny_row_with_no_multiplier_excuses_no_slope() {
+    // The second variable only reports the first, and both started at sin π.
+    let reported = Model::starting_at(&[1e-16, 1e-16, 1.0]).minimise(x(2) - x(0));
+    let reported = reported.subject_to_zero(x(1) - x(0)).subject_to_zero(x(2) - 1.0);
+    let sizes = Sizes { variables: vec![1e-16, 1e-16, 1.0], functions: vec![1e-16, 1.0, 1.0], height: 1.0 };
+    assert!(error(&reported, &[1e-16, 1e-16, 1.0], &[0.0, 1.0], sizes).optimality > 5e-7);
+}
