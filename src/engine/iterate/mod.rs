@@ -130,15 +130,20 @@ impl<'a> State<'a> {
         self.nlp.evaluate_hessian(&self.current.point.w, objective_weight, lambda.as_deref());
     }
 
-    /// λ and z take steps of different lengths, so an inequality's λ can have the sign that its z rules out. It is then
-    /// 0 here, or a convex constraint would make the model concave.
+    /// λ and z take steps of different lengths, so an inequality's λ can have the sign that its z rules out. Here it then
+    /// has z's sign and the lesser size, or a convex constraint would make the model concave.
     fn signed_lambda(&self) -> Vec<f64> {
+        // A z below this part of λ has not kept up with it, and is no better an estimate.
+        const LAGGING: f64 = 2e-2;
         let mut lambda = self.current.lambda.clone();
         if self.phase == Phase::Interior && self.nlp.slacks() > 0 {
             let mut net = vec![0.0; self.nlp.size()];
             self.barrier.add_force(self.z(), 0.0, &mut net);
-            let of_slacks = lambda.iter_mut().rev().zip(net[self.nlp.variables()..].iter().rev());
-            of_slacks.for_each(|(lambda, net)| *lambda = if *lambda * net > 0.0 { 0.0 } else { *lambda });
+            for (lambda, net) in lambda.iter_mut().rev().zip(net[self.nlp.variables()..].iter().rev()) {
+                if *lambda * net > 0.0 && (self.nlp.data().is_convex || net.abs() > LAGGING * lambda.abs()) {
+                    *lambda = -net.clamp(-lambda.abs(), lambda.abs());
+                }
+            }
         }
         lambda
     }
