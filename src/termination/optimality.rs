@@ -42,8 +42,8 @@ pub fn measure(primal: &Primal, dual: &Dual, row_rounding: &[f64]) -> Optimality
     const GAP_ALLOWANCE: f64 = 100.0;
     // Multipliers that cancel excuse no slope that, over its variable's size, is this many times the objective's.
     const LARGEST_TERMS: f64 = 1e3;
-    // A constraint with less than this share in a reduced cost does not hold the variable. Its size may be rounding
-    // error, so the variable can reach this many times as far.
+    // A constraint whose term is below this share of the objective's unbalanced slope does not hold the variable. Its
+    // size may be rounding error, so the variable can reach this many times as far.
     const LEAST_SHARE: f64 = 1e-6;
     const LOOSE: f64 = 1e10;
     let (point, typical, curvature) = (&primal.point, primal.typical, dual.curvature);
@@ -56,6 +56,8 @@ pub fn measure(primal: &Primal, dual: &Dual, row_rounding: &[f64]) -> Optimality
 
     // Complementarity. A variable's reach is the move that changes one of its constraints by that constraint's size.
     let ((costs, terms), mut reach) = (point.reduced_costs(dual.of_rows), vec![f64::INFINITY; point.x.len()]);
+    let mut unbalanced = vec![0.0; point.x.len()];
+    point.slopes(point.objective()).for_each(|(at, slope)| unbalanced[at] = slope.min(costs[at].abs()));
     for (row, (&range, &multiplier)) in point.ranges.iter().zip(dual.of_rows).enumerate() {
         let row_size = primal.size(row).max(typical.functions[row]);
         let room = if range == Bounds::FREE { 0.0 } else { room(point.values[row], range, multiplier) };
@@ -64,7 +66,7 @@ pub fn measure(primal: &Primal, dual: &Dual, row_rounding: &[f64]) -> Optimality
             if multiplier.is_finite() { (multiplier.abs() * slack - noise).max(0.0) / size } else { f64::INFINITY };
         (largest, gap, priced) = (largest.max(error), gap + error, priced.max(multiplier.abs() * primal.size(row)));
         for (variable, slope) in point.slopes(row).filter(|_| range != Bounds::FREE || multiplier != 0.0) {
-            let holds = slope * multiplier.abs() >= LEAST_SHARE * costs[variable].abs();
+            let holds = slope * multiplier.abs() >= LEAST_SHARE * unbalanced[variable];
             reach[variable] = reach[variable].min(row_size / slope * if holds { 1.0 } else { LOOSE });
         }
     }
