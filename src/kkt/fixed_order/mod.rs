@@ -24,7 +24,7 @@ mod tree;
 
 use std::sync::{Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 
-use anyhow::{Context as _, Result};
+use anyhow::{Context as _, Result, ensure};
 use graph::Graph;
 use numeric::{Context, NumericFactor, Workspace};
 use pivot::Pivots;
@@ -37,6 +37,8 @@ use super::matrix::KktMatrix;
 use crate::base::simd::with_simd;
 use crate::base::sparse::NONE;
 use crate::base::threads::{Direction, Threads};
+
+const TOO_LARGE: &str = "the factor of the linear system does not fit in memory";
 
 pub struct FixedOrder {
     /// The ratio of the multiplications of a factorisation to those of a solve.
@@ -67,7 +69,11 @@ impl FixedOrder {
         let tree = ordering::order(matrix, &graph);
         let (entries, work, schedule) = (tree.entries(), tree.work(), Schedule::new(&tree));
         drop(tree);
-        let symbolic = SymbolicFactor::new(matrix, graph, schedule)?;
+        let (mut symbolic, column_starts) = SymbolicFactor::new(matrix, graph, schedule);
+        addresses::find(&mut symbolic, &column_starts);
+        drop(column_starts);
+        ensure!(symbolic.tasks.iter().all(|task| task.values < NONE as usize), TOO_LARGE);
+        symbolic.localise_rows();
         let (size, supernodes) = (matrix.size(), symbolic.supernodes.len() - 1);
         let stored: usize = symbolic.tasks.iter().map(|task| task.values).sum();
         log::debug!("{} tasks with a parallelism of {:.1}", symbolic.tasks.len(), symbolic.parallelism());
@@ -77,7 +83,7 @@ impl FixedOrder {
 
         let numeric =
             symbolic.tasks.iter().map(|task| NumericFactor::new(task).map(RwLock::new)).collect::<Option<_>>();
-        let numeric = numeric.context("the factor of the linear system does not fit in memory")?;
+        let numeric = numeric.context(TOO_LARGE)?;
         let (mut slots, mut length) = (vec![0; size], 0);
         for task in &symbolic.tasks {
             let unknowns = symbolic.unknowns[task.positions.clone()].iter();

@@ -2,9 +2,6 @@
 
 use std::ops::Range;
 
-use anyhow::{Result, ensure};
-
-use super::addresses;
 use super::graph::Graph;
 use super::schedule::Schedule;
 use super::tree::Children;
@@ -97,19 +94,15 @@ pub struct SymbolicFactor {
 }
 
 impl SymbolicFactor {
-    pub fn new(matrix: &KktMatrix, graph: Graph, schedule: Schedule) -> Result<Self> {
+    /// It has no addresses yet, and its rows are positions. Also returns where each column's entries start.
+    pub fn new(matrix: &KktMatrix, graph: Graph, schedule: Schedule) -> (Self, Vec<u32>) {
         let mut symbolic = Self::default();
         symbolic.number(&graph, &schedule);
         drop(graph);
         let column_starts = symbolic.sort_entries(matrix);
         symbolic.find_rows(&column_starts, &Children::of(&schedule.parents));
         symbolic.divide(&schedule, &column_starts);
-        drop(schedule);
-        addresses::find(&mut symbolic, &column_starts);
-        let fits = symbolic.tasks.iter().all(|task| task.values < NONE as usize);
-        ensure!(fits, "the factor of the linear system does not fit in memory");
-        symbolic.localise_rows();
-        Ok(symbolic)
+        (symbolic, column_starts)
     }
 
     #[inline(always)]
@@ -268,7 +261,7 @@ impl SymbolicFactor {
     }
 
     /// Turns the rows from positions into places in their task's vector.
-    fn localise_rows(&mut self) {
+    pub fn localise_rows(&mut self) {
         let mut place_of = vec![0u32; self.unknowns.len()];
         for index in 0..self.tasks.len() {
             let task = &self.tasks[index];
