@@ -91,6 +91,18 @@ def equilibrium(seed: int) -> pyo.ConcreteModel:
     return build([100, fuel, 1 - fuel, 1e-5, 1e-5, 1e-5], lambda *_: 0, equations, (1e-20, None))
 
 
+def steep_fence(seed: int) -> pyo.ConcreteModel:
+    """The slack of exp(w) >= 1 hides its curvature."""
+    draw = random.Random(seed)
+    prices = [draw.uniform(0.5, 5) for _ in range(4)]
+
+    def cost(x: Any, y: Any, *w: Any) -> Any:
+        return x + y + sum(price * v for price, v in zip(prices, w, strict=True))
+
+    start = [draw.uniform(0, 2) for _ in range(6)]
+    return build(start, cost, lambda x, y, *w: [x**2 + y**2 <= 2, *(pyo.exp(v) >= 1 for v in w)])
+
+
 def circles(seed: int) -> pyo.ConcreteModel:
     """Maratos's example: near the solution a whole step adds to both the objective and the violation."""
     draw = random.Random(seed)

@@ -29,6 +29,7 @@ def run(family, count):
         pytest.param(families.obstacle_course, 6, 60, id="negative curvature breaks a symmetry"),
         pytest.param(families.circles, 5, 10, id="second-order corrections"),
         pytest.param(families.storage_plan, 4, 22, id="Mehrotra's start, and correctors"),
+        pytest.param(families.steep_fence, 40, 17, id="a slack that hides a steep curvature"),
         pytest.param(families.quadrics, 60, 29, id="the corrector's weight, and mu held while beta is needed"),
         pytest.param(families.equilibrium, 10, 50, id="a failed watchdog step is undone"),
     ],

@@ -188,7 +188,7 @@ fn a_cube_is_dissected_along_diagonal_planes() {
     }
     let size = points + 11;
     let (mut matrix, graph) = analysed(&matrix((size, size), &entries), &matrix((0, size), &[]));
-    // Minimum fill and multilevel dissection both have over 3e8.
+    // Minimum degree leaves 4.7e8.
     let work = ordering::order(&matrix, &graph).work();
     assert!(work < 2.3e8, "{work:e}");
     matrix.diagonal.fill(7.0);
